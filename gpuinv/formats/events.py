@@ -1,0 +1,97 @@
+"""Origins from QuakeML, CMTSOLUTION and NDK files, and from SAC headers."""
+
+import io
+import warnings
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import obspy
+
+from gpuinv.errors import InputError
+from gpuinv.formats.text import read_bytes, read_text
+from gpuinv.formats.waveforms import Segment
+
+_DEEPEST_KM = 800
+
+
+def read_catalog(path: Path) -> obspy.Catalog:
+    """The events of a QuakeML, CMTSOLUTION or NDK file."""
+    content = read_bytes(path)
+    if b"quakeml" in content[:4000].replace(b"\0", b"").lower():
+        kind = "QUAKEML"
+    else:
+        lines = [line for line in read_text(path).split("\n") if line.strip()]
+        content = "\n".join([*lines, ""]).encode()
+        kind = "CMTSOLUTION" if b"half duration" in content.lower() else "NDK"
+    try:
+        with warnings.catch_warnings():
+            # ObsPy skips a damaged NDK record with no more than a warning.
+            warnings.filterwarnings("error", message="(?s).*(Could not parse|Skipped)")
+            return obspy.read_events(io.BytesIO(content), format=kind)
+    except Exception as error:
+        problem = f"this is not a whole QuakeML, CMTSOLUTION or NDK file ({str(error)[:200]})"
+        raise InputError(problem, "Check that it is the file you meant.", path) from error
+
+
+def origin_of(event: obspy.core.event.Event) -> dict[str, Any]:
+    """The job's [event] keys that an ObsPy event states, from its preferred origin."""
+    origin = event.preferred_origin() or next(iter(event.origins), None)
+    size = event.preferred_magnitude() or next(iter(event.magnitudes), None)
+    found: dict[str, Any] = {"magnitude": size.mag if size else None}
+    if origin:
+        found["time"] = origin.time.datetime.replace(tzinfo=UTC) if origin.time else None
+        found["latitude"], found["longitude"] = origin.latitude, origin.longitude
+        found["depth_km"] = None if origin.depth is None else origin.depth / 1000
+    return {key: value for key, value in found.items() if value is not None}
+
+
+def read_origin(path: Path) -> dict[str, Any]:
+    catalog = read_catalog(path)
+    if len(catalog) != 1:
+        raise InputError(f"the file holds {len(catalog)} events", "Give a file with one.", path)
+    return origin_of(catalog[0])
+
+
+def _agreed(values: dict[Path, float], slack: float, what: str, key: str) -> float:
+    middle = float(np.median(list(values.values())))
+    for path, value in values.items():
+        if not abs(value - middle) <= slack:
+            problem = f"{what} differs from the other files' by {value - middle:+.4g}"
+            remedy = f"Correct the header, or state event.{key} in the job."
+            raise InputError(problem, remedy, path, "SAC header")
+    return middle
+
+
+def origin_in_headers(
+    segments: Sequence[Segment], wanted: Sequence[str]
+) -> tuple[dict[str, Any], list[str]]:
+    """Those `wanted` [event] keys on which the SAC headers agree, and notes on how they were read."""
+    found: dict[str, Any] = {}
+    notes = []
+    fields = {"latitude": "evla", "longitude": "evlo", "depth_km": "evdp", "magnitude": "mag"}
+    for key, name in fields.items():
+        values = {s.path: float(s.header[name]) for s in segments if name in s.header}
+        if key not in wanted or not values:
+            continue
+        if key == "depth_km" and max(values.values()) > _DEEPEST_KM:
+            values = {path: z / 1000 if z > _DEEPEST_KM else z for path, z in values.items()}
+            notes.append("the SAC header evdp is too large for km, and is read as metres")
+        elif key == "depth_km" and max(values.values()) >= 100:
+            notes.append("the SAC header evdp is read as km; state event.depth_km if it is metres")
+        slack = 0.002 if name in ("evla", "evlo") else 0.11
+        found[key] = round(_agreed(values, slack, name, key), 5)
+    dated = [s for s in segments if "reference" in s.header]
+    if "time" in wanted and dated:
+        marked = {s.path: s.header["reference"] + s.header["o"] for s in dated if "o" in s.header}
+        times = marked or {s.path: s.header["reference"] for s in dated}
+        what = "the origin time" if marked else "o is not set, and the reference time"
+        found["time"] = datetime.fromtimestamp(round(_agreed(times, 0.05, what, "time"), 4), UTC)
+        if not marked:
+            notes.append("the SAC header o is not set: the reference time is taken as the origin")
+    elif "time" in wanted and segments and all("o" in s.header for s in segments):
+        found["time"] = datetime.fromtimestamp(0, UTC)
+        notes.append("the SAC headers have no date: the origin is dated 1970-01-01")
+    return found, notes

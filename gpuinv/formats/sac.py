@@ -1,0 +1,45 @@
+"""Single SAC files, read quickly: Green's function libraries hold thousands."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+from obspy.io.sac import SACTrace
+
+from gpuinv.errors import InputError
+from gpuinv.formats.text import read_bytes
+
+_HEADER_BYTES, _VERSION_AT = 632, 304
+
+
+def is_sac(content: bytes) -> bool:
+    """Whether the header's version number is SAC's, in either byte order."""
+    word = content[_VERSION_AT : _VERSION_AT + 4]
+    versions = {int.from_bytes(word, "little"), int.from_bytes(word, "big")}
+    return len(content) >= _HEADER_BYTES and bool(versions & {6, 7})
+
+
+def parse_sac(content: bytes, path: Path) -> SACTrace:
+    """An evenly sampled trace with all its samples."""
+    try:
+        if not is_sac(content):
+            raise ValueError("it has no SAC header")
+        trace = SACTrace.read(io.BytesIO(content))
+    except Exception as error:
+        problem = f"this is not a whole SAC file ({str(error).strip()})"
+        raise InputError(problem, "Fetch or write it again.", path) from error
+    if trace.b is None or not np.isfinite(trace.b) or not 0 < (trace.delta or 0) < np.inf:
+        raise InputError("b or delta is not set", "Correct the header.", path, "SAC header")
+    if trace.leven is False or trace.iftype not in (None, "itime"):
+        remedy = "Convert it to an evenly sampled time series."
+        raise InputError("the samples are not a regular time series", remedy, path, "SAC header")
+    return trace
+
+
+def read_sac(path: Path) -> SACTrace:
+    return parse_sac(read_bytes(path), path)
+
+
+def sample_interval_s(trace: SACTrace) -> float:
+    """`delta` less float32's rounding, which would add up over a long record."""
+    return float(str(np.float32(trace.delta)))

@@ -1,0 +1,1 @@
+"""The job file: typed, strict and immutable."""

@@ -1,0 +1,107 @@
+"""Bands, windows, depths and source duration for a magnitude and a set of distances.
+
+Bands move to longer periods with magnitude: there a layered model is better and the source
+is still a point, while a small event rises above the noise only at shorter ones.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuinv.job.inputs import TimeFunction, WindowSet
+from gpuinv.source.time_functions import cap_duration_s
+
+# Below this magnitude: shortest and longest period, in s, of P and of S windows.
+_PERIODS_S = (
+    (2.0, (0.4, 1.25), (1, 2.5)),
+    (3.0, (1, 3.2), (2, 5)),
+    (3.4, (2, 5), (8, 16)),
+    (4.0, (2.5, 8), (10, 25)),
+    (5.0, (5, 16), (16, 40)),
+    (5.8, (8, 25), (20, 50)),
+    (6.5, (16, 50), (32, 80)),
+    (7.2, (25, 80), (50, 125)),
+    (np.inf, (50, 160), (100, 250)),
+)
+_P_WEIGHT = 0.5  # P is weaker and more sensitive to the model than surface waves are
+_TELESEISMIC_KM = 3000
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.3g}")
+
+
+def _teleseismic(phase: str, magnitude: float) -> dict[str, Any]:
+    stretch = max(1, 10 ** ((magnitude - 6.5) / 2))
+    before, length, top, shift = (15, 80, 0.2, 5) if phase == "P" else (20, 100, 0.1, 10)
+    return {
+        "band_hz": (_round(0.01 / stretch), _round(top / stretch)),
+        "before_s": _round(before * stretch),
+        "length_s": _round(length * stretch),
+        "max_shift_s": _round(shift * stretch),
+        "shift_groups": ("Z",) if phase == "P" else ("T",),
+        "distance_power": 0,
+    }
+
+
+def _regional(window_set: WindowSet, magnitude: float, farthest_km: float) -> dict[str, Any]:
+    is_p = window_set.phase == "P"
+    short, long = next(row for row in _PERIODS_S if magnitude < row[0])[1 if is_p else 2]
+    if window_set.band_hz:
+        long, short = (1 / f for f in window_set.band_hz)
+    # Surface waves trail S by about 0.08 s/km, and the causal filter delays them by a period.
+    length = 1.6 * long if is_p else 2.5 * long + 0.16 * farthest_km
+    length = window_set.length_s or length
+    return {
+        "band_hz": (_round(1 / long), _round(1 / short)),
+        "before_s": _round((0.4 if is_p else 0.3) * length),
+        "length_s": _round(length),
+        # Enough for a 4 % error in speed, and too little to skip half a cycle.
+        "max_shift_s": _round(min(1.5 + farthest_km * (0.006 if is_p else 0.012), 0.45 * short)),
+        "shift_groups": ("ZR",) if is_p else ("ZR", "T"),
+        "distance_power": 1 if is_p else 0.5,
+    }
+
+
+def complete_windows(
+    sets: dict[str, WindowSet], magnitude: float, distances_km: Sequence[float]
+) -> dict[str, WindowSet]:
+    """The job's window sets with every key filled in; body and surface waves if it has none."""
+    far = np.median(distances_km) > _TELESEISMIC_KM
+    if not sets and far:
+        sets = {
+            "p": WindowSet.model_validate({"phase": "P", "taper": 0.1}),
+            "s": WindowSet.model_validate({"phase": "S", "taper": 0.1, "weight": 0.5}),
+        }
+    elif not sets:
+        sets = {
+            "body": WindowSet.model_validate({"phase": "P", "weight": _P_WEIGHT}),
+            "surface": WindowSet.model_validate({"phase": "S"}),
+        }
+    complete = {}
+    for name, given in sets.items():
+        if far:
+            usual = _teleseismic(given.phase, magnitude)
+        else:
+            usual = _regional(given, magnitude, max(distances_km))
+        complete[name] = WindowSet.model_validate(usual | given.model_dump(exclude_none=True))
+    return complete
+
+
+def default_depths_km(catalogue_km: float | None) -> tuple[float, ...]:
+    """Seven depths about the catalogue's, or a ladder through the crust."""
+    if catalogue_km is None:
+        return (2, 5, 8, 12, 16, 22, 30)
+    step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 100) if s >= 0.7 + catalogue_km / 8 or s == 100)
+    step = min(step, 20)
+    first = max(round(catalogue_km) - 3 * step, 1)
+    return tuple(float(first + k * step) for k in range(7))
+
+
+def complete_time_function(given: TimeFunction, magnitude: float) -> TimeFunction:
+    if given.file:
+        return given
+    duration = cap_duration_s(magnitude) if given.duration_s is None else given.duration_s
+    rise = duration / 2 if given.rise_s is None and given.shape == "trapezoid" else given.rise_s
+    return given.model_copy(update={"duration_s": duration, "rise_s": rise})

@@ -1,0 +1,162 @@
+"""The sections that say what is fitted: event, recordings, Green's functions and windows."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from gpuinv.formats.stations import ground_units
+from gpuinv.job.base import Limits, Lowered, Number, Section, Texts
+
+Motion = Annotated[Literal["displacement", "velocity", "acceleration"], Lowered]
+DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
+
+
+class Event(Section):
+    """The catalogue origin. Keys given here win over `file`, which wins over SAC headers."""
+
+    file: str | None = Field(None, description="QuakeML, CMTSOLUTION or NDK file with one event.")
+    name: str | None = Field(None, description="Name in reports. Default: the job's folder.")
+    time: datetime | None = Field(None, description="Origin time; UTC unless it has an offset.")
+    latitude: Number | None = Field(None, ge=-90, le=90, description="Degrees north.")
+    longitude: Number | None = Field(None, ge=-180, le=360, description="Degrees east.")
+    depth_km: Number | None = Field(None, ge=-10, le=800, description="Catalogue depth.")
+    magnitude: Number | None = Field(
+        None,
+        ge=-5,
+        le=10,
+        description="Catalogue magnitude: sets default bands and the source duration. "
+        "It does not limit the search.",
+    )
+
+    @field_validator("time", mode="before")
+    @classmethod
+    def _has_time_of_day(cls, time: Any) -> Any:
+        if time is None or isinstance(time, datetime) or (isinstance(time, str) and ":" in time):
+            return time
+        raise ValueError("write a date with its time, such as 2009-04-07T20:12:55Z")
+
+    @field_validator("time")
+    @classmethod
+    def _in_utc(cls, time: datetime | None) -> datetime | None:
+        return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
+
+
+class Data(Section):
+    """The recordings."""
+
+    waveforms: Texts = Field(description="Files, folders or patterns; any format ObsPy reads.")
+    stations: Texts = Field(
+        (), description="StationXML, dataless SEED, RESP or SAC pole-zero files, or patterns."
+    )
+    units: str | None = Field(
+        None,
+        description="Units of the samples: m, cm, mm, um or nm, alone or with /s or /s2. "
+        "Leave it out for counts, whose responses are in `stations`.",
+    )
+    weights: str | None = Field(None, description="CAP weight file. Default: every weight is 1.")
+    exclude: Texts = Field(
+        (), description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work."
+    )
+
+    @field_validator("units")
+    @classmethod
+    def _is_ground_motion(cls, units: str | None) -> str | None:
+        if units is not None and not ground_units(units):
+            raise ValueError("write m, cm, mm, um or nm, alone or with /s or /s2")
+        return units
+
+
+PROVIDERS = ("model", "library")
+
+
+class Greens(Section):
+    """Where Green's functions come from. Give exactly one source of them."""
+
+    model: str | None = Field(None, description="Layered model: fk, model96 or ISOLA format.")
+    library: str | None = Field(None, description="Folder of an FK or CPS library.")
+    quantity: Motion | None = Field(
+        None,
+        description="What a library holds for a step in moment. FK is velocity; "
+        "for CPS it must be stated.",
+    )
+
+    @model_validator(mode="after")
+    def _has_one_provider(self) -> Self:
+        if sum(getattr(self, key) is not None for key in PROVIDERS) != 1:
+            raise ValueError(f"give exactly one of {', '.join(PROVIDERS)}")
+        if not self.library and self.quantity:
+            raise ValueError("quantity describes a library: remove it")
+        return self
+
+
+class TimeFunction(Section):
+    """The moment rate: unit area, centred on the origin time."""
+
+    shape: Annotated[Literal["trapezoid", "triangle", "gaussian"], Lowered] = Field(
+        "trapezoid", description="Its shape, unless `file` is given."
+    )
+    duration_s: Number | None = Field(
+        None,
+        ge=0,
+        le=1000,
+        description="Rupture time of the trapezoid, or base of the triangle (and of the triangle "
+        "that the Gaussian stands for). Default: CAP's for the magnitude.",
+    )
+    rise_s: Number | None = Field(
+        None, ge=0, le=1000, description="Rise time of the trapezoid. Default: half the duration."
+    )
+    file: str | None = Field(None, description="Two columns: time in s and moment rate.")
+
+    @model_validator(mode="after")
+    def _says_one_thing(self) -> Self:
+        if self.file and (self.duration_s, self.rise_s, self.shape) != (None, None, "trapezoid"):
+            raise ValueError("give either a file or a shape with its duration")
+        if self.rise_s is not None and self.shape != "trapezoid":
+            raise ValueError("only a trapezoid has rise_s")
+        return self
+
+
+class WindowSet(Section):
+    """One kind of window, cut at every station. Keys left out follow magnitude and distance."""
+
+    phase: Literal["P", "S"] = Field(description="The arrival that the window is placed by.")
+    before_s: Number | None = Field(
+        None, ge=-5000, le=5000, description="How long before the arrival it starts."
+    )
+    length_s: Number | None = Field(None, gt=0, description="Its length.")
+    band_hz: Limits | None = Field(None, description="Corners of the causal 4-pole Butterworth.")
+    shift_groups: Texts | None = Field(
+        None,
+        description="The components to fit; those in one string share a shift. "
+        'Default: ["ZR"] for P and ["ZR", "T"] for S.',
+    )
+    max_shift_s: Number | None = Field(None, ge=0, description="Largest shift either way.")
+    distance_power: Number | None = Field(
+        None, ge=-4, le=4, description="Scale by (r/100 km) to this. Default: 1 for P, 0.5 for S."
+    )
+    motion: Motion = Field("displacement", description="The ground motion that is fitted.")
+    taper: Number = Field(0.3, ge=0, le=0.5, description="Share of the length tapered at each end.")
+    weight: Number = Field(1, ge=0, description="Weight of the set in the misfit.")
+
+    @field_validator("phase", mode="before")
+    @classmethod
+    def _upper(cls, phase: Any) -> Any:
+        return phase.upper() if isinstance(phase, str) else phase
+
+    @field_validator("band_hz")
+    @classmethod
+    def _is_band(cls, band: tuple[float, float] | None) -> tuple[float, float] | None:
+        if band and not 1e-4 <= band[0] < band[1] <= 1e4:
+            raise ValueError("give two different frequencies between 0.0001 and 10000 Hz")
+        return band
+
+    @field_validator("shift_groups")
+    @classmethod
+    def _are_components(cls, groups: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if groups is None:
+            return None
+        letters = "".join(groups).upper()
+        if not groups or not all(groups) or sorted(set(letters) & set("ZRT")) != sorted(letters):
+            raise ValueError('name each of Z, R and T at most once, as in ["ZR", "T"]')
+        return tuple(group.upper() for group in groups)

@@ -1,0 +1,111 @@
+"""Reading a job file, with changes from the command line, and explaining what is wrong in it."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from gpuinv.errors import InputError
+from gpuinv.formats.text import read_text
+from gpuinv.job.schema import Job
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        at = re.search(r" \(at (line (\d+), column \d+|end of document)\)", str(error))
+        line = text.split("\n")[int(at[2]) - 1] if at and at[2] else ""
+        if re.search(r"=\s*[+-]?\d+,\d", line):
+            remedy = "That looks like a decimal comma: write a point."
+        elif "\\" in line:
+            remedy = "Write paths with / or between single quotes."
+        else:
+            remedy = 'A job is TOML: key = value, with text in "plain quotes".'
+        problem = str(error).removesuffix(at[0] if at else "")
+        raise InputError(problem, remedy, path, at[1] if at else None) from error
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """`section.key=TOML_VALUE` strings as a mapping. A bare word is taken as text."""
+    parsed = {}
+    for setting in settings:
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        remedy = "Write section.key=VALUE with a TOML value, as in search.depths_km=[5,10]."
+        if not equals or not value:
+            raise InputError("no value is given", remedy, place=f"--set {setting}")
+        try:
+            parsed[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            if not re.fullmatch(r"[^\d\[{\"'+-][^\n]*", value):
+                raise InputError("the value is not TOML", remedy, place=f"--set {setting}") from error
+            parsed[key] = value
+    return parsed
+
+
+def _assign(tables: dict[str, Any], dotted: str, value: Any, path: Path) -> None:
+    table = tables
+    names = dotted.split(".")
+    for depth, name in enumerate(names, 1):
+        key = next((key for key in table if key.lower() == name.lower()), name)
+        if depth == len(names):
+            table[key] = value
+        elif not isinstance(table := table.setdefault(key, {}), dict):
+            raise InputError(f"{name} is not a table", "Set it as a whole.", path, dotted)
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in get_args(annotation) for model in _models_in(part)]
+
+
+def _keys_beside(model: type[BaseModel], location: Iterable[Any]) -> list[str]:
+    for name in location:
+        if name in model.model_fields:
+            model = next(iter(_models_in(model.model_fields[name].annotation)), model)
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _explain(error: ErrorDetails, model: type[BaseModel], path: Path) -> InputError:
+    location = [part for part in error["loc"] if part not in ("<list>", "<range>")]
+    place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
+    if error["type"] == "extra_forbidden":
+        known = _keys_beside(model, location[:-1])
+        near = difflib.get_close_matches(str(location[-1]), known, n=1, cutoff=0.5)
+        remedy = f"Did you mean {near[0]}?" if near else f"The keys here are {', '.join(known)}."
+        return InputError("unknown key", remedy, path, place)
+    if error["type"] == "missing":
+        return InputError("this is required", "Add it.", path, place)
+    problem = error["msg"].removeprefix("Value error, ").replace("a valid tuple", "a [list]")
+    problem = re.sub(r"a valid dictionary.*", "a table", problem).replace("Tuple", "the list")
+    if not isinstance(error["input"], dict):
+        problem += f" (it is {str(error['input'])[:60]})"
+    remedy = "Correct it; docs/job.md describes every key."
+    if error["type"] == "too_long":
+        remedy = "Is there a decimal comma in it? Write a point."
+    return InputError(problem[0].lower() + problem[1:], remedy, path, place)
+
+
+def make_job(tables: dict[str, Any], path: Path, changes: Mapping[str, Any] | None = None) -> Job:
+    """Check parsed TOML, after `changes` to it, as the job of the file `path`."""
+    for dotted, value in (changes or {}).items():
+        _assign(tables, dotted, value, path)
+    try:
+        return Job.model_validate(tables).located_at(path)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise _explain(first, Job, path) from None
+
+
+def load_job(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Job:
+    """Read a job file. `changes` maps dotted keys to values, as in `{"search.source": "dc"}`."""
+    return make_job(read_toml(Path(path)), Path(path), changes)

@@ -1,0 +1,77 @@
+"""The whole job."""
+
+import glob
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, field_validator
+
+from gpuinv.errors import InputError
+from gpuinv.job.base import Section
+from gpuinv.job.inputs import Data, Event, Greens, TimeFunction, WindowSet
+from gpuinv.job.search import Output, Search
+
+
+class Job(Section):
+    """A checked job file. Paths in it are as written, and relative to `folder`."""
+
+    event: Event = Event()
+    data: Data
+    greens: Greens
+    time_function: TimeFunction = TimeFunction()
+    windows: dict[str, WindowSet] = Field(default_factory=dict)
+    search: Search = Search()
+    output: Output = Output()
+
+    _path: Path = PrivateAttr(Path("job.toml"))
+
+    @field_validator("windows")
+    @classmethod
+    def _has_weight(cls, sets: dict[str, WindowSet]) -> dict[str, WindowSet]:
+        if sets and not any(window_set.weight for window_set in sets.values()):
+            raise ValueError("every window set has weight 0")
+        return sets
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def folder(self) -> Path:
+        return self._path.parent
+
+    def located_at(self, path: Path) -> Self:
+        """The same job, as if its file were `path`."""
+        moved = self.model_copy()
+        moved._path = path
+        return moved
+
+    def changed(self, section: str, **keys: Any) -> Self:
+        """A copy with some keys of one section replaced, unchecked."""
+        return self.model_copy(update={section: getattr(self, section).model_copy(update=keys)})
+
+    def error(self, place: str | None, problem: str, remedy: str) -> InputError:
+        return InputError(problem, remedy, self._path, place)
+
+    def file(self, name: str) -> Path:
+        """A path written in the job."""
+        return self.folder / (Path(name).expanduser() if name.startswith("~/") else name)
+
+    def files(self, patterns: tuple[str, ...], place: str) -> list[Path]:
+        """The files that patterns name. A folder stands for the files in it."""
+        found: dict[Path, None] = {}
+        for pattern in patterns:
+            # Brackets are more often part of a name than of a pattern.
+            for form in (glob.escape(pattern), pattern.replace("[", "[[]"), pattern):
+                form = str(Path(form).expanduser()) if form.startswith("~/") else form
+                names = glob.glob(form, root_dir=self.folder, recursive=True)  # noqa: PTH207
+                paths = [self.folder / name for name in sorted(names)]
+                if len(paths) == 1 and paths[0].is_dir():
+                    paths = sorted(path for path in paths[0].iterdir() if path.name[0] != ".")
+                if paths := [path for path in paths if not path.is_dir()]:
+                    break
+            else:
+                remedy = f"Paths are relative to the job's folder, {self.folder.absolute()}."
+                raise self.error(place, f"no file matches {pattern!r}", remedy)
+            found |= dict.fromkeys(paths)
+        return list(found)

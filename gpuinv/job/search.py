@@ -1,0 +1,87 @@
+"""The sections that say what is searched for, and what is stored."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gpuinv.job.base import Axis, Count, Flag, Limits, Lowered, Number, Section, axis_values
+from gpuinv.source.grids import ANGLES, Grid, whole_ranges
+
+MOST_POINTS = 10**14
+
+
+class LuneCounts(Section):
+    """Nodes on the lune, both ends of each range included."""
+
+    gamma: Count = Field(21, ge=1, le=1001, description="Longitudes.")
+    delta: Count = Field(41, ge=1, le=1001, description="Latitudes.")
+
+
+class OrientationCounts(Section):
+    """Cells of equal size in strike, cos(dip) and rake."""
+
+    strike: Count = Field(72, ge=1, le=100_000, description="Cells in strike.")
+    dip: Count = Field(18, ge=1, le=100_000, description="Cells in dip.")
+    rake: Count = Field(36, ge=1, le=100_000, description="Cells in rake.")
+
+
+class Search(Section):
+    """The sources that are tried."""
+
+    source: Annotated[Literal["full", "deviatoric", "dc"], Lowered] = Field(
+        "full", description="Kind of source."
+    )
+    depths_km: Axis | None = Field(
+        None, description="Depths. Default: seven around the catalogue's, or a library's own."
+    )
+    lune: LuneCounts = Field(LuneCounts(), description="Size of the grid on the lune.")
+    orientations: OrientationCounts = Field(
+        OrientationCounts(), description="Size of the grid of orientations."
+    )
+    grid: Annotated[Literal["regular", "random"], Lowered] = Field(
+        "regular", description="random moves every point to a quasi-random place in its cell."
+    )
+    seed: Count = Field(0, ge=0, description="Seed of the random grid.")
+    gamma_deg: Limits | None = Field(None, description="Limits of lune longitude, within ±30.")
+    delta_deg: Limits | None = Field(None, description="Limits of lune latitude, within ±90.")
+    strike_deg: Limits | None = Field(None, description="Limits of strike.")
+    dip_deg: Limits | None = Field(None, description="Limits of dip.")
+    rake_deg: Limits | None = Field(None, description="Limits of rake, within ±180.")
+    mw: Limits | None = Field(None, description="Limits of the magnitude. Default: none.")
+    lag_tolerance: Number = Field(
+        0.003,
+        ge=0,
+        le=0.1,
+        description="Lags are thinned so that the scan's misfit errs by at most twice this. "
+        "What is reported is scored on every lag.",
+    )
+    polish: Flag = Field(True, description="Improve the best source off the grid.")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        widest = whole_ranges(self.source) | {"strike": (-360, 720), "rake": (-180, 180)}
+        for name, (low, high) in widest.items():
+            limits = getattr(self, f"{name}_deg")
+            if limits and not (low <= limits[0] and limits[1] <= min(high, limits[0] + 360)):
+                raise ValueError(f"{name}_deg must lie in [{low}, {high}] for this kind of source")
+        if self.depths_km and not all(0 <= z <= 800 for z in axis_values(self.depths_km)):
+            raise ValueError("depths_km must lie between 0 and 800")
+        if not all(-10 <= mw <= 12 for mw in self.mw or ()):
+            raise ValueError("mw must lie between -10 and 12")
+        if len(axis_values(self.depths_km or (0,))) * self.make_grid().points > MOST_POINTS:
+            raise ValueError(f"the grid has more than the {MOST_POINTS:.0e} points allowed")
+        return self
+
+    def make_grid(self) -> Grid:
+        whole = whole_ranges(self.source)
+        ranges = tuple(getattr(self, f"{name}_deg") or whole[name] for name in ANGLES)
+        asked = self.lune.model_dump() | self.orientations.model_dump()
+        counts = tuple(asked[n] if r[0] < r[1] else 1 for n, r in zip(ANGLES, ranges, strict=True))
+        return Grid(self.source, counts, ranges, self.seed if self.grid == "random" else None)
+
+
+class Output(Section):
+    """What a result holds beyond the usual."""
+
+    volume: Flag = Field(False, description="Store every point's misfit: 4 bytes each.")
+    best: Count = Field(20, ge=1, le=1000, description="How many of the best points to store.")

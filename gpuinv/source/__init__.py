@@ -1,0 +1,1 @@
+"""Sources: tensors, the lune, fault planes, radiation, source-time functions and grids."""

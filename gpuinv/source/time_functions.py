@@ -1,0 +1,40 @@
+"""Source-time functions as spectra. Each has unit area and its centroid at time zero."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gpuinv.arrays import Floats
+
+Spectrum = Callable[[Floats], Floats]
+"""A linear filter: its complex gain at each frequency in Hz, for the kernel exp(−2πi f t)."""
+
+
+def cap_duration_s(mw: float) -> float:
+    """The rupture time that CAP assumes for a magnitude; its rise time is half of it."""
+    return float(np.clip(int(10 ** ((mw - 5) / 2) + 0.5), 1, 9))
+
+
+def trapezoid(duration_s: float, rise_s: float) -> Spectrum:
+    """Two boxcars convolved: the base lasts duration + rise, and each flank the shorter of them."""
+    return lambda f: np.sinc(f * duration_s) * np.sinc(f * rise_s)
+
+
+def triangle(duration_s: float) -> Spectrum:
+    """An isosceles triangle whose base lasts `duration_s`."""
+    return trapezoid(duration_s / 2, duration_s / 2)
+
+
+def gaussian(duration_s: float) -> Spectrum:
+    """exp(−(t/τ)²) with τ = duration/2/1.628, SPECFEM's stand-in for that triangle."""
+    return lambda f: np.exp(-((np.pi * f * duration_s / 2 / 1.628) ** 2))
+
+
+def sampled(times_s: Floats, rates: Floats) -> Spectrum:
+    """The polyline through samples of the moment rate, zero outside them."""
+    times = np.linspace(times_s[0], times_s[-1], 1025)
+    shares = np.interp(times, times_s, rates)
+    shares[[0, -1]] /= 2
+    shares /= shares.sum()
+    times -= times @ shares
+    return lambda f: np.exp(-2j * np.pi * np.multiply.outer(f, times)) @ shares

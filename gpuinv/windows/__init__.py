@@ -1,0 +1,1 @@
+"""Recordings and Green's functions to checked, filtered, cut windows."""
