@@ -1,0 +1,30 @@
+"""Seismic moment-tensor inversion. What `__all__` lists is the whole public interface."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpuinv.errors import GpuinvError, InputError
+
+if TYPE_CHECKING:
+    from gpuinv.job.load import load_job
+    from gpuinv.methods.evaluate import evaluate
+    from gpuinv.methods.scan import scan
+    from gpuinv.results.solution import Solution
+    from gpuinv.results.store import read_solution
+
+__all__ = ["GpuinvError", "InputError", "Solution", "evaluate", "load_job", "read_solution", "scan"]
+
+# Imported on first use, so that `gpuinv --help` starts without the scientific libraries.
+_HOMES = {
+    "Solution": "results.solution",
+    "evaluate": "methods.evaluate",
+    "load_job": "job.load",
+    "read_solution": "results.store",
+    "scan": "methods.scan",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpuinv' has no attribute {name!r}")
+    return getattr(import_module(f"gpuinv.{_HOMES[name]}"), name)

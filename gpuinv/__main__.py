@@ -1,0 +1,3 @@
+from gpuinv.cli import main
+
+main()

@@ -1,0 +1,29 @@
+"""The command line. Commands import what they need when they run, so that --help is quick."""
+
+import logging
+import os
+import sys
+
+from gpuinv.cli.commands import app
+from gpuinv.errors import GpuinvError, InputError
+
+
+class _Stderr(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "warning: " if record.levelno >= logging.WARNING else ""
+        print(label + record.getMessage(), file=sys.stderr)
+
+
+def main() -> None:
+    # gpuinv runs its own threads, and its matrices are too small to gain from BLAS's.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    log = logging.getLogger("gpuinv")
+    log.addHandler(_Stderr())
+    log.setLevel(logging.INFO)
+    try:
+        app(prog_name="gpuinv")
+    except GpuinvError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        sys.exit("error: out of memory. Use fewer threads, depths or lune nodes.")

@@ -1,0 +1,31 @@
+"""A whole run with no data: a synthetic event, written and then scanned like any other."""
+
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gpuinv.errors import InputError
+from gpuinv.files import write_atomically
+from gpuinv.methods.scan import scan
+from gpuinv.results.solution import Solution
+from gpuinv.synthetic import write_event
+
+
+def run_demo(
+    folder: Path, overwrite: bool, progress: Callable[[int, int], None]
+) -> tuple[dict[str, Any], Solution]:
+    """The true source and the solution. No file is changed unless `overwrite` is set."""
+    with tempfile.TemporaryDirectory() as scratch:
+        truth = write_event(Path(scratch))
+        made = (path for path in Path(scratch).rglob("*") if path.is_file())
+        files = {folder / path.relative_to(scratch): path.read_bytes() for path in made}
+    for path, content in files.items():
+        if not overwrite and path.is_file() and path.read_bytes() != content:
+            remedy = "Choose another --out, or pass --overwrite."
+            raise InputError("the demo would replace this file", remedy, path)
+    for path, content in files.items():
+        write_atomically(path, content)
+    return truth, scan(
+        folder / "scan.toml", folder / "result", overwrite=overwrite, progress=progress
+    )

@@ -1,0 +1,1 @@
+"""What a method leaves behind: the Solution, and the HDF5 file that holds it."""

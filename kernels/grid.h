@@ -1,0 +1,99 @@
+// Grid indices become tensors. gpuinv/source/grids.py states the same layout in float64.
+#pragma once
+#include "misfit.h"
+
+// Where a point lies in its cell along one of the five axes, in [0, 1).
+KERNEL_FN float cell_offset(const Problem& p, long long index, int axis) {
+    if (!p.random) return 0.5f;
+    return (int)((p.starts[axis] + (unsigned long long)index * p.steps[axis]) >> 40) / 16777216.0f;
+}
+
+// Strike in turns, 1 − cos(dip) and rake in turns, of the point `index` in `row`.
+KERNEL_FN void orientation_of(const Problem& p, long long row, long long index, float* out) {
+    for (int k = 2; k >= 0; --k) {
+        const float cell = row % p.counts[k + 2] + cell_offset(p, index, k + 2);
+        out[k] = p.cell_start[k] + cell * p.cell_width[k];
+        row /= p.counts[k + 2];
+    }
+}
+
+// Taylor series of the half angle: good to 3e-7, and the same on every kind of V.
+template <class V> KERNEL_FN void sin_cos(V turns, V& sin, V& cos) {
+    constexpr float kRounds = 12582912.0f;  // 1.5 × 2²³: adding it rounds to a whole number
+    const V x = (turns - ((turns + kRounds) - kRounds)) * 3.14159265358979f, x2 = x * x;
+    V s = splat<V>(1), c = s;
+    for (int n = 12; n > 0; n -= 2) {
+        s = 1.0f - s * x2 * (1.0f / (n * (n + 1)));
+        c = 1.0f - c * x2 * (1.0f / (n * (n - 1)));
+    }
+    s = s * x;
+    sin = 2.0f * s * c;
+    cos = (c - s) * (c + s);
+}
+
+// Deviatoric coordinates of scale × (a bᵀ + b aᵀ)/2, for vectors up, south, east.
+template <class V> KERNEL_FN void dyad(const V* a, const V* b, float scale, V* out) {
+    const float half = scale * 0.70710678f;
+    out[0] = (2.0f * a[0] * b[0] - a[1] * b[1] - a[2] * b[2]) * (scale * 0.40824829f);
+    out[1] = (a[1] * b[1] - a[2] * b[2]) * half;
+    out[2] = (a[0] * b[1] + a[1] * b[0]) * half;
+    out[3] = (a[0] * b[2] + a[2] * b[0]) * half;
+    out[4] = (a[1] * b[2] + a[2] * b[1]) * half;
+}
+
+// The unit double couple of an orientation, and the unit CLVD along its null axis.
+template <class V> struct Frame {
+    V couple[5], clvd[5];
+
+    KERNEL_FN explicit Frame(const V* orientation) {
+        V ss, cs, sr, cr;
+        sin_cos(orientation[0], ss, cs);
+        sin_cos(orientation[2], sr, cr);
+        const V q = orientation[1], cd = 1.0f - q, sd = root(larger(q * (2.0f - q), splat<V>(0)));
+        const V normal[3] = {cd, sd * ss, sd * cs};
+        const V slip[3] = {sr * sd, -(cr * cs) - cd * sr * ss, cr * ss - cd * sr * cs};
+        const V null[3] = {cr * sd, sr * cs - cd * cr * ss, -(sr * ss) - cd * cr * cs};
+        dyad(normal, slip, 1.41421356f, couple);
+        dyad(null, null, 1.22474487f, clvd);
+    }
+
+    KERNEL_FN void tensor(V cos_gamma, V sin_gamma, V cos_delta, V sin_delta, V* m) const {
+        for (int k = 0; k < 5; ++k) m[k] = cos_delta * (cos_gamma * couple[k] + sin_gamma * clvd[k]);
+        m[5] = sin_delta;
+    }
+};
+
+// Every node of a row of a regular grid.
+template <int Rank, class V, class Sink>
+KERNEL_FN void score_regular_row(const Problem& p, const V* orientation, Sink& sink) {
+    const Frame<V> frame(orientation);
+    for (int i = 0; i < p.counts[0]; ++i) {
+        const V cos = splat<V>(p.gammas[4 * i]), sin = splat<V>(p.gammas[4 * i + 1]);
+        V m[6];
+        if (p.counts[1] == 1) {
+            frame.tensor(cos, sin, splat<V>(p.deltas[0]), splat<V>(p.deltas[1]), m);
+            sink.put(i, score_tensor<Rank>(p, m));
+        } else {
+            frame.tensor(cos, sin, splat<V>(1), splat<V>(0), m);
+            score_meridian<Rank>(p, m, i * p.counts[1], sink);
+        }
+    }
+}
+
+// γ and δ in turns, then the orientation, of one point of a quasi-random grid.
+KERNEL_FN void random_angles(const Problem& p, long long row, int node, float* out) {
+    const long long index = row * (p.counts[0] * p.counts[1]) + node;
+    const float* gamma = p.gammas + 4 * (node / p.counts[1]);
+    const float* delta = p.deltas + 4 * (node % p.counts[1]);
+    out[0] = gamma[2] + gamma[3] * cell_offset(p, index, 0);
+    out[1] = delta[2] + delta[3] * cell_offset(p, index, 1);
+    orientation_of(p, row, index, out + 2);
+}
+
+template <int Rank, class V> KERNEL_FN Fit<V> score_angles(const Problem& p, const V* angles) {
+    V sg, cg, sd, cd, m[6];
+    sin_cos(angles[0], sg, cg);
+    sin_cos(angles[1], sd, cd);
+    Frame<V>(angles + 2).tensor(cg, sg, cd, sd, m);
+    return score_tensor<Rank>(p, m);
+}
