@@ -45,7 +45,7 @@ def _score(tables: Tables, m: Floats) -> Scored:
 def _contenders(
     engine: Engine, grid: Grid, tally: Tally, depth: int, job: Job
 ) -> tuple[Ints, Floats]:
-    """Index and swept misfit of the points that thinning may have ranked wrongly, and the best few."""
+    """Index and swept misfit of the best few points, and of those that thinning may misrank."""
     best = job.output.best
     cut = tally.lead_misfit.min() + 2 * job.search.lag_tolerance + _ROUNDING
     count = max(best, int((tally.lead_misfit[depth] <= cut).sum()))
@@ -73,10 +73,7 @@ def find_winners(tables: Tables, engine: Engine, tally: Tally, depth: int, job: 
             "Run with --backend numpy, and please report this."
         )
     order = np.argsort(points.misfit, kind="stable")[: job.output.best]
-    starts = np.concatenate(
-        [index[order[:_STARTS]], node_index[np.argsort(nodes.misfit)[:_STARTS]]]
-    )
-    starts = np.unique(starts)
+    starts = np.union1d(index[order[:_STARTS]], node_index[np.argsort(nodes.misfit)[:_STARTS]])
     m = grid.sources(starts)
     if job.search.polish:
         m = np.concatenate([m, polish(tables, grid, grid.angles(starts))])
