@@ -2,7 +2,7 @@
 
 import ctypes
 from functools import cache
-from importlib.resources import files
+from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,9 @@ _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 
 
 def _path(instruction_set: str) -> Path:
-    return Path(str(files("gpuinv") / "backends" / "kernels" / f"kernel-{instruction_set}.so"))
+    # Not beside this file: an editable install keeps what it built apart from the source.
+    name = f"gpuinv/backends/kernels/kernel-{instruction_set}.so"
+    return Path(str(distribution("gpuinv").locate_file(name)))
 
 
 @cache

@@ -69,7 +69,7 @@ def find_winners(tables: Tables, engine: Engine, tally: Tally, depth: int, job: 
     above = np.inf if job.search.mw else 2 * job.search.lag_tolerance
     if not ((-slack <= error) & (error <= above + slack)).all():
         raise BackendError(
-            f"The scan's misfits differ from the float64 reference by up to {abs(error).max():.2g}. "
+            f"The scan differs from the float64 reference by up to {abs(error).max():.2g}. "
             "Run with --backend numpy, and please report this."
         )
     order = np.argsort(points.misfit, kind="stable")[: job.output.best]

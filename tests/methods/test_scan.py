@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 import xarray
+from gpuinv.windows.prepare import prepare
 
 import gpuinv
 from gpuinv.backends.tables import make_tables
 from gpuinv.methods import sweep
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
-from gpuinv.windows.prepare import prepare
 from tests.command import assert_same_result
 
 SMALL = {
@@ -52,7 +52,7 @@ def test_the_best_points_are_those_of_brute_force(event, tmp_path, backend, sour
     np.testing.assert_allclose(result.best_misfit[:3], np.sort(brute, axis=None)[:3], atol=1e-12)
     by_node = brute.reshape(len(brute), grid.rows, *grid.lune_shape).min(axis=1)
     excess = result.lune_misfit.values - by_node
-    assert -1e-12 < excess.min() and excess.max() <= 2 * tolerance
+    assert excess.min() > -1e-12 and excess.max() <= 2 * tolerance
 
 
 @pytest.mark.parametrize(
