@@ -1,0 +1,1 @@
+"""Green's functions, from libraries or from a layered model."""
