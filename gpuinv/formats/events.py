@@ -68,7 +68,7 @@ def _agreed(values: dict[Path, float], slack: float, what: str, key: str) -> flo
 def origin_in_headers(
     segments: Sequence[Segment], wanted: Sequence[str]
 ) -> tuple[dict[str, Any], list[str]]:
-    """Those `wanted` [event] keys on which the SAC headers agree, and notes on how they were read."""
+    """Those `wanted` [event] keys on which the SAC headers agree, and notes on their reading."""
     found: dict[str, Any] = {}
     notes = []
     fields = {"latitude": "evla", "longitude": "evlo", "depth_km": "evdp", "magnitude": "mag"}

@@ -59,7 +59,7 @@ class Range(Section):
 
     start: Number = Field(alias="from")
     to: Number
-    step: Number | None = Field(None, gt=0)
+    step: Number | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

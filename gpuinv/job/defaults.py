@@ -47,7 +47,7 @@ def _teleseismic(phase: str, magnitude: float) -> dict[str, Any]:
 
 def _regional(window_set: WindowSet, magnitude: float, farthest_km: float) -> dict[str, Any]:
     is_p = window_set.phase == "P"
-    short, long = next(row for row in _PERIODS_S if magnitude < row[0])[1 if is_p else 2]
+    short, long = next(p if is_p else s for below, p, s in _PERIODS_S if magnitude < below)
     if window_set.band_hz:
         long, short = (1 / f for f in window_set.band_hz)
     # Surface waves trail S by about 0.08 s/km, and the causal filter delays them by a period.
@@ -93,8 +93,7 @@ def default_depths_km(catalogue_km: float | None) -> tuple[float, ...]:
     """Seven depths about the catalogue's, or a ladder through the crust."""
     if catalogue_km is None:
         return (2, 5, 8, 12, 16, 22, 30)
-    step = next(s for s in (1, 2, 3, 4, 5, 10, 20, 100) if s >= 0.7 + catalogue_km / 8 or s == 100)
-    step = min(step, 20)
+    step = next((s for s in (1, 2, 3, 4, 5, 10) if s >= 0.7 + catalogue_km / 8), 20)
     first = max(round(catalogue_km) - 3 * step, 1)
     return tuple(float(first + k * step) for k in range(7))
 

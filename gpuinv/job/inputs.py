@@ -15,14 +15,20 @@ DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 class Event(Section):
     """The catalogue origin. Keys given here win over `file`, which wins over SAC headers."""
 
-    file: str | None = Field(None, description="QuakeML, CMTSOLUTION or NDK file with one event.")
-    name: str | None = Field(None, description="Name in reports. Default: the job's folder.")
-    time: datetime | None = Field(None, description="Origin time; UTC unless it has an offset.")
-    latitude: Number | None = Field(None, ge=-90, le=90, description="Degrees north.")
-    longitude: Number | None = Field(None, ge=-180, le=360, description="Degrees east.")
-    depth_km: Number | None = Field(None, ge=-10, le=800, description="Catalogue depth.")
+    file: str | None = Field(
+        default=None, description="QuakeML, CMTSOLUTION or NDK file with one event."
+    )
+    name: str | None = Field(
+        default=None, description="Name in reports. Default: the job's folder."
+    )
+    time: datetime | None = Field(
+        default=None, description="Origin time; UTC unless it has an offset."
+    )
+    latitude: Number | None = Field(default=None, ge=-90, le=90, description="Degrees north.")
+    longitude: Number | None = Field(default=None, ge=-180, le=360, description="Degrees east.")
+    depth_km: Number | None = Field(default=None, ge=-10, le=800, description="Catalogue depth.")
     magnitude: Number | None = Field(
-        None,
+        default=None,
         ge=-5,
         le=10,
         description="Catalogue magnitude: sets default bands and the source duration. "
@@ -47,16 +53,20 @@ class Data(Section):
 
     waveforms: Texts = Field(description="Files, folders or patterns; any format ObsPy reads.")
     stations: Texts = Field(
-        (), description="StationXML, dataless SEED, RESP or SAC pole-zero files, or patterns."
+        default=(),
+        description="StationXML, dataless SEED, RESP or SAC pole-zero files, or patterns.",
     )
     units: str | None = Field(
-        None,
+        default=None,
         description="Units of the samples: m, cm, mm, um or nm, alone or with /s or /s2. "
         "Leave it out for counts, whose responses are in `stations`.",
     )
-    weights: str | None = Field(None, description="CAP weight file. Default: every weight is 1.")
+    weights: str | None = Field(
+        default=None, description="CAP weight file. Default: every weight is 1."
+    )
     exclude: Texts = Field(
-        (), description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work."
+        default=(),
+        description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work.",
     )
 
     @field_validator("units")
@@ -73,10 +83,12 @@ PROVIDERS = ("model", "library")
 class Greens(Section):
     """Where Green's functions come from. Give exactly one source of them."""
 
-    model: str | None = Field(None, description="Layered model: fk, model96 or ISOLA format.")
-    library: str | None = Field(None, description="Folder of an FK or CPS library.")
+    model: str | None = Field(
+        default=None, description="Layered model: fk, model96 or ISOLA format."
+    )
+    library: str | None = Field(default=None, description="Folder of an FK or CPS library.")
     quantity: Motion | None = Field(
-        None,
+        default=None,
         description="What a library holds for a step in moment. FK is velocity; "
         "for CPS it must be stated.",
     )
@@ -94,19 +106,22 @@ class TimeFunction(Section):
     """The moment rate: unit area, centred on the origin time."""
 
     shape: Annotated[Literal["trapezoid", "triangle", "gaussian"], Lowered] = Field(
-        "trapezoid", description="Its shape, unless `file` is given."
+        default="trapezoid", description="Its shape, unless `file` is given."
     )
     duration_s: Number | None = Field(
-        None,
+        default=None,
         ge=0,
         le=1000,
         description="Rupture time of the trapezoid, or base of the triangle (and of the triangle "
         "that the Gaussian stands for). Default: CAP's for the magnitude.",
     )
     rise_s: Number | None = Field(
-        None, ge=0, le=1000, description="Rise time of the trapezoid. Default: half the duration."
+        default=None,
+        ge=0,
+        le=1000,
+        description="Rise time of the trapezoid. Default: half the duration.",
     )
-    file: str | None = Field(None, description="Two columns: time in s and moment rate.")
+    file: str | None = Field(default=None, description="Two columns: time in s and moment rate.")
 
     @model_validator(mode="after")
     def _says_one_thing(self) -> Self:
@@ -122,22 +137,29 @@ class WindowSet(Section):
 
     phase: Literal["P", "S"] = Field(description="The arrival that the window is placed by.")
     before_s: Number | None = Field(
-        None, ge=-5000, le=5000, description="How long before the arrival it starts."
+        default=None, ge=-5000, le=5000, description="How long before the arrival it starts."
     )
-    length_s: Number | None = Field(None, gt=0, description="Its length.")
-    band_hz: Limits | None = Field(None, description="Corners of the causal 4-pole Butterworth.")
+    length_s: Number | None = Field(default=None, gt=0, description="Its length.")
+    band_hz: Limits | None = Field(
+        default=None, description="Corners of the causal 4-pole Butterworth."
+    )
     shift_groups: Texts | None = Field(
-        None,
+        default=None,
         description="The components to fit; those in one string share a shift. "
         'Default: ["ZR"] for P and ["ZR", "T"] for S.',
     )
-    max_shift_s: Number | None = Field(None, ge=0, description="Largest shift either way.")
+    max_shift_s: Number | None = Field(default=None, ge=0, description="Largest shift either way.")
     distance_power: Number | None = Field(
-        None, ge=-4, le=4, description="Scale by (r/100 km) to this. Default: 1 for P, 0.5 for S."
+        default=None,
+        ge=-4,
+        le=4,
+        description="Scale by (r/100 km) to this. Default: 1 for P, 0.5 for S.",
     )
-    motion: Motion = Field("displacement", description="The ground motion that is fitted.")
-    taper: Number = Field(0.3, ge=0, le=0.5, description="Share of the length tapered at each end.")
-    weight: Number = Field(1, ge=0, description="Weight of the set in the misfit.")
+    motion: Motion = Field(default="displacement", description="The ground motion that is fitted.")
+    taper: Number = Field(
+        default=0.3, ge=0, le=0.5, description="Share of the length tapered at each end."
+    )
+    weight: Number = Field(default=1, ge=0, description="Weight of the set in the misfit.")
 
     @field_validator("phase", mode="before")
     @classmethod

@@ -39,13 +39,14 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     for setting in settings:
         key, equals, value = (part.strip() for part in setting.partition("="))
         remedy = "Write section.key=VALUE with a TOML value, as in search.depths_km=[5,10]."
+        place = f"--set {setting}"
         if not equals or not value:
-            raise InputError("no value is given", remedy, place=f"--set {setting}")
+            raise InputError("no value is given", remedy, place=place)
         try:
             parsed[key] = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError as error:
             if not re.fullmatch(r"[^\d\[{\"'+-][^\n]*", value):
-                raise InputError("the value is not TOML", remedy, place=f"--set {setting}") from error
+                raise InputError("the value is not TOML", remedy, place=place) from error
             parsed[key] = value
     return parsed
 

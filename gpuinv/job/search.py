@@ -13,49 +13,55 @@ MOST_POINTS = 10**14
 class LuneCounts(Section):
     """Nodes on the lune, both ends of each range included."""
 
-    gamma: Count = Field(21, ge=1, le=1001, description="Longitudes.")
-    delta: Count = Field(41, ge=1, le=1001, description="Latitudes.")
+    gamma: Count = Field(default=21, ge=1, le=1001, description="Longitudes.")
+    delta: Count = Field(default=41, ge=1, le=1001, description="Latitudes.")
 
 
 class OrientationCounts(Section):
     """Cells of equal size in strike, cos(dip) and rake."""
 
-    strike: Count = Field(72, ge=1, le=100_000, description="Cells in strike.")
-    dip: Count = Field(18, ge=1, le=100_000, description="Cells in dip.")
-    rake: Count = Field(36, ge=1, le=100_000, description="Cells in rake.")
+    strike: Count = Field(default=72, ge=1, le=100_000, description="Cells in strike.")
+    dip: Count = Field(default=18, ge=1, le=100_000, description="Cells in dip.")
+    rake: Count = Field(default=36, ge=1, le=100_000, description="Cells in rake.")
 
 
 class Search(Section):
     """The sources that are tried."""
 
     source: Annotated[Literal["full", "deviatoric", "dc"], Lowered] = Field(
-        "full", description="Kind of source."
+        default="full", description="Kind of source."
     )
     depths_km: Axis | None = Field(
-        None, description="Depths. Default: seven around the catalogue's, or a library's own."
+        default=None,
+        description="Depths. Default: seven around the catalogue's, or all of a library's.",
     )
-    lune: LuneCounts = Field(LuneCounts(), description="Size of the grid on the lune.")
+    lune: LuneCounts = Field(default=LuneCounts(), description="Size of the grid on the lune.")
     orientations: OrientationCounts = Field(
-        OrientationCounts(), description="Size of the grid of orientations."
+        default=OrientationCounts(), description="Size of the grid of orientations."
     )
     grid: Annotated[Literal["regular", "random"], Lowered] = Field(
-        "regular", description="random moves every point to a quasi-random place in its cell."
+        default="regular",
+        description="random moves every point to a quasi-random place in its cell.",
     )
-    seed: Count = Field(0, ge=0, description="Seed of the random grid.")
-    gamma_deg: Limits | None = Field(None, description="Limits of lune longitude, within ±30.")
-    delta_deg: Limits | None = Field(None, description="Limits of lune latitude, within ±90.")
-    strike_deg: Limits | None = Field(None, description="Limits of strike.")
-    dip_deg: Limits | None = Field(None, description="Limits of dip.")
-    rake_deg: Limits | None = Field(None, description="Limits of rake, within ±180.")
-    mw: Limits | None = Field(None, description="Limits of the magnitude. Default: none.")
+    seed: Count = Field(default=0, ge=0, description="Seed of the random grid.")
+    gamma_deg: Limits | None = Field(
+        default=None, description="Limits of lune longitude, within ±30."
+    )
+    delta_deg: Limits | None = Field(
+        default=None, description="Limits of lune latitude, within ±90."
+    )
+    strike_deg: Limits | None = Field(default=None, description="Limits of strike.")
+    dip_deg: Limits | None = Field(default=None, description="Limits of dip.")
+    rake_deg: Limits | None = Field(default=None, description="Limits of rake, within ±180.")
+    mw: Limits | None = Field(default=None, description="Limits of the magnitude. Default: none.")
     lag_tolerance: Number = Field(
-        0.003,
+        default=0.003,
         ge=0,
         le=0.1,
         description="Lags are thinned so that the scan's misfit errs by at most twice this. "
         "What is reported is scored on every lag.",
     )
-    polish: Flag = Field(True, description="Improve the best source off the grid.")
+    polish: Flag = Field(default=True, description="Improve the best source off the grid.")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -83,5 +89,7 @@ class Search(Section):
 class Output(Section):
     """What a result holds beyond the usual."""
 
-    volume: Flag = Field(False, description="Store every point's misfit: 4 bytes each.")
-    best: Count = Field(20, ge=1, le=1000, description="How many of the best points to store.")
+    volume: Flag = Field(default=False, description="Store every point's misfit: 4 bytes each.")
+    best: Count = Field(
+        default=20, ge=1, le=1000, description="How many of the best points to store."
+    )

@@ -92,7 +92,7 @@ def cut_windows(
     def synthetic_gain(f: Floats) -> Floats:
         return gain(f) * source(f) / (2j * np.pi * f) ** greens.derivative
 
-    for component, group in ((c, group) for group in spec.shift_groups for c in group):
+    for component, group in ((c, g) for g in spec.shift_groups for c in g):
         weight = (row.body if is_p else row.surface).get(component, 0) if row else 1
         if not weight:
             continue

@@ -104,7 +104,8 @@ def gather_sensors(
         if len(named := [c for c in sites if c[:3] == codes[:3] and c[3]]) == 1:
             for letter, pieces in sites.pop(codes).items():
                 sites[named[0]][letter] += pieces
-    sensors, used_rows = [], set()
+    sensors = []
+    used_rows: set[str] = set()
     for codes, site in sorted(sites.items()):
         matches = [row for row in rows or () if row.names(*codes)]
         if len(matches) > 1:

@@ -4,12 +4,12 @@ import shutil
 import numpy as np
 import pytest
 import xarray
-from gpuinv.windows.prepare import prepare
 
 import gpuinv
 from gpuinv.backends.tables import make_tables
 from gpuinv.methods import sweep
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
+from gpuinv.windows.prepare import prepare
 from tests.command import assert_same_result
 
 SMALL = {

@@ -1,0 +1,76 @@
+from importlib.util import find_spec
+
+import numpy as np
+import pytest
+
+from gpuinv.errors import GpuinvError, InputError
+from gpuinv.formats.models import read_model
+from gpuinv.greens.layered import Layered
+from gpuinv.greens.libraries import Library
+from gpuinv.windows.filtering import band_pass, filter_and_cut
+
+needs_pygrt = pytest.mark.skipif(not find_spec("pygrt"), reason="PyGRT is not installed")
+
+
+@pytest.fixture
+def model(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPUINV_CACHE", str(tmp_path / "cache"))
+    (tmp_path / "model").write_text("20 3.5 6.1\n0 4.5 7.9\n")
+    return read_model(tmp_path / "model")
+
+
+def filtered(greens, band=(0.03, 0.2)):
+    lead = round(100 / greens.dt)
+    traces = np.pad(greens.traces, ((0, 0), (lead, lead)))
+    timing = greens.start_s - lead * greens.dt, greens.dt
+    return filter_and_cut(traces, *timing, lambda f: band_pass(f, band), band[0], np.r_[0:90:0.5])
+
+
+@needs_pygrt
+def test_pygrt_matches_the_fk_library(data):
+    layered = Layered(read_model(data / "anchorage/scak.model"), 0.2, 120, None)
+    library = Library(data / "anchorage/greens/scak", None)
+    for ours, fk in zip(layered.get(34, [41, 104]), library.get(34, [41, 104]), strict=True):
+        a, b = filtered(ours), filtered(fk)
+        size_a, size_b = np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1)
+        assert ((a * b).sum(axis=1) / size_a / size_b).min() > 0.99
+        assert size_a / size_b == pytest.approx(1, abs=0.05)
+        assert ours.arrivals_s == pytest.approx(fk.arrivals_s, abs=0.1)
+
+
+@needs_pygrt
+def test_cached_and_repaired_entries_have_the_same_bits(model, tmp_path):
+    provider = Layered(model, 0.1, 60, None)
+    first = provider.get(8, [50])[0].traces
+    (entry,) = tmp_path.glob("cache/*/*")
+    written = entry.stat().st_mtime_ns
+    assert np.array_equal(provider.get(8, [50])[0].traces, first)
+    assert entry.stat().st_mtime_ns == written
+    entry.write_bytes(entry.read_bytes()[:500])
+    assert np.array_equal(provider.get(8, [50])[0].traces, first)
+
+
+@needs_pygrt
+def test_a_distance_does_not_depend_on_its_batch(model, tmp_path, monkeypatch):
+    alone = Layered(model, 0.1, 60, 1).get(8, [50])[0].traces
+    monkeypatch.setenv("GPUINV_CACHE", str(tmp_path / "other"))
+    among = Layered(model, 0.1, 60, 2).get(8, [130, 50, 12])[1].traces
+    assert np.abs(among - alone).max() < 1e-6 * np.abs(alone).max()
+
+
+def test_a_missing_pygrt_is_explained(model, monkeypatch):
+    monkeypatch.setattr("gpuinv.greens.layered.find_spec", lambda name: None)
+    with pytest.raises(GpuinvError, match="Install pygrt-kit"):
+        Layered(model, 0.1, 60, None)
+
+
+@pytest.mark.parametrize(("depth", "distance", "listed"), [(7, 41, "34 km"), (34, 900, "104")])
+def test_a_gap_in_a_library_lists_what_exists(data, depth, distance, listed):
+    with pytest.raises(InputError, match=listed):
+        Library(data / "anchorage/greens/scak", None).get(depth, [distance])
+
+
+def test_a_cps_library_needs_its_quantity(tmp_path):
+    (tmp_path / "0005").mkdir()
+    with pytest.raises(InputError, match=r"greens\.quantity"):
+        Library(tmp_path, None)
