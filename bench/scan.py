@@ -17,6 +17,7 @@ from gpuinv.backends.base import NumpyEngine
 from gpuinv.backends.cpu import CpuEngine, instruction_sets
 from gpuinv.backends.tables import correlate, make_tables
 from gpuinv.backends.thinning import thin
+from gpuinv.methods.evaluate import one_blas_thread
 from gpuinv.source.tensors import BASIS
 from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
@@ -55,6 +56,7 @@ def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> fl
     return found
 
 
+@one_blas_thread
 def main(scratch: Path) -> None:
     path = job_file(scratch)
     prepared = prepare(load_job(path))

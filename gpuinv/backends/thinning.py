@@ -13,7 +13,7 @@ import numpy as np
 from gpuinv.arrays import Floats, Ints
 from gpuinv.backends.tables import Group, Tables
 
-_FLAT_COST = 0.15  # of a lag with no isotropic part, which a meridian visits only once
+_FLAT_COST = 0.08  # of a lag with no isotropic part, which a meridian visits only once
 
 
 def is_flat(group: Group) -> bool:

@@ -1,7 +1,6 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
 import logging
-import os
 import sys
 
 from gpuinv.cli.commands import app
@@ -15,8 +14,6 @@ class _Stderr(logging.Handler):
 
 
 def main() -> None:
-    # gpuinv runs its own threads, and its matrices are too small to gain from BLAS's.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     log = logging.getLogger("gpuinv")
     log.addHandler(_Stderr())
     log.setLevel(logging.INFO)

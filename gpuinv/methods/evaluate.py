@@ -6,6 +6,7 @@ from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from gpuinv.arrays import Floats
 from gpuinv.backends.tables import Tables, make_tables
@@ -17,6 +18,9 @@ from gpuinv.windows.prepare import Prepared, prepare
 from gpuinv.windows.types import Window
 
 log = logging.getLogger("gpuinv")
+
+# The matrices are so small that BLAS's own threads make them many times slower.
+one_blas_thread = threadpool_limits.wrap(limits=1, user_api="blas")
 
 
 def prepare_aloud(
@@ -39,6 +43,7 @@ def tables_of(job: Job, windows: Sequence[Window]) -> Tables:
         raise job.error("windows", str(error), "Check the windows and their weights.") from error
 
 
+@one_blas_thread
 def evaluate(job: Job | str | PathLike[str], tensors_nm: ArrayLike) -> Floats:
     """The misfits [...] of tensors [..., 6] at the job's first depth, in float64 on every lag.
 

@@ -15,7 +15,7 @@ from gpuinv.backends.thinning import thin
 from gpuinv.errors import InputError
 from gpuinv.files import write_atomically
 from gpuinv.job.schema import Job
-from gpuinv.methods.evaluate import prepare_aloud, tables_of
+from gpuinv.methods.evaluate import one_blas_thread, prepare_aloud, tables_of
 from gpuinv.methods.scan_output import all_variables, make_solution, streamed_variables
 from gpuinv.methods.sweep import Tally, sweep_grid
 from gpuinv.methods.winners import find_winners
@@ -103,6 +103,7 @@ def _run(
     return solution
 
 
+@one_blas_thread
 def scan(
     job: Job | str | PathLike[str],
     out: str | PathLike[str],
