@@ -80,10 +80,10 @@ def _components(
     return made
 
 
-def _excluded(job: Job, segment: Segment) -> bool:
+def _matches(rule: str, segment: Segment) -> bool:
     codes = segment.id.split(".")
     names = [segment.station, *(".".join(codes[:k]) for k in (2, 3, 4))]
-    return any(fnmatchcase(name, rule.upper()) for rule in job.data.exclude for name in names)
+    return any(fnmatchcase(name, rule.upper()) for name in names)
 
 
 def gather_sensors(
@@ -95,7 +95,7 @@ def gather_sensors(
     sites: dict[tuple[str, ...], dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
     rejected = {}
     for s in segments:
-        if _excluded(job, s):
+        if any(_matches(rule, s) for rule in job.data.exclude):
             rejected[s.id] = "it is in data.exclude"
         else:
             sites[s.network, s.station, s.location, s.channel[:-1]][s.channel[-1]].append(s)
@@ -143,4 +143,9 @@ def gather_sensors(
         sensors.append(Sensor(".".join(codes), metres / 1000, azimuth, components, row))
     absent = [row.name for row in rows or () if row.has_weight and row.name not in used_rows]
     warnings = [f"the weight file names stations with no data: {', '.join(absent)}"] * bool(absent)
+    if any(row.polarities for row in rows or ()):
+        warnings.append("the weight file's first motions are not used")
+    for rule in job.data.exclude:
+        if not any(_matches(rule, segment) for segment in segments):
+            warnings.append(f"{rule!r} in data.exclude matches no trace")
     return sorted(sensors, key=lambda sensor: sensor.distance_km), rejected, warnings
