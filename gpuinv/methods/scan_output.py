@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.backends.tables import Tables
-from gpuinv.job.schema import Job
+from gpuinv.methods.doubts import doubts_about_data, doubts_about_source
 from gpuinv.methods.winners import Winners
 from gpuinv.results.fits import window_fits
 from gpuinv.results.layout import Variable
@@ -56,22 +56,6 @@ def all_variables(
     }
 
 
-def _doubts(job: Job, depths: list[float], depth: float, mw: float, fits: list[Any]) -> list[str]:
-    doubts = []
-    if len(depths) > 2 and depth in (min(depths), max(depths)):
-        doubts.append(f"the best depth, {depth:g} km, is at the edge of those searched")
-    if job.search.mw and np.ptp(job.search.mw) and np.isclose(mw, job.search.mw).any():
-        doubts.append(f"Mw {mw:.2f} is at a limit of search.mw")
-    if job.event.magnitude is not None and abs(excess := mw - job.event.magnitude) > 1:
-        doubts.append(
-            f"Mw {mw:.2f} is far from the event's {job.event.magnitude:g}: if that is right, the "
-            f"samples are {10 ** (1.5 * excess):.2g} times what they should be. Check data.units"
-        )
-    if stuck := sorted({f"{fit['station']} {fit['set']}" for fit in fits if fit["shift_at_limit"]}):
-        doubts.append(f"shifts are at their limit in {', '.join(stuck)}")
-    return doubts
-
-
 def make_solution(
     prepared: Prepared,
     tables: Sequence[Tables],
@@ -99,7 +83,9 @@ def make_solution(
             if w.tensor.any()
         ],
         windows=fits,
-        warnings=warnings + _doubts(job, depths, depths[k], source["mw"], fits),
+        warnings=warnings
+        + doubts_about_data(job, prepared.windows[depths[k]], tables[k])
+        + doubts_about_source(job, depths, depths[k], source["mw"], fits),
         rejected=prepared.rejected,
         scan=scan,
     )

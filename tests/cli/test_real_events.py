@@ -66,3 +66,10 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
         ridge = result.lune_misfit.min(["depth_km", "gamma_deg"])
         assert ridge.sel(delta_deg=slice(20, 60)).max() < found["misfit"] + 0.02
         assert ridge.sel(delta_deg=-90) > 0.3
+
+
+def test_dprk_2006_names_its_loud_station_and_those_without_data(data, tmp_path):
+    job = data / "dprk/events/20061009013528000/scan.toml"
+    warnings = scan(job, tmp_path, "--set", 'search.source="dc"')["warnings"]
+    assert any("IC.HIA.00.BHR, IC.HIA.00.BHT exceed" in warning for warning in warnings)
+    assert any("no data" in warning and "II.ERM" in warning for warning in warnings)

@@ -158,3 +158,9 @@ def test_two_runs_cannot_share_a_folder(event, tmp_path):
     job = gpuinv.load_job(event[0], SMALL)
     with pytest.raises(gpuinv.GpuinvError, match="another run"):
         gpuinv.scan(job, tmp_path, progress=lambda *_: gpuinv.scan(job, tmp_path))
+
+
+def test_a_source_that_the_data_cannot_resolve_is_warned_of(event, tmp_path):
+    only_t = {f"windows.{name}.shift_groups": ["T"] for name in ("body", "surface")}
+    found = gpuinv.scan(gpuinv.load_job(event[0], SMALL | only_t), tmp_path)
+    assert any("only 4 of the tensor's 6" in warning for warning in found.warnings)
