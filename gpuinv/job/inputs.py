@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from gpuinv.formats.stations import ground_units
-from gpuinv.job.base import Limits, Lowered, Number, Section, Texts
+from gpuinv.job.base import Flag, Limits, Lowered, Number, Section, Texts
 
 Motion = Annotated[Literal["displacement", "velocity", "acceleration"], Lowered]
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
@@ -182,3 +182,10 @@ class WindowSet(Section):
         if not groups or not all(groups) or sorted(set(letters) & set("ZRT")) != sorted(letters):
             raise ValueError('name each of Z, R and T at most once, as in ["ZR", "T"]')
         return tuple(group.upper() for group in groups)
+
+
+class Quality(Section):
+    """Checks on the recordings."""
+
+    amplitude: Flag = Field(default=True, description="Leave out traces far louder than most.")
+    max_amplitude_ratio: Number = Field(default=10, gt=1, description="How many times louder.")

@@ -8,7 +8,7 @@ from pydantic import Field, PrivateAttr, field_validator
 
 from gpuinv.errors import InputError
 from gpuinv.job.base import Section
-from gpuinv.job.inputs import Data, Event, Greens, TimeFunction, WindowSet
+from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet
 from gpuinv.job.search import Output, Search
 
 
@@ -20,6 +20,7 @@ class Job(Section):
     greens: Greens
     time_function: TimeFunction = TimeFunction()
     windows: dict[str, WindowSet] = Field(default_factory=dict)
+    quality: Quality = Quality()
     search: Search = Search()
     output: Output = Output()
 

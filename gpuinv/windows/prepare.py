@@ -22,6 +22,7 @@ from gpuinv.job.inputs import DERIVATIVES, Event
 from gpuinv.job.schema import Job
 from gpuinv.source import time_functions
 from gpuinv.windows.cutting import Missed, cut_windows
+from gpuinv.windows.quality import loud_traces
 from gpuinv.windows.sensors import Sensor, gather_sensors
 from gpuinv.windows.types import Window
 
@@ -142,6 +143,13 @@ def prepare(job: Job, *, first_depth_only: bool = False, threads: int | None = N
                         cut[depth][name, made.station + made.component] = made
     # Misfits compare across depths only if all have the same windows.
     common = set.intersection(*(set(at_depth) for at_depth in cut.values()))
+    if job.quality.amplitude:
+        first = {key: window for key, window in cut[depths[0]].items() if key in common}
+        loud = loud_traces(list(first.values()), job.quality.max_amplitude_ratio, rows is not None)
+        common = {key for key in common if key[1] not in loud}
+        rejected |= loud
+        if loud:
+            warnings.append(f"left out as too loud: {', '.join(loud)}")
     if not common:
         raise nothing_usable()
     windows = {z: tuple(w for key, w in made.items() if key in common) for z, made in cut.items()}

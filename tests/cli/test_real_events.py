@@ -69,7 +69,9 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
 
 
 def test_dprk_2006_names_its_loud_station_and_those_without_data(data, tmp_path):
-    job = data / "dprk/events/20061009013528000/scan.toml"
-    warnings = scan(job, tmp_path, "--set", 'search.source="dc"')["warnings"]
-    assert any("IC.HIA.00.BHR, IC.HIA.00.BHT exceed" in warning for warning in warnings)
-    assert any("no data" in warning and "II.ERM" in warning for warning in warnings)
+    job, dc = data / "dprk/events/20061009013528000/scan.toml", ("--set", 'search.source="dc"')
+    found = scan(job, tmp_path / "checked", *dc)
+    assert {"IC.HIA.00.BHR", "IC.HIA.00.BHT"} <= {entry["trace"] for entry in found["rejected"]}
+    assert any("no data" in warning and "II.ERM" in warning for warning in found["warnings"])
+    unchecked = scan(job, tmp_path / "unchecked", *dc, "--set", "quality.amplitude=false")
+    assert any("IC.HIA.00.BHR, IC.HIA.00.BHT exceed" in text for text in unchecked["warnings"])
