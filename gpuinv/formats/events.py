@@ -1,6 +1,7 @@
 """Origins from QuakeML, CMTSOLUTION and NDK files, and from SAC headers."""
 
 import io
+import re
 import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -17,6 +18,15 @@ from gpuinv.formats.waveforms import Segment
 _DEEPEST_KM = 800
 
 
+def _in_standard_columns(line: str) -> str:
+    """ObsPy cuts a CMTSOLUTION's first line at fixed columns, and so misreads a respaced one."""
+    first = re.fullmatch(r"\s*([A-Za-z]*)\s*(\d{4})" + r"\s+(\d+)" * 4 + r"\s+([\d.]+)(\s.*)", line)
+    if not first:
+        return line
+    agency, year, *clock, second, rest = first.groups()
+    return f" {agency[:4]:<4}{year}{''.join(f'{x:>3}' for x in clock)} {second[:6]:<6}{rest}"
+
+
 def read_catalog(path: Path) -> obspy.Catalog:
     """The events of a QuakeML, CMTSOLUTION or NDK file."""
     content = read_bytes(path)
@@ -24,8 +34,10 @@ def read_catalog(path: Path) -> obspy.Catalog:
         kind = "QUAKEML"
     else:
         lines = [line for line in read_text(path).split("\n") if line.strip()]
+        kind = "CMTSOLUTION" if "half duration" in "".join(lines).lower() else "NDK"
+        if kind == "CMTSOLUTION":
+            lines = [_in_standard_columns(line) for line in lines]
         content = "\n".join([*lines, ""]).encode()
-        kind = "CMTSOLUTION" if b"half duration" in content.lower() else "NDK"
     try:
         with warnings.catch_warnings():
             # ObsPy skips a damaged NDK record with no more than a warning.
