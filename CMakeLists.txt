@@ -1,6 +1,9 @@
 cmake_minimum_required(VERSION 3.18)
 project(gpuinv LANGUAGES NONE)
 
+# CUDA kernels are compiled where they run, so they ship as source.
+install(DIRECTORY kernels/ DESTINATION gpuinv/backends/kernels FILES_MATCHING PATTERN "*.h" PATTERN "*.cu")
+
 # A missing compiler is not an error: the package then runs on NumPy. A failed compile is one.
 include(CheckLanguage)
 check_language(CXX)

@@ -6,34 +6,53 @@
 
 #include "lanes.h"
 #include "grid.h"
+#include "reduce.h"
 
 namespace {
 
-struct NodeBest { Lanes misfit; IntLanes slot; };
-
-// Keeps the best node of each lane's row, and each lane's best row at every node. Nodes and rows
-// arrive in rising order, so strict comparisons leave ties with the lowest index.
-struct Reduction {
-    NodeBest* nodes;
-    float* volume;
-    long long node_count;
-    int first, lanes;
-    Lanes misfit = splat<Lanes>(-kLowest), size = {};
-    IntLanes node = {};
-
-    void put(int at, Fit<Lanes> fit) {
-        const IntLanes in_row = fit.misfit < misfit, in_node = fit.misfit < nodes[at].misfit;
-        misfit = in_row ? fit.misfit : misfit;
-        size = in_row ? fit.size : size;
-        node = in_row ? IntLanes{} + at : node;
-        nodes[at].misfit = in_node ? fit.misfit : nodes[at].misfit;
-        nodes[at].slot = in_node ? IntLanes{} + first : nodes[at].slot;
-        if (volume)
-            for (int k = 0; k < lanes; ++k) volume[(first + k) * node_count + at] = fit.misfit[k];
+// The cache does the staging here.
+struct Tiles {
+    template <int Width> const float* rows(const Problem& p, const Piece& piece) const {
+        return p.lags + (long long)piece.first * Width;
     }
 };
 
-// Fills N vectors lane by lane. Lanes past the last repeat it, and so lose every tie.
+struct NodeBest { Lanes misfit; IntLanes slot; };
+
+// Keeps the best node of each lane's row, and each lane's best row at every node.
+struct Reduction {
+    const Problem& p;
+    NodeBest* nodes;
+    Sum* sums;
+    float* volume;
+    int lanes;
+    IntLanes slot = {}, node = {};
+    Lanes misfit = splat<Lanes>(-kLowest), size = {}, weight = {};
+
+    void put(int at, Fit<Lanes> fit) {
+        NodeBest& best = nodes[at];
+        const IntLanes in_row = fit.misfit < misfit;
+        const IntLanes in_node = (fit.misfit < best.misfit) | ((fit.misfit == best.misfit) & (slot < best.slot));
+        misfit = in_row ? fit.misfit : misfit;
+        size = in_row ? fit.size : size;
+        node = in_row ? IntLanes{} + at : node;
+        best.misfit = in_node ? fit.misfit : best.misfit;
+        best.slot = in_node ? slot : best.slot;
+        if (volume || any_lane(fit.misfit < p.cut)) put_each(at, fit);
+    }
+
+    __attribute__((noinline)) void put_each(int at, const Fit<Lanes>& fit) {
+        for (int k = 0; k < lanes; ++k) {
+            if (volume) volume[(long long)slot[k] * node_count(p) + at] = fit.misfit[k];
+            const Weight w(p, at, fit.misfit[k], fit.size[k]);
+            weight[k] += w.in_row;
+            sums[node_count(p) + at] += w.in_node;
+            sums[2 * node_count(p) + w.bin] += w.in_bin;
+        }
+    }
+};
+
+// Fills N vectors lane by lane. Lanes past the last repeat it.
 template <int N, class Fill> void gather(int lanes, Lanes* out, Fill fill) {
     for (int k = 0; k < kLanes; ++k) {
         float values[N];
@@ -42,15 +61,27 @@ template <int N, class Fill> void gather(int lanes, Lanes* out, Fill fill) {
     }
 }
 
-template <int Rank> void score_rows(const Problem& p, const long long* rows, Reduction& sink) {
-    Lanes angles[5];
-    if (!p.random) {
-        gather<3>(sink.lanes, angles, [&](int k, float* out) { orientation_of(p, rows[k], 0, out); });
-        return score_regular_row<Rank>(p, angles, sink);
-    }
-    for (int node = 0; node < sink.node_count; ++node) {
-        gather<5>(sink.lanes, angles, [&](int k, float* out) { random_angles(p, rows[k], node, out); });
-        sink.put(node, score_angles<Rank>(p, angles));
+Fit<Lanes> score_any(const Problem& p, const Lanes* m) {
+    Tiles tiles;
+    if (p.rooted) return p.rank == 3 ? score_tensor<3, true>(p, tiles, m) : score_tensor<5, true>(p, tiles, m);
+    return p.rank == 3 ? score_tensor<3, false>(p, tiles, m) : score_tensor<5, false>(p, tiles, m);
+}
+
+void score_rows(const Problem& p, const long long* rows, Reduction& sink) {
+    Tiles tiles;
+    Lanes angles[5], m[6];
+    gather<3>(sink.lanes, angles, [&](int k, float* out) { orientation_of(p, rows[sink.slot[k]], 0, out); });
+    if (p.run_count && p.rank == 3) return score_meridians<3>(p, tiles, angles, 0, p.counts[0], sink);
+    if (p.run_count) return score_meridians<5>(p, tiles, angles, 0, p.counts[0], sink);
+    const Frame<Lanes> frame(p, angles);
+    for (int node = 0; node < node_count(p); ++node) {
+        if (p.random) {
+            gather<5>(sink.lanes, angles, [&](int k, float* out) { random_angles(p, rows[sink.slot[k]], node, out); });
+            angles_tensor(p, angles, m);
+        } else {
+            node_tensor(p, frame, node, m);
+        }
+        sink.put(node, score_any(p, m));
     }
 }
 
@@ -58,7 +89,7 @@ template <int Rank> void score_rows(const Problem& p, const long long* rows, Red
 
 #define ENTRY extern "C" __attribute__((visibility("default")))
 
-ENTRY int problem_bytes() { return sizeof(Problem) + sizeof(Piece) + sizeof(Run); }
+ENTRY int problem_bytes() { return sizeof(Problem) + sizeof(Piece) + sizeof(Run) + sizeof(Part); }
 
 // 0: portable, 1: AVX2, 2: AVX-512.
 ENTRY int widest_instruction_set() {
@@ -70,41 +101,37 @@ ENTRY int widest_instruction_set() {
     return 0;
 }
 
-// tensors [count][6] -> misfit and size [count].
-ENTRY void score_list(const Problem* p, const float* tensors, int count, float* misfit, float* size) {
+// tensors [count][6] -> fits [2][count]: misfit and size.
+ENTRY void score_list(const Problem* p, const float* tensors, int count, float* fits) {
     for (int first = 0; first < count; first += kLanes) {
         const int lanes = std::min(kLanes, count - first);
         Lanes m[6];
         gather<6>(lanes, m, [&](int k, float* out) { std::copy_n(tensors + 6LL * (first + k), 6, out); });
-        const Fit<Lanes> fit = p->rank == 3 ? score_tensor<3>(*p, m) : score_tensor<5>(*p, m);
-        for (int k = 0; k < lanes; ++k) misfit[first + k] = fit.misfit[k], size[first + k] = fit.size[k];
+        const Fit<Lanes> fit = score_any(*p, m);
+        for (int k = 0; k < lanes; ++k) fits[first + k] = fit.misfit[k], fits[count + first + k] = fit.size[k];
     }
 }
 
-// rows [count], rising -> the best of each row and node, and volume [count][nodes] unless null.
-// Returns 1 when memory runs out.
-ENTRY int sweep_rows(const Problem* p, const long long* rows, int count, float* row_misfit,
-                     float* row_size, int* row_node, float* node_misfit, long long* node_row,
-                     float* volume) try {
-    const int node_count = p->counts[0] * p->counts[1];
-    std::vector<NodeBest> nodes(node_count, {splat<Lanes>(-kLowest), IntLanes{}});
+// rows [count], taken in `order` -> row_values [3][count] (misfit, size, weight), row_node [count],
+// `sums`, which start at zero, and volume [count][nodes] unless null. Returns 1 when memory runs out.
+ENTRY int sweep_rows(const Problem* p, const long long* rows, const int* order, int count,
+                     float* row_values, int* row_node, Sum* sums, float* volume) try {
+    std::vector<NodeBest> nodes(node_count(*p), {splat<Lanes>(-kLowest), IntLanes{}});
     for (int first = 0; first < count; first += kLanes) {
-        Reduction sink{nodes.data(), volume, node_count, first, std::min(kLanes, count - first)};
-        if (p->rank == 3) score_rows<3>(*p, rows + first, sink);
-        else score_rows<5>(*p, rows + first, sink);
+        Reduction sink{*p, nodes.data(), sums, volume, std::min(kLanes, count - first)};
+        for (int k = 0; k < kLanes; ++k) sink.slot[k] = order[first + std::min(k, sink.lanes - 1)];
+        score_rows(*p, rows, sink);
         for (int k = 0; k < sink.lanes; ++k) {
-            row_misfit[first + k] = sink.misfit[k];
-            row_size[first + k] = sink.size[k];
-            row_node[first + k] = sink.node[k];
+            const int slot = sink.slot[k];
+            row_values[slot] = sink.misfit[k];
+            row_values[count + slot] = sink.size[k];
+            row_values[2 * count + slot] = sink.weight[k];
+            row_node[slot] = sink.node[k];
         }
     }
-    for (int at = 0; at < node_count; ++at) {
-        std::pair<float, int> best{nodes[at].misfit[0], nodes[at].slot[0]};
-        for (int k = 1; k < kLanes; ++k)
-            best = std::min(best, std::pair<float, int>{+nodes[at].misfit[k], nodes[at].slot[k] + k});
-        node_misfit[at] = best.first;
-        node_row[at] = rows[std::min(best.second, count - 1)];
-    }
+    for (int at = 0; at < node_count(*p); ++at)
+        for (int k = 0; k < kLanes; ++k)
+            sums[at] = std::max(sums[at], node_key(nodes[at].misfit[k], nodes[at].slot[k]));
     return 0;
 } catch (const std::bad_alloc&) {
     return 1;

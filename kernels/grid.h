@@ -1,6 +1,7 @@
 // Grid indices become tensors. gpuinv/source/grids.py states the same layout in float64.
 #pragma once
-#include "misfit.h"
+#include "meridian.h"
+#include "rooted.h"
 
 // Where a point lies in its cell along one of the five axes, in [0, 1).
 KERNEL_FN float cell_offset(const Problem& p, long long index, int axis) {
@@ -10,7 +11,7 @@ KERNEL_FN float cell_offset(const Problem& p, long long index, int axis) {
 
 // Strike in turns, 1 − cos(dip) and rake in turns, of the point `index` in `row`.
 KERNEL_FN void orientation_of(const Problem& p, long long row, long long index, float* out) {
-    for (int k = 2; k >= 0; --k) {
+    UNROLLED for (int k = 2; k >= 0; --k) {
         const float cell = row % p.counts[k + 2] + cell_offset(p, index, k + 2);
         out[k] = p.cell_start[k] + cell * p.cell_width[k];
         row /= p.counts[k + 2];
@@ -22,7 +23,7 @@ template <class V> KERNEL_FN void sin_cos(V turns, V& sin, V& cos) {
     constexpr float kRounds = 12582912.0f;  // 1.5 × 2²³: adding it rounds to a whole number
     const V x = (turns - ((turns + kRounds) - kRounds)) * 3.14159265358979f, x2 = x * x;
     V s = splat<V>(1), c = s;
-    for (int n = 12; n > 0; n -= 2) {
+    UNROLLED for (int n = 12; n > 0; n -= 2) {
         s = 1.0f - s * x2 * (1.0f / (n * (n + 1)));
         c = 1.0f - c * x2 * (1.0f / (n * (n - 1)));
     }
@@ -41,11 +42,12 @@ template <class V> KERNEL_FN void dyad(const V* a, const V* b, float scale, V* o
     out[4] = (a[1] * b[2] + a[2] * b[1]) * half;
 }
 
-// The unit double couple of an orientation, and the unit CLVD along its null axis.
+// The unit double couple of an orientation, and the unit CLVD along its null axis. A force takes
+// the couple's place, and points along the plane's normal.
 template <class V> struct Frame {
     V couple[5], clvd[5];
 
-    KERNEL_FN explicit Frame(const V* orientation) {
+    KERNEL_FN Frame(const Problem& p, const V* orientation) {
         V ss, cs, sr, cr;
         sin_cos(orientation[0], ss, cs);
         sin_cos(orientation[2], sr, cr);
@@ -55,29 +57,39 @@ template <class V> struct Frame {
         const V null[3] = {cr * sd, sr * cs - cd * cr * ss, -(sr * ss) - cd * cr * cs};
         dyad(normal, slip, 1.41421356f, couple);
         dyad(null, null, 1.22474487f, clvd);
+        if (p.force) {
+            UNROLLED for (int k = 0; k < 3; ++k) couple[k] = normal[k];
+            couple[3] = couple[4] = splat<V>(0);
+        }
     }
 
     KERNEL_FN void tensor(V cos_gamma, V sin_gamma, V cos_delta, V sin_delta, V* m) const {
-        for (int k = 0; k < 5; ++k) m[k] = cos_delta * (cos_gamma * couple[k] + sin_gamma * clvd[k]);
+        UNROLLED for (int k = 0; k < 5; ++k) m[k] = cos_delta * (cos_gamma * couple[k] + sin_gamma * clvd[k]);
         m[5] = sin_delta;
     }
 };
 
-// Every node of a row of a regular grid.
-template <int Rank, class V, class Sink>
-KERNEL_FN void score_regular_row(const Problem& p, const V* orientation, Sink& sink) {
-    const Frame<V> frame(orientation);
-    for (int i = 0; i < p.counts[0]; ++i) {
-        const V cos = splat<V>(p.gammas[4 * i]), sin = splat<V>(p.gammas[4 * i + 1]);
+template <int Rank, bool Rooted, class V, class Tiles>
+KERNEL_FN Fit<V> score_tensor(const Problem& p, Tiles& tiles, const V* m) {
+    if constexpr (Rooted) return with_polarities(p, rooted_fit<Rank>(p, tiles, m), m);
+    else return with_polarities(p, l2_fit<Rank>(p, tiles, m), m);
+}
+
+// Meridians [first, last) of a row of a regular grid, under L2.
+template <int Rank, class V, class Tiles, class Sink>
+KERNEL_FN void score_meridians(const Problem& p, Tiles& tiles, const V* orientation, int first, int last, Sink& sink) {
+    const Frame<V> frame(p, orientation);
+    for (int i = first; i < last; ++i) {
         V m[6];
-        if (p.counts[1] == 1) {
-            frame.tensor(cos, sin, splat<V>(p.deltas[0]), splat<V>(p.deltas[1]), m);
-            sink.put(i, score_tensor<Rank>(p, m));
-        } else {
-            frame.tensor(cos, sin, splat<V>(1), splat<V>(0), m);
-            score_meridian<Rank>(p, m, i * p.counts[1], sink);
-        }
+        frame.tensor(splat<V>(p.gammas[4 * i]), splat<V>(p.gammas[4 * i + 1]), splat<V>(1), splat<V>(0), m);
+        score_meridian<Rank>(p, tiles, m, i * p.counts[1], sink);
     }
+}
+
+template <class V> KERNEL_FN void node_tensor(const Problem& p, const Frame<V>& frame, int node, V* m) {
+    const float* gamma = p.gammas + 4 * (node / p.counts[1]);
+    const float* delta = p.deltas + 4 * (node % p.counts[1]);
+    frame.tensor(splat<V>(gamma[0]), splat<V>(gamma[1]), splat<V>(delta[0]), splat<V>(delta[1]), m);
 }
 
 // γ and δ in turns, then the orientation, of one point of a quasi-random grid.
@@ -90,10 +102,9 @@ KERNEL_FN void random_angles(const Problem& p, long long row, int node, float* o
     orientation_of(p, row, index, out + 2);
 }
 
-template <int Rank, class V> KERNEL_FN Fit<V> score_angles(const Problem& p, const V* angles) {
-    V sg, cg, sd, cd, m[6];
+template <class V> KERNEL_FN void angles_tensor(const Problem& p, const V* angles, V* m) {
+    V sg, cg, sd, cd;
     sin_cos(angles[0], sg, cg);
     sin_cos(angles[1], sd, cd);
-    Frame<V>(angles + 2).tensor(cg, sg, cd, sd, m);
-    return score_tensor<Rank>(p, m);
+    Frame<V>(p, angles + 2).tensor(cg, sg, cd, sd, m);
 }

@@ -1,10 +1,12 @@
 // The CPU's number type: as many floats as the compiler's target holds in a register.
 #pragma once
+#include <math.h>
 #if defined(__SSE2__)
 #include <immintrin.h>
 #endif
 
 #define KERNEL_FN inline
+#define UNROLLED _Pragma("GCC unroll 21")
 
 #if defined(__AVX512F__)
 constexpr int kLanes = 16;
@@ -43,7 +45,7 @@ inline Lanes root(Lanes a) {
     return a;
 }
 
-inline bool any(IntLanes mask) {
+inline bool any_lane(IntLanes mask) {
 #if defined(__AVX512F__)
     return _mm512_movepi32_mask((__m512i)mask) != 0;
 #elif defined(X86)
@@ -51,4 +53,17 @@ inline bool any(IntLanes mask) {
 #else
     return (mask[0] | mask[1] | mask[2] | mask[3]) != 0;
 #endif
+}
+
+inline Lanes fetch(const float* values, Lanes index) {
+    for (int k = 0; k < kLanes; ++k) index[k] = values[(int)index[k]];
+    return index;
+}
+
+inline int lowest_bit(unsigned long long bits) { return __builtin_ctzll(bits); }
+
+inline unsigned bits_of(float x) {
+    unsigned bits;
+    __builtin_memcpy(&bits, &x, 4);
+    return bits;
 }

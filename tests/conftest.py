@@ -1,3 +1,5 @@
+import shutil
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -29,3 +31,34 @@ def event(tmp_path_factory, private_cache):
 
     folder = tmp_path_factory.mktemp("event")
     return folder / "scan.toml", write_event(folder, stations=4)
+
+
+@pytest.fixture
+def standin(monkeypatch):
+    """Puts the stand-in in CuPy's place, and gives its machine to be changed and inspected."""
+    from tests.cuda.compilers import nvrtc_library
+    from tests.cuda.standin import MODULES, machine
+
+    if not (nvrtc_library() and shutil.which("c++")):
+        pytest.skip("the CUDA shim needs NVRTC and a C++ compiler")
+    monkeypatch.setattr(machine, "machine", machine.Machine())
+    for name, module in MODULES.items():
+        monkeypatch.setitem(sys.modules, name, module)
+    yield machine.machine
+    machine.pending_copies.clear()
+    machine.host_clock.clear()
+
+
+@pytest.fixture
+def gpu():
+    """Skips without a GPU. One that is there and fails its probe fails the test."""
+    from gpuinv.backends.cuda.device import has_driver
+
+    if not has_driver():
+        pytest.skip("this machine has no GPU")
+
+
+@pytest.fixture(params=["standin", pytest.param("gpu", marks=pytest.mark.gpu)])
+def gpus(request):
+    """The stand-in's machine, and then None for the real GPUs."""
+    return request.getfixturevalue(request.param)

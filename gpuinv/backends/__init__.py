@@ -1,29 +1,67 @@
-"""Windows to correlation tables to reduced misfits, on NumPy or the native CPU kernel."""
+"""Windows to correlation tables to reduced misfits, on NumPy, the CPU kernel or CUDA."""
 
-from collections.abc import Callable
+import logging
+import os
+from collections.abc import Sequence
+from functools import partial
 
-from gpuinv.backends.base import Engine, NumpyEngine
-from gpuinv.backends.cpu import CpuEngine, instruction_sets
-from gpuinv.backends.tables import Tables
-from gpuinv.errors import InputError
-from gpuinv.source.grids import Grid
+from gpuinv.backends import cpu
+from gpuinv.backends.base import Backend, NumpyEngine
+from gpuinv.backends.cuda import device
+from gpuinv.backends.cuda.engine import cuda_backend
+from gpuinv.backends.misfit import KERNEL_NORMS
+from gpuinv.errors import BackendError, InputError
 
-ENGINES: dict[str, Callable[[Tables, Grid], Engine]] = {"cpu": CpuEngine, "numpy": NumpyEngine}
+log = logging.getLogger("gpuinv")
+NAMES = ("auto", "cuda", "cpu", "numpy")
 
 
-def choose_backend(asked: str) -> tuple[str, list[str]]:
-    """A key of ENGINES, and warnings. Only `auto` ever settles for less."""
-    place = f"--backend {asked}"
-    if asked == "cuda":
-        raise InputError("this version has no CUDA backend", "Use auto or cpu.", place=place)
-    if asked not in ("auto", *ENGINES):
-        raise InputError("unknown backend", "Use auto, cpu or numpy.", place=place)
-    if asked == "numpy":
-        return asked, []
-    if instruction_sets():
-        return "cpu", []
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def cpu_backend(instruction_set: str, threads: int) -> Backend:
+    return Backend("cpu", partial(cpu.CpuEngine, instruction_set), threads, 2**21)
+
+
+def numpy_backend(threads: int, norm: str = "l2") -> Backend:
+    return Backend("numpy", NumpyEngine, threads, 2**18 if norm == "l2" else 2**12)
+
+
+def choose_backend(
+    asked: str, threads: int | None = None, devices: Sequence[int] | None = None, norm: str = "l2"
+) -> tuple[Backend, list[str]]:
+    """The backend, and warnings. Only `auto` with no `devices` ever settles for less."""
+    place, warnings = f"--backend {asked}", []
+    if threads is not None and threads < 1:
+        raise InputError("there must be a thread", "Give 1 or more.", place=f"--threads {threads}")
+    if asked not in NAMES:
+        raise InputError("unknown backend", "Use auto, cuda, cpu or numpy.", place=place)
+    if devices and asked not in ("auto", "cuda"):
+        raise InputError("--device picks a GPU", "Drop it, or use --backend cuda.", place=place)
+    threads, asked = threads or cores(), "cuda" if devices else asked
+    if norm not in KERNEL_NORMS and asked in ("cuda", "cpu"):
+        problem = f"the {norm} norm has no kernel, and runs on NumPy alone"
+        raise InputError(problem, "Use --backend auto or numpy, or another norm.", place=place)
+    if asked == "numpy" or norm not in KERNEL_NORMS:
+        if asked == "auto":
+            log.info("the %s norm runs on NumPy alone, which is slow", norm)
+        return numpy_backend(threads, norm), []
+    if asked == "auto" and not device.has_driver():
+        log.info("CUDA is not used: this machine has no NVIDIA driver")
+    elif asked != "cpu":
+        try:
+            return cuda_backend(device.open_devices(devices)), []
+        except BackendError as error:
+            if asked == "cuda":
+                remedy = "Run `gpuinv doctor` for more, or use --backend cpu."
+                raise InputError(f"no usable GPU: {error}", remedy, place=place) from error
+            warnings.append(f"CUDA is not used: {error}")
+    if built := cpu.instruction_sets():
+        return cpu_backend(built[-1], threads), warnings
     problem = "gpuinv was installed without its compiled kernel"
     remedy = "Install GCC or Clang, then install gpuinv again."
     if asked == "cpu":
         raise InputError(problem, remedy, place=place)
-    return "numpy", [f"{problem}, so the slow NumPy backend runs. {remedy}"]
+    warnings.append(f"{problem}, so the slow NumPy backend runs. {remedy}")
+    return numpy_backend(threads, norm), warnings

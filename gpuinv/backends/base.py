@@ -1,12 +1,15 @@
 """What a backend is, and the NumPy one, which states it plainly."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.tables import Tables
+from gpuinv.backends.correlation import Correlator, correlate_batch
+from gpuinv.backends.likelihood import SIZE_BINS, Likelihood
+from gpuinv.backends.misfit import Misfit
 from gpuinv.source.grids import Grid
 
 _POINTS_AT_ONCE = 2**15
@@ -14,18 +17,41 @@ _POINTS_AT_ONCE = 2**15
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """The reduced misfits of some rows of a grid. Ties go to the lowest index."""
+    """The reduced misfits of some rows of a grid. Ties go to the lowest index.
+
+    `node_units` sums the likelihood. `row_weight` and `size_units` sum it times the nodes' volumes.
+    """
 
     row_misfit: Floats
     row_size: Floats
     row_node: Ints
+    row_weight: Floats
     node_misfit: Floats
     node_row: Ints
+    node_units: Ints
+    size_units: Ints
     volume: Floats | None
 
 
+def joined(parts: Sequence[Sweep]) -> Sweep:
+    """One sweep from those of successive rows."""
+    if len(parts) == 1:
+        return parts[0]
+    best = np.argmin([part.node_misfit for part in parts], axis=0)[None]
+    merged = {}
+    for name in vars(parts[0]):
+        arrays = [getattr(part, name) for part in parts]
+        if name.endswith("_units"):
+            merged[name] = np.sum(arrays, axis=0)
+        elif name.startswith("node_"):
+            merged[name] = np.take_along_axis(np.array(arrays), best, axis=0)[0]
+        else:
+            merged[name] = None if arrays[0] is None else np.concatenate(arrays)
+    return Sweep(**merged)
+
+
 class Engine(Protocol):
-    """A backend loaded with one position's tables and a grid. Calls may run on many threads."""
+    """A backend loaded with one position's misfit and a grid. Calls may run on many threads."""
 
     def score(self, m: Floats) -> tuple[Floats, Floats]:
         """Misfit and best size [n] of any unit coordinates [n, 6]."""
@@ -35,12 +61,24 @@ class Engine(Protocol):
 
 
 @dataclass(frozen=True)
+class Backend:
+    """`workers` calls of a sweep keep it busy, each with about `block_points` points."""
+
+    name: str
+    load: Callable[[Misfit, Grid, Likelihood | None], Engine]
+    workers: int
+    block_points: int
+    correlator: Correlator = correlate_batch
+
+
+@dataclass(frozen=True)
 class NumpyEngine:
-    tables: Tables
+    misfit: Misfit
     grid: Grid
+    likelihood: Likelihood | None = None
 
     def score(self, m: Floats) -> tuple[Floats, Floats]:
-        return self.tables.best_fit(m)
+        return self.misfit.best_fit(m)
 
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
         index = (rows[:, None] * self.grid.nodes + np.arange(self.grid.nodes)).ravel()
@@ -48,11 +86,22 @@ class NumpyEngine:
         fits = np.concatenate([self.score(self.grid.sources(part)) for part in parts], axis=1)
         misfit, size = fits.reshape(2, len(rows), self.grid.nodes)
         node = misfit.argmin(axis=1)
+        weight = np.zeros(misfit.shape)
+        node_units, size_units = np.zeros(self.grid.nodes, "i8"), np.zeros(SIZE_BINS, "i8")
+        if likelihood := self.likelihood:
+            weight = likelihood.of(misfit)
+            node_units = likelihood.units(weight).sum(axis=0)
+            weight = weight * self.grid.volumes
+            bins = likelihood.bins(size * self.misfit.tables.scale_nm)
+            np.add.at(size_units, bins, likelihood.units(weight))
         return Sweep(
             row_misfit=misfit.min(axis=1),
             row_size=size[np.arange(len(rows)), node],
             row_node=node,
+            row_weight=weight.sum(axis=1),
             node_misfit=misfit.min(axis=0),
             node_row=rows[misfit.argmin(axis=0)],
+            node_units=node_units,
+            size_units=size_units,
             volume=misfit if volume else None,
         )

@@ -1,53 +1,97 @@
-"""Tables and a grid laid out as the structs of kernels/misfit.h."""
+"""What the CPU and CUDA kernels share: the structs of kernels/problem.h, and their output."""
+
+from importlib.metadata import distribution
+from pathlib import Path
 
 import numpy as np
 
-from gpuinv.arrays import Floats
-from gpuinv.backends.tables import Tables
+from gpuinv.arrays import Floats, Ints
+from gpuinv.backends.base import Sweep
+from gpuinv.backends.likelihood import SIZE_BINS, Likelihood
+from gpuinv.backends.misfit import KERNEL_NORMS, SIZES, Misfit
+from gpuinv.backends.norms import root_factors
+from gpuinv.backends.tables import Group
 from gpuinv.backends.thinning import is_flat
 from gpuinv.source.grids import RECURRENCE_STEPS, Grid
 
-_PIECE_LAGS, _RUN_NODES = 64, 21
+PIECE_LAGS, _RUN_NODES = 64, 21
+
+
+def _fields(dtype: str, names: str) -> list[tuple[str, str]]:
+    return [(name, dtype) for name in names.split()]
+
 
 PIECE = np.dtype(
-    [("first", "i4"), ("count", "i4"), ("ends_group", "i4"), ("projection", "f4", (5, 5))]
+    [*_fields("i4", "first count ends_group part_count"), ("projection", "f4", (5, 5))]
 )
-RUN = np.dtype([("first", "i4"), ("count", "i4"), ("north", "i4"), ("tan", "f4", _RUN_NODES)])
+PART = np.dtype([("first", "i4"), ("energy", "f4"), ("factor", "f4", (6, 6))])
+RUN = np.dtype([*_fields("i4", "first count north"), ("tan", "f4", _RUN_NODES)])
 PROBLEM = np.dtype(
     [
-        *((name, "u8") for name in ("lags", "pieces", "runs", "gammas", "deltas")),
+        *_fields("u8", "lags pieces runs gammas deltas volumes rays parts part_lags"),
         ("starts", "u8", 5),
         ("steps", "u8", 5),
-        *((name, "i4") for name in ("rank", "sloped", "piece_count", "run_count")),
+        *_fields("i4", "rank sloped lag_count piece_count run_count ray_count"),
         ("counts", "i4", 5),
-        ("random", "i4"),
+        *_fields("i4", "random force rooted"),
         ("cell_start", "f4", 3),
         ("cell_width", "f4", 3),
         ("factor", "f4", (6, 6)),
-        ("least", "f4"),
-        ("most", "f4"),
+        *_fields("f4", "least most"),
+        ("sizes", "f4", SIZES),
+        *_fields("f4", "waveform_weight ray_weight power base floor unit cut middle_size"),
     ],
     align=True,
 )
 
 
-def _pieces(tables: Tables) -> tuple[Floats, Floats, int, int]:
-    """Lag rows, pieces, the rank, and how many pieces have an isotropic part."""
-    groups = sorted(tables.groups, key=is_flat)
+def kernel_file(name: str) -> Path:
+    # Not beside this file: an editable install keeps what it built apart from the source.
+    return Path(str(distribution("gpuinv").locate_file(f"gpuinv/backends/kernels/{name}")))
+
+
+def _floats(values: Floats) -> Floats:
+    return np.ascontiguousarray(values, "f4")
+
+
+def _factor(gram: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(gram)
+    return (vectors * np.sqrt(np.maximum(values, 0))).T
+
+
+def _by_slope(group: Group) -> Ints:
+    return np.argsort(group.table[:, 5], kind="stable")
+
+
+def _pieces(groups: list[Group]) -> tuple[Floats, Floats, int]:
+    """Lag rows, pieces, and how many pieces have an isotropic part."""
     spectra = [np.linalg.eigh(group.gram[:5, :5]) for group in groups]
     # In a layered medium Z and R see only three deviatoric combinations, and T two.
     rank = 3 if all(values[1] <= 1e-14 * values[4] for values, _ in spectra) else 5
-    rows, pieces, first, sloped = [], [], 0, 0
+    rows, pieces, first, sloped = [np.zeros((0, rank + 1))], [], 0, 0
     for group, (_, vectors) in zip(groups, spectra, strict=True):
-        projection = vectors.T[::-1]
-        table = group.table[np.argsort(group.table[:, 5], kind="stable")]
+        projection, table = vectors.T[::-1], group.table[_by_slope(group)]
         rows.append(np.column_stack([table[:, :5] @ projection[:rank].T, table[:, 5]]))
-        for start in range(0, len(table), _PIECE_LAGS):
-            count = min(_PIECE_LAGS, len(table) - start)
-            pieces.append((first + start, count, start + count == len(table), projection))
+        for start in range(0, len(table), PIECE_LAGS):
+            count = min(PIECE_LAGS, len(table) - start)
+            ends = start + count == len(table)
+            pieces.append((first + start, count, ends, len(group.members), projection))
             sloped += not is_flat(group)
         first += len(table)
-    return np.concatenate(rows).astype("f4", order="C"), np.array(pieces, PIECE), rank, sloped
+    return _floats(np.concatenate(rows)), np.array(pieces, PIECE), sloped
+
+
+def _parts(misfit: Misfit, groups: list[Group]) -> tuple[Floats, Floats]:
+    parts, rows, first = [], [np.zeros((0, 6))], 0
+    if misfit.norm == "root":
+        factors = root_factors(misfit.tables, misfit.windows, misfit.normalise)
+        for group in groups:
+            for k, table, gram in zip(group.members, group.parts, group.grams, strict=True):
+                energy = factors[k] * misfit.tables.energies[k]
+                parts.append((first, energy, _factor(factors[k] * gram)))
+                rows.append(factors[k] * table[_by_slope(group)])
+                first += len(table)
+    return np.array(parts, PART), _floats(np.concatenate(rows))
 
 
 def _runs(deltas_deg: Floats) -> Floats:
@@ -57,42 +101,107 @@ def _runs(deltas_deg: Floats) -> Floats:
         for start in range(0, len(side), _RUN_NODES):
             nodes = side[start : start + _RUN_NODES]
             tan = np.tan(np.radians(deltas_deg[nodes]))
-            runs.append(
-                (nodes[0], len(nodes), north, np.pad(tan, (0, _RUN_NODES - len(tan)), "edge"))
-            )
+            runs.append((nodes[0], len(nodes), north, tan.take(range(_RUN_NODES), mode="clip")))
     return np.array(runs, RUN)
 
 
 def _lune_axis(grid: Grid, name: str) -> Floats:
     angle, turns = np.radians(grid.axis(name)), grid.edges(name) / 360
-    columns = [np.cos(angle), np.sin(angle), turns[:-1], np.diff(turns)]
-    return np.column_stack(columns).astype("f4", order="C")
+    return _floats(np.column_stack([np.cos(angle), np.sin(angle), turns[:-1], np.diff(turns)]))
 
 
-def pack(tables: Tables, grid: Grid) -> tuple[Floats, dict[str, Floats]]:
-    """The Problem struct [1] with null pointers, and the arrays that they are to point at."""
-    lags, pieces, rank, sloped = _pieces(tables)
-    runs = _runs(grid.axis("delta"))
-    values, vectors = np.linalg.eigh(tables.gram)
+def pack(
+    misfit: Misfit, grid: Grid, likelihood: Likelihood | None
+) -> tuple[Floats, dict[str, Floats]]:
+    """The Problem struct [1] with null pointers, and the arrays that they are to point at.
+
+    Only a regular grid under L2 has runs, and so is scored along its meridians.
+    """
+    tables, rooted = misfit.tables, misfit.norm == "root"
+    assert misfit.norm in KERNEL_NORMS and not tables.ties
+    assert misfit.sizes is not None or not rooted
+    groups = sorted(tables.groups, key=is_flat)
+    lags, pieces, sloped = _pieces(groups)
+    parts, part_lags = _parts(misfit, groups)
+    along_meridians = grid.seed is None and grid.counts[1] > 1 and not rooted
+    runs = _runs(grid.axis("delta") if along_meridians else np.zeros(0))
+    rays = misfit.rays if misfit.polarity_weight else misfit.rays[:0]
     spans = np.array(grid.ranges[2:]) / 360
     spans[1] = 1 - np.cos(2 * np.pi * spans[1])
     fields = {
         "starts": grid.recurrence_starts,
         "steps": RECURRENCE_STEPS,
-        "rank": rank,
+        "rank": lags.shape[1] - 1,
         "sloped": sloped,
+        "lag_count": len(lags),
         "piece_count": len(pieces),
         "run_count": len(runs),
+        "ray_count": len(rays),
         "counts": grid.counts,
         "random": grid.seed is not None,
+        "force": grid.source == "force",
+        "rooted": rooted,
         "cell_start": spans[:, 0],
         "cell_width": (spans[:, 1] - spans[:, 0]) / grid.row_shape,
-        "factor": (vectors * np.sqrt(np.maximum(values, 0))).T,
+        "factor": _factor(tables.gram),
         "least": tables.limits[0],
         "most": min(tables.limits[1], 1e30),
+        "sizes": misfit.sizes if rooted else 0,
+        "waveform_weight": 1 - misfit.polarity_weight,
+        "ray_weight": misfit.polarity_weight / max(len(rays), 1),
+        "cut": -1e30,
     }
+    if likelihood:
+        fields |= {
+            "power": likelihood.power,
+            "base": likelihood.best + likelihood.floor,
+            "floor": likelihood.floor,
+            "unit": 2.0**likelihood.bits,
+            "cut": likelihood.cut,
+            "middle_size": likelihood.size_nm / tables.scale_nm,
+        }
     problem = np.zeros(1, PROBLEM)
     for name, value in fields.items():
         problem[name] = value
-    axes = {"gammas": _lune_axis(grid, "gamma"), "deltas": _lune_axis(grid, "delta")}
-    return problem, {"lags": lags, "pieces": pieces, "runs": runs, **axes}
+    return problem, {
+        "lags": lags,
+        "pieces": pieces,
+        "runs": runs,
+        "gammas": _lune_axis(grid, "gamma"),
+        "deltas": _lune_axis(grid, "delta"),
+        "volumes": _floats(grid.volumes),
+        "rays": _floats(rays),
+        "parts": parts,
+        "part_lags": part_lags,
+    }
+
+
+def lane_order(grid: Grid, rows: Ints) -> Ints:
+    """An order that puts like orientations in one vector or warp, where they drop the same lags."""
+    strike, dip, rake = np.unravel_index(rows, grid.row_shape)
+    brick = ((strike >> 2) * grid.counts[3] + (dip >> 1)) * grid.counts[4] + (rake >> 2)
+    inside = (strike & 2) << 3 | (rake & 2) << 2 | (strike & 1) << 2 | (dip & 1) << 1 | rake & 1
+    return np.argsort(brick << 5 | inside).astype("i4")
+
+
+def output_shapes(rows: int, nodes: int, volume: bool) -> list[tuple[tuple[int, ...], str]]:
+    """Shape and type of a sweep's row_values, row_node, sums and volume."""
+    sums = (2 * nodes + SIZE_BINS,), "u8"
+    return [((3, rows), "f4"), ((rows,), "i4"), sums, ((rows, nodes) if volume else (1,), "f4")]
+
+
+def unpack(rows: Ints, row_values: Floats, row_node: Ints, sums: Ints, volume: Floats) -> Sweep:
+    """Undoes node_key of kernels/reduce.h."""
+    keys, node_units = sums[:-SIZE_BINS].reshape(2, -1)
+    high, slot = (keys >> 32).astype("u4"), ~keys.astype("u4")
+    return Sweep(
+        row_misfit=row_values[0],
+        row_size=row_values[1],
+        row_node=row_node,
+        row_weight=row_values[2],
+        node_misfit=np.where(high >> 31, high, ~high & 0x7FFFFFFF).view("f4"),
+        node_row=rows.take(slot, mode="clip"),
+        node_units=node_units.astype("i8"),
+        size_units=sums[-SIZE_BINS:].astype("i8"),
+        volume=volume if volume.ndim == 2 else None,
+    )

@@ -6,6 +6,7 @@ Cauchy–Schwarz, Σ ε_g² ≤ tolerance² then keeps B within tolerance × √
 magnitude within 2 × tolerance, always upward.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,10 +22,10 @@ def is_flat(group: Group) -> bool:
     return bool(group.gram[5, 5] <= 1e-20 * np.trace(group.gram))
 
 
-def _whitened(group: Group) -> Floats:
-    values, vectors = np.linalg.eigh(group.gram)
+def _whitened(table: Floats, gram: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(gram)
     keep = values > 1e-14 * values[-1]
-    return group.table @ (vectors[:, keep] / np.sqrt(values[keep]))
+    return table @ (vectors[:, keep] / np.sqrt(values[keep]))
 
 
 def _bending(curve: Floats) -> Floats:
@@ -62,18 +63,44 @@ def _vertices(curve: Floats, bending: Floats, slack: float) -> Ints:
     return kept
 
 
-def thin(tables: Tables, tolerance: float) -> Tables:
-    """The same tables on fewer lags; tolerance 0 keeps all."""
-    if not tolerance:
-        return tables
-    curves = [_whitened(group) for group in tables.groups]
+def _kept_lags(groups: Sequence[Group], tolerance: float) -> tuple[list[Ints], Floats]:
+    """Each group's lags that stay, and its share of the tolerance."""
+    curves = [_whitened(group.table, group.gram) for group in groups]
     bendings = [_bending(curve) for curve in curves]
     # A group keeps about bending/√(8ε) lags, so the total is least with ε ∝ (cost × bending)^0.4.
-    costs = np.array([_FLAT_COST if is_flat(group) else 1 for group in tables.groups])
+    costs = np.array([_FLAT_COST if is_flat(group) else 1 for group in groups])
     slacks = (costs * [bending[-1] for bending in bendings]) ** 0.4
     slacks *= tolerance / (np.linalg.norm(slacks) or 1)
-    groups = []
-    for group, curve, bending, slack in zip(tables.groups, curves, bendings, slacks, strict=True):
-        kept = _vertices(curve, bending, slack)
-        groups.append(replace(group, lags_s=group.lags_s[kept], table=group.table[kept]))
-    return replace(tables, groups=tuple(groups))
+    return list(map(_vertices, curves, bendings, slacks)), slacks
+
+
+def _merged(one: Group, other: Group, kept: Sequence[Ints], reach: int, slack: float) -> Group:
+    """Two tied groups as one, whose lags are the allowed pairs: a lattice and its two edges."""
+    lattice = np.stack(np.meshgrid(*kept), axis=-1).reshape(-1, 2)
+    pairs = [lattice[np.ptp(lattice, axis=1) <= reach]]
+    edge = np.add.outer(np.arange(len(one.table) - reach), [0, reach])
+    for line in (edge, edge[:, ::-1]) if len(edge) else ():
+        curve = _whitened(one.table[line[:, 0]] + other.table[line[:, 1]], one.gram + other.gram)
+        pairs.append(line[_vertices(curve, _bending(curve), slack)])
+    i, j = np.unique(np.concatenate(pairs), axis=0).T
+    parts = np.concatenate([one.parts[:, i], other.parts[:, j]])
+    grams = np.concatenate([one.grams, other.grams])
+    return Group(one.members + other.members, one.lags_s[i], parts, grams)
+
+
+def thin(tables: Tables, tolerance: float) -> Tables:
+    """The same tables on fewer lags, with tied groups merged; tolerance 0 keeps all."""
+    if not tolerance or all(len(group.table) < 3 for group in tables.groups):
+        kept = [np.arange(len(group.table)) for group in tables.groups]
+        slacks = np.zeros(len(kept))
+    else:
+        kept, slacks = _kept_lags(tables.groups, tolerance)
+    groups = {
+        k: replace(group, lags_s=group.lags_s[kept[k]], parts=group.parts[:, kept[k]])
+        for k, group in enumerate(tables.groups)
+    }
+    for i, j, reach in tables.ties:
+        pair = tables.groups[i], tables.groups[j]
+        groups[i] = _merged(*pair, (kept[i], kept[j]), reach, np.hypot(slacks[i], slacks[j]))
+        del groups[j]
+    return replace(tables, groups=tuple(groups.values()), ties=())

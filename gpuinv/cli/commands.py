@@ -22,7 +22,11 @@ Settings = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a job key; repeatable."),
 ]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads to use. Default: every core.")]
-Backend = Annotated[str, typer.Option(help="auto, cpu or numpy.")]
+Backend = Annotated[str, typer.Option(help="auto, cuda, cpu or numpy.")]
+Devices = Annotated[
+    list[int] | None,
+    typer.Option("--device", metavar="N", min=0, help="A GPU to use; repeatable. Default: all."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already in --out.")]
 
 
@@ -50,6 +54,7 @@ def scan(
     settings: Settings = None,
     threads: Threads = None,
     backend: Backend = "auto",
+    devices: Devices = None,
     json: Annotated[bool, typer.Option("--json", help="Print solution.json, no summary.")] = False,
     no_figures: Annotated[
         bool, typer.Option("--no-figures", help="Draw nothing. This version draws no figures.")
@@ -63,7 +68,13 @@ def scan(
     loaded = gpuinv.load_job(job, parse_settings(settings or ()))
     with progress_bar() as progress:
         solution = gpuinv.scan(
-            loaded, out, backend=backend, threads=threads, overwrite=overwrite, progress=progress
+            loaded,
+            out,
+            backend=backend,
+            threads=threads,
+            devices=devices,
+            overwrite=overwrite,
+            progress=progress,
         )
     sys.stdout.write(solution.to_json() if json else summary(solution, out))
 
@@ -105,3 +116,21 @@ def demo(out: Out = Path("gpuinv-demo"), overwrite: Overwrite = False) -> None:
     with progress_bar() as progress:
         truth, solution = run_demo(out, overwrite, progress)
     sys.stdout.write(summary(solution, out / "result") + comparison(truth, solution))
+
+
+@app.command()
+def doctor(
+    devices: Devices = None,
+    backend: Annotated[str, typer.Option(help="Try only cuda, cpu or numpy.")] = "auto",
+    quick: Annotated[bool, typer.Option("--quick", help="A small problem, barely timed.")] = False,
+    json: Annotated[bool, typer.Option("--json", help="Print the report as JSON.")] = False,
+) -> None:
+    """Check every kernel on every backend and GPU against the reference, and time it."""
+    from json import dumps
+
+    from gpuinv.cli.display import diagnosis
+    from gpuinv.doctor import examine
+
+    report = examine(backend, devices, quick)
+    sys.stdout.write(dumps(report, indent=2) + "\n" if json else diagnosis(report))
+    raise typer.Exit(0 if report["passed"] else 1)

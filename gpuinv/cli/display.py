@@ -91,3 +91,17 @@ def comparison(truth: dict[str, Any], solution: Solution) -> str:
     angle = kagan_angle_deg(tensor, list(solution.tensor_nm.values()))
     table = "".join(f"{label:<13}{true:>12}{found:>12}\n" for label, true, found in rows)
     return f"\n{table}Kagan angle between them: {angle:.1f} degrees\n"
+
+
+def diagnosis(report: dict[str, Any]) -> str:
+    lines = [f"{name:<25}{value}" for name, value in report["versions"].items()]
+    for entry in report["backends"]:
+        lines += ["", entry["name"] + (f": {entry['note']}" if entry["note"] else "")]
+        for trial in entry["trials"]:
+            outcome = f"FAILED: {trial['failure']}"
+            if not trial["failure"]:
+                speed = trial["points_per_s"] / 1e6
+                outcome = f"ok   error {trial['error']:.0e}   {speed:8.3g} million points/s"
+            lines.append(f"  {trial['kernel']:<23}{outcome}")
+    verdict = "Every kernel that ran agrees" if report["passed"] else "NOT every kernel agrees"
+    return "\n".join([*lines, "", f"{verdict} with the float64 reference.", ""])

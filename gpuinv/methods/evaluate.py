@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from gpuinv.arrays import Floats
-from gpuinv.backends.tables import Tables, make_tables
+from gpuinv.backends import numpy_backend
+from gpuinv.backends.base import Backend
+from gpuinv.backends.tables import Tables, make_delayed_tables
 from gpuinv.errors import InputError
 from gpuinv.job.load import load_job
 from gpuinv.job.schema import Job
@@ -36,9 +38,9 @@ def prepare_aloud(
     return prepared
 
 
-def tables_of(job: Job, windows: Sequence[Window]) -> Tables:
+def tables_of(job: Job, windows: Sequence[Window], backend: Backend) -> Tables:
     try:
-        return make_tables(windows, job.search.mw)
+        return make_delayed_tables(windows, (0,), job.search.mw, correlator=backend.correlator)[0]
     except ValueError as error:
         raise job.error("windows", str(error), "Check the windows and their weights.") from error
 
@@ -54,6 +56,6 @@ def evaluate(job: Job | str | PathLike[str], tensors_nm: ArrayLike) -> Floats:
         remedy = "Give Mrr, Mtt, Mpp, Mrt, Mrp and Mtp in N m."
         raise InputError("a tensor is six finite numbers below 1e40", remedy)
     prepared = prepare_aloud(job, None, first_depth_only=True)
-    tables = tables_of(prepared.job, next(iter(prepared.windows.values())))
+    tables = tables_of(prepared.job, next(iter(prepared.windows.values())), numpy_backend(1))
     misfit = tables.misfit(to_coordinates(tensors.reshape(-1, 6)) / tables.scale_nm)
     return misfit.reshape(tensors.shape[:-1])

@@ -4,7 +4,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.backends.tables import Tables
-from gpuinv.source.grids import ANGLES, Grid, unit_sources, whole_ranges
+from gpuinv.source.grids import ANGLES, Grid, whole_ranges
 
 _ROUNDS, _TRIES = 100, 8
 _SMALLEST_STEP_DEG = 2e-3
@@ -14,7 +14,7 @@ def _alternate(tables: Tables, m: Floats, free: int) -> Floats:
     """Pick lags, solve for the first `free` coordinates by least squares, and repeat."""
     inverse = np.linalg.pinv(tables.gram[:free, :free], rcond=1e-12, hermitian=True)
     for _ in range(_ROUNDS):
-        b = np.sum([g.table[(m @ g.table.T).argmax(axis=1)] for g in tables.groups], axis=0)
+        b = tables.picked(m)
         solved = np.pad(b[:, :free] @ inverse, ((0, 0), (0, 6 - free)))
         lengths = np.linalg.norm(solved, axis=1, keepdims=True)
         before, m = m, np.divide(solved, lengths, out=m.copy(), where=lengths > 0)
@@ -31,27 +31,27 @@ def _pattern_search(tables: Tables, grid: Grid, angles: Floats) -> Floats:
     if not grid.is_bounded:
         limits[[whole[name][0] < whole[name][1] for name in ANGLES]] = -np.inf, np.inf
     rng, each = np.random.default_rng(0), np.arange(len(angles))
-    misfit = tables.best_fit(unit_sources(angles))[0]
+    misfit = tables.best_fit(grid.sources_at(angles))[0]
     step = np.full(len(angles), 3.0)
     for _ in range(_ROUNDS):
         ways = rng.normal(size=(_TRIES, 5)) * moves
         tried = angles[:, None] + step[:, None, None] * np.concatenate([ways, -ways])
         tried = np.clip(tried, *limits.T)
-        misfits = tables.best_fit(unit_sources(tried).reshape(-1, 6))[0].reshape(len(angles), -1)
+        misfits = tables.best_fit(grid.sources_at(tried).reshape(-1, 6))[0].reshape(len(angles), -1)
         better = misfits.min(axis=1) < misfit
         angles = np.where(better[:, None], tried[each, misfits.argmin(axis=1)], angles)
         misfit = np.minimum(misfit, misfits.min(axis=1))
         step *= np.where(better, 1.1, 0.4)
         if step.max() < _SMALLEST_STEP_DEG:
             break
-    return unit_sources(angles)
+    return grid.sources_at(angles)
 
 
 def polish(tables: Tables, grid: Grid, angles: Floats) -> Floats:
     """Unit coordinates [n, 6] of the local minima near the points with these angles [n, 5]."""
     if grid.source == "dc" or grid.is_bounded:
         return _pattern_search(tables, grid, angles)
-    m = _alternate(tables, unit_sources(angles), 6 if grid.source == "full" else 5)
+    m = _alternate(tables, grid.sources_at(angles), 6 if grid.source == "full" else 5)
     if np.isfinite(tables.limits[1]):
         # Least squares knows nothing of magnitude limits.
         m = np.concatenate([m, _pattern_search(tables, grid, angles)])

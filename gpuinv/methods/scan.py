@@ -2,16 +2,17 @@
 
 import hashlib
 import logging
-import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from gpuinv.backends import ENGINES, choose_backend
-from gpuinv.backends.thinning import thin
+from gpuinv.backends import choose_backend
+from gpuinv.backends.base import Backend, NumpyEngine
+from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.verify import check_engine
 from gpuinv.errors import InputError
 from gpuinv.files import write_atomically
 from gpuinv.job.schema import Job
@@ -41,23 +42,21 @@ def _fingerprint(prepared: Prepared, backend: str) -> str:
     return digest.hexdigest()
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def _run(
     prepared: Prepared,
     folder: Path,
     fingerprint: str,
-    backend: str,
-    threads: int,
+    backend: Backend,
     warnings: list[str],
     progress: Callable[[int, int], None],
 ) -> Solution:
     job = prepared.job
     grid = job.search.make_grid()
-    tables = [tables_of(job, windows) for windows in prepared.windows.values()]
-    engines = [ENGINES[backend](thin(t, job.search.lag_tolerance), grid) for t in tables]
+    tables = [tables_of(job, windows, backend) for windows in prepared.windows.values()]
+    misfits = [Misfit(t).for_search(job.search.lag_tolerance, t.scale_nm) for t in tables]
+    engines = [backend.load(misfit, grid, None) for misfit in misfits]
+    rows = np.unique(np.random.default_rng(0).integers(grid.rows, size=16))
+    check_engine(engines[0], NumpyEngine(misfits[0], grid), rows, 1000)
     points = grid.points * len(tables)
 
     skeleton = lay_out({"/": streamed_variables(prepared)}, {})
@@ -77,16 +76,21 @@ def _run(
     progress(tally.done * grid.nodes, points)
     sweep_grid(
         engines,
-        [t.scale_nm for t in tables],
+        misfits,
         grid,
         tally,
         stream,
-        threads=threads,
+        backend=backend,
         volume=job.output.volume,
         advance=lambda done: progress(done, points),
     )
     winners = [find_winners(t, engines[k], tally, k, job) for k, t in enumerate(tables)]
-    summary = {"points": points, "evaluated": points, "seconds": tally.seconds, "backend": backend}
+    summary = {
+        "points": points,
+        "evaluated": points,
+        "seconds": tally.seconds,
+        "backend": backend.name,
+    }
     solution = make_solution(prepared, tables, winners, warnings, summary)
     groups = {
         "/": all_variables(prepared, winners),
@@ -110,6 +114,7 @@ def scan(
     *,
     backend: str = "auto",
     threads: int | None = None,
+    devices: Sequence[int] | None = None,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Solution:
@@ -119,20 +124,18 @@ def scan(
     other result there is an InputError unless `overwrite` is set. `progress` is called with the
     points done and the points in all. Warnings also go to the logger "gpuinv".
     """
-    if threads is not None and threads < 1:
-        raise InputError("there must be a thread", "Give 1 or more.", place=f"--threads {threads}")
-    folder, threads = Path(out), threads or _cores()
-    backend, warnings = choose_backend(backend)
+    folder = Path(out)
+    chosen, warnings = choose_backend(backend, threads, devices)
     for warning in warnings:
         log.warning(warning)
     prepared = prepare_aloud(job, threads)
     warnings += prepared.warnings
-    fingerprint = _fingerprint(prepared, backend)
+    fingerprint = _fingerprint(prepared, chosen.name)
     with store.locked(folder):
         result = folder / store.RESULT
         if overwrite or not result.exists():
             progress = progress or (lambda done, points: None)
-            solution = _run(prepared, folder, fingerprint, backend, threads, warnings, progress)
+            solution = _run(prepared, folder, fingerprint, chosen, warnings, progress)
         elif store.read_attributes(result)["fingerprint"] == fingerprint:
             log.info("%s already holds this scan; --overwrite runs it again", result)
             solution = store.read_solution(result)

@@ -10,12 +10,15 @@ from typing import Self
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.base import Engine, Sweep
+from gpuinv.backends.base import Backend, Engine, Sweep
+from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.verify import check_misfits
 from gpuinv.results.store import Stream
 from gpuinv.source.grids import Grid
 from gpuinv.source.tensors import mw_of_moment
 
-_BLOCK_POINTS, _BLOCK_ROWS = 2**19, 2**15
+_BLOCK_ROWS = 2**18
+_SPOTS = 4
 _CHECKPOINT_S = 1.0
 
 
@@ -57,11 +60,20 @@ class Tally:
         self.done += len(rows)
 
 
+def block_rows(backend: Backend, grid: Grid, volume: bool) -> int:
+    """Rows in a call: whole pairs of strikes or dips if they fit, which fill vectors best."""
+    points = min(backend.block_points, 2**24) if volume else backend.block_points
+    wanted = int(np.clip(points // grid.nodes, 16, _BLOCK_ROWS))
+    units = 2 * grid.counts[3] * grid.counts[4], 2 * grid.counts[4], 16
+    unit = next(unit for unit in units if unit <= 2 * wanted)
+    return max(wanted // unit, 1) * unit
+
+
 def _sweeps(
-    engines: Sequence[Engine], grid: Grid, done: int, threads: int, volume: bool
+    engines: Sequence[Engine], grid: Grid, done: int, backend: Backend, volume: bool
 ) -> Iterator[tuple[int, Ints, Sweep]]:
     """Depth, rows and result of each block from row `done` on, with few blocks in flight."""
-    size = int(np.clip(_BLOCK_POINTS // grid.nodes // 16 * 16, 16, _BLOCK_ROWS))
+    size, threads = block_rows(backend, grid, volume), backend.workers
     flying: deque[tuple[int, Ints, Future[Sweep]]] = deque()
     pool = ThreadPoolExecutor(threads)
     try:
@@ -79,20 +91,20 @@ def _sweeps(
 
 def sweep_grid(
     engines: Sequence[Engine],
-    scales_nm: Sequence[float],
+    misfits: Sequence[Misfit],
     grid: Grid,
     tally: Tally,
     stream: Stream,
     *,
-    threads: int,
+    backend: Backend,
     volume: bool,
     advance: Callable[[int], None],
 ) -> None:
     """Bring `tally` to the end of the grid. `advance` is told how many points are done."""
     saved = time.perf_counter()
     began = saved - tally.seconds
-    for depth, rows, sweep in _sweeps(engines, grid, tally.done, threads, volume):
-        moments = sweep.row_size.astype(float) * scales_nm[depth] / np.sqrt(2)
+    for depth, rows, sweep in _sweeps(engines, grid, tally.done, backend, volume):
+        moments = sweep.row_size.astype(float) * misfits[depth].tables.scale_nm / np.sqrt(2)
         arrays = {
             "orientation_misfit": sweep.row_misfit.astype("<f4"),
             "orientation_mw": mw_of_moment(moments).astype("<f4"),
@@ -100,6 +112,11 @@ def sweep_grid(
         }
         if sweep.volume is not None:
             arrays["volume"] = np.ascontiguousarray(sweep.volume, "<f4")
+        spots = np.random.default_rng(tally.done).integers(len(rows), size=_SPOTS)
+        m = grid.sources(rows[spots] * grid.nodes + sweep.row_node[spots])
+        check_misfits(
+            sweep.row_misfit[spots], misfits[depth].best_fit(m)[0], misfits[depth], "rows"
+        )
         stream.write(arrays, tally.done)
         tally.add(depth, rows, sweep)
         advance(tally.done * grid.nodes)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpuinv.arrays import Floats
-from gpuinv.backends.tables import Tables, correlate
+from gpuinv.backends.tables import Tables
 from gpuinv.source.tensors import to_coordinates
 from gpuinv.windows.types import Window
 
@@ -15,11 +15,11 @@ def window_fits(windows: Sequence[Window], tables: Tables, tensor: Floats) -> li
     for group in tables.groups:
         lag = int((group.table @ to_coordinates(tensor)).argmax())
         shift = float(group.lags_s[lag])
-        for k in group.members:
+        for k, part in zip(group.members, group.parts, strict=True):
             window = windows[k]
             synthetic = tensor @ window.greens
             data, own = float(window.data @ window.data), float(synthetic @ synthetic)
-            cross = float(correlate(window)[1][lag] @ tensor)
+            cross = float(part[lag] @ to_coordinates(tensor) / tables.scale_nm / tables.shares[k])
             fits.append(
                 {
                     "station": window.station,

@@ -8,6 +8,9 @@ A grid has *rows*, the orientations, and *nodes*, the places on the lune:
 Rows are cells of equal size in strike, cos(dip) and rake. On a regular grid a point lies at
 the centre of its row's cell and on its node. On a quasi-random grid it lies anywhere in that
 cell and in the node's cell, at an offset from a seeded five-dimensional additive recurrence.
+
+A force points along the normal of its "plane", which may dip by up to 180°. Its coordinates are
+up, south, east and three zeros.
 """
 
 from dataclasses import dataclass
@@ -17,7 +20,8 @@ from math import prod
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.source.lune import unit_tensor
+from gpuinv.source.lune import unit_tensor, volume_coordinates
+from gpuinv.source.planes import direction
 from gpuinv.source.tensors import to_coordinates
 
 ANGLES = ("gamma", "delta", "strike", "dip", "rake")
@@ -34,14 +38,9 @@ def whole_ranges(source: str) -> dict[str, tuple[float, float]]:
         "gamma": (-30, 30) if source in ("full", "deviatoric") else (0, 0),
         "delta": (-90, 90) if source == "full" else (0, 0),
         "strike": (0, 360),
-        "dip": (0, 90),
-        "rake": (-90, 90),
+        "dip": (0, 180) if source == "force" else (0, 90),
+        "rake": (0, 0) if source == "force" else (-90, 90),
     }
-
-
-def unit_sources(angles: Floats) -> Floats:
-    """Unit coordinates [..., 6] in `tensors.BASIS`, from the five ANGLES [..., 5] in degrees."""
-    return to_coordinates(unit_tensor(*np.moveaxis(angles, -1, 0)))
 
 
 @dataclass(frozen=True)
@@ -102,6 +101,13 @@ class Grid:
         return np.degrees(np.arccos(np.clip(first + share * (last - first), -1, 1)))
 
     @cached_property
+    def volumes(self) -> Floats:
+        """Each node's share [nodes] of the uniform distribution of tensors within the ranges."""
+        edges = volume_coordinates(self.edges("gamma"), self.edges("delta"))
+        widths = [np.diff(x) if np.ptp(x) else np.ones(1) for x in edges]
+        return np.outer(*widths).ravel() / np.outer(*widths).sum()
+
+    @cached_property
     def recurrence_starts(self) -> Ints:
         return np.random.default_rng(self.seed or 0).integers(2**64, size=5, dtype=np.uint64)
 
@@ -123,6 +129,13 @@ class Grid:
         turned = [self._orientation(k, cells[k] + offsets[..., k]) for k in (2, 3, 4)]
         return np.stack([*lune, *turned], axis=-1)
 
+    def sources_at(self, angles: Floats) -> Floats:
+        """Unit coordinates [..., 6] in `tensors.BASIS`, from ANGLES [..., 5] in degrees."""
+        if self.source == "force":
+            force = direction(angles[..., 2] + 90, angles[..., 3])
+            return np.concatenate([force, np.zeros_like(force)], axis=-1)
+        return to_coordinates(unit_tensor(*np.moveaxis(angles, -1, 0)))
+
     def sources(self, index: Ints) -> Floats:
         """The unit coordinates [..., 6] of points."""
-        return unit_sources(self.angles(index))
+        return self.sources_at(self.angles(index))

@@ -31,3 +31,9 @@ def lune_point(tensor: ArrayLike) -> tuple[Floats, Floats]:
     isotropic = (high + middle + low) / np.sqrt(3)
     delta = np.arctan2(isotropic, np.hypot(couple, clvd))
     return np.degrees(np.arctan2(clvd, couple)), np.degrees(delta)
+
+
+def volume_coordinates(gamma: ArrayLike, delta: ArrayLike) -> tuple[Floats, Floats]:
+    """Tape and Tape's v ∈ ±1/3 and w ∈ ±3π/8, in which uniform moment tensors are uniform."""
+    g, d = np.radians(gamma), np.radians(delta)
+    return np.sin(3 * g) / 3, 3 * d / 4 + np.sin(2 * d) / 2 + np.sin(4 * d) / 16

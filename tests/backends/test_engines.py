@@ -1,67 +1,35 @@
 """The backends against a calculation that shifts and subtracts traces."""
 
-import shutil
-import subprocess
-from collections import defaultdict
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-from gpuinv.backends import choose_backend, cpu
+from gpuinv.backends import choose_backend, cpu, native
 from gpuinv.backends.base import NumpyEngine
-from gpuinv.backends.tables import make_tables
+from gpuinv.backends.cuda import device
+from gpuinv.backends.likelihood import Likelihood
+from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.tables import make_delayed_tables, make_tables
 from gpuinv.backends.thinning import thin
 from gpuinv.errors import InputError
-from gpuinv.greens.base import element_weights
 from gpuinv.job.search import Search
-from gpuinv.source.tensors import BASIS, magnitude, moment_of_mw
-from gpuinv.windows.types import Window
+from gpuinv.source.tensors import BASIS, magnitude
+from tests.backends.cases import random_windows, shift_and_subtract
+
+GPU = pytest.param("gpu", marks=pytest.mark.gpu)
 
 
-@pytest.fixture(params=["numpy", "portable", "avx2", "avx512"])
+@pytest.fixture(params=["numpy", "portable", "avx2", "avx512", "standin", GPU])
 def engine(request):
     if request.param == "numpy":
         return NumpyEngine
+    if request.param in ("standin", "gpu"):
+        request.getfixturevalue(request.param)
+        return choose_backend("cuda")[0].load
     if request.param not in cpu.instruction_sets():
         pytest.skip(f"the {request.param} kernel does not run here")
-    return partial(cpu.CpuEngine, instruction_set=request.param)
-
-
-def random_windows(seed):
-    """Seeds walk through one station, zero shift, whole and fractional lags, and Mw −1 to 9."""
-    rng = np.random.default_rng(seed)
-    size = moment_of_mw(-1 + seed % 11)
-    source, windows = rng.normal(size=6) * size, []
-    for name, groups in (("body", ["ZR"]), ("surface", ["ZR", "T"] if seed % 3 else ["ZRT"])):
-        n = int(rng.integers(21, 48))
-        max_shift, step = [(0, 0.5), (1.5, 0.5), (2.25, 1 / 32), (1, 0.125)][seed % 4]
-        smooth = np.exp(-(np.subtract.outer(range(n), range(n)) ** 2) / 8) * np.hanning(n)
-        for station in range(1 if seed % 5 == 0 else 3):
-            azimuth = rng.uniform(0, 360)
-            for group, component in ((g, c) for g in groups for c in g):
-                mixing = element_weights(component, azimuth) if seed % 2 else np.eye(6)
-                greens = mixing @ rng.normal(size=(mixing.shape[1], n)) @ smooth * 1e-20
-                data = np.roll(source @ greens, 1) + rng.normal(size=n) @ smooth * size * 1e-20
-                weight = 0 if component == "R" and rng.random() < 0.4 else rng.uniform(0.5, 2)
-                cut = data, greens, 0.5, max_shift, step, weight, len(name)
-                windows.append(Window(str(station), name, component, group, *cut))
-    return windows
-
-
-def shift_and_subtract(windows, tensors):
-    residuals, energies, weights = defaultdict(float), defaultdict(float), {}
-    for w in windows:
-        data = np.pad(w.data, 60)
-        lags = np.arange(-w.max_shift_s, w.max_shift_s + 1e-9, w.lag_step_s) / w.dt
-        offsets = np.subtract.outer(np.arange(len(data)) - 60, np.arange(len(w.data)))
-        slid = np.sinc(offsets - lags[:, None, None]) @ (tensors @ w.greens).T
-        residuals[w.set_name, w.station, w.group] += w.weight * ((data[:, None] - slid) ** 2).sum(1)
-        energies[w.set_name] += w.weight * data @ data
-        weights[w.set_name] = w.set_weight
-    total = sum(weights[key[0]] * r.min(axis=0) / energies[key[0]] for key, r in residuals.items())
-    return total / sum(weights.values())
+    return partial(cpu.CpuEngine, request.param)
 
 
 GRIDS = [
@@ -84,7 +52,7 @@ def test_misfits_equal_the_time_domain_calculation(engine, seed):
     grid = Search(**GRIDS[seed % 7], **cells).make_grid()
     rows = np.arange(seed % 5, grid.rows, 11)
     m = grid.sources((rows[:, None] * grid.nodes + np.arange(grid.nodes)).ravel())
-    loaded = engine(tables, grid)
+    loaded = engine(Misfit(tables), grid)
     misfit, size = loaded.score(m)
     tensors = tables.tensors_nm(m, size.astype(float))
     direct = shift_and_subtract(windows, tensors)
@@ -112,7 +80,7 @@ def test_points_past_two_to_the_32_are_the_right_ones(engine, kind):
     centre = 6000.5 * cell[0], np.degrees(np.arccos(1 - 700.5 / 1003)), -90 + 2000.5 * cell[2]
     assert (np.abs(grid.angles(row * 15 + 7)[2:] - centre) <= cell / 2).all()
     tables = make_tables(random_windows(3))
-    sweep = engine(tables, grid).sweep(np.array([row]), volume=True)
+    sweep = engine(Misfit(tables), grid).sweep(np.array([row]), volume=True)
     expected = tables.best_fit(grid.sources(row * 15 + np.arange(15)))[0]
     np.testing.assert_allclose(sweep.volume[0], expected, rtol=1e-5)
     assert (sweep.node_row == row).all()
@@ -133,18 +101,94 @@ def test_thinning_errs_upward_by_at_most_twice_the_tolerance(seed, tolerance):
 
 
 def test_without_the_kernel_auto_says_it_is_slow_and_cpu_is_an_error(monkeypatch, tmp_path):
-    monkeypatch.setattr(cpu, "_path", lambda name: tmp_path / name)
-    name, (warning,) = choose_backend("auto")
-    assert name == "numpy"
+    monkeypatch.setattr(device, "has_driver", lambda: False)
+    monkeypatch.setattr(native, "kernel_file", lambda name: tmp_path / name)
+    backend, (*_, warning) = choose_backend("auto")
+    assert backend.name == "numpy"
     assert "slow" in warning
     with pytest.raises(InputError, match="without its compiled kernel"):
         choose_backend("cpu")
 
 
-@pytest.mark.skipif(not shutil.which("nvcc"), reason="nvcc is not installed")
-def test_the_templates_compile_as_cuda_device_code(tmp_path):
-    kernels = Path(__file__).parents[2] / "kernels"
-    source = Path(__file__).with_name("instantiate.cu")
-    flags = "-std=c++17", "-cubin", "-arch=sm_80", f"-I{kernels}"
-    done = subprocess.run(["nvcc", *flags, source, "-o", tmp_path / "a"], capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
+def unit_coordinates(seed, count):
+    m = np.random.default_rng(seed).normal(size=(count, 6))
+    return m / np.linalg.norm(m, axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_the_root_norm_and_polarities_equal_the_time_domain_calculation(engine, seed):
+    windows, normalise = random_windows(seed), ("set", "all")[seed % 2]
+    (tables,) = make_delayed_tables(windows, (0,), normalise=normalise)
+    norm, weight, rays = ("root", "l2")[seed % 4 == 0], 0.3 * (seed > 2), unit_coordinates(seed, 7)
+    asked = Misfit(tables, windows, norm, normalise, rays, weight).for_search(0, tables.scale_nm)
+    grid = Search(**GRIDS[seed % 4], orientations={"strike": 7, "dip": 3, "rake": 5}).make_grid()
+    rows = np.array([5, 40, 77])
+    m = grid.sources((rows[:, None] * grid.nodes + np.arange(grid.nodes)).ravel())
+    loaded = engine(asked, grid)
+    misfit, size = loaded.score(m)
+    waveform = shift_and_subtract(
+        windows, tables.tensors_nm(m, size.astype(float)), norm, normalise
+    )
+    direct = (1 - weight) * waveform + weight * (m @ rays.T < 0).mean(axis=1)
+    np.testing.assert_allclose(misfit, direct, rtol=2e-5)
+    np.testing.assert_allclose(loaded.sweep(rows, volume=True).volume.ravel(), direct, rtol=2e-5)
+
+
+@pytest.mark.parametrize("norm", ["root", "l1", "zhu", "zhao"])
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_each_norm_is_exact_at_its_best_size(norm, seed):
+    windows, normalise = random_windows(seed), ("set", "all")[seed % 2]
+    (tables,) = make_delayed_tables(windows, (0,), normalise=normalise)
+    asked, m = Misfit(tables, windows, norm, normalise), unit_coordinates(seed, 30)
+    misfit, size = asked.best_fit(m)
+    tensors = tables.tensors_nm(m, size)
+    direct = shift_and_subtract(windows, tensors, norm, normalise)
+    # The sinc's tails, beyond where either calculation stops, hold 1e-4 of the sum of |s|.
+    slack = 1e-5 if norm in ("root", "zhu") else 1e-3
+    np.testing.assert_allclose(misfit, direct, rtol=slack)
+    np.testing.assert_allclose(asked.of(m * size[:, None]), misfit, rtol=1e-9)
+    for factor in (0.9, 1.1):
+        assert (
+            shift_and_subtract(windows, factor * tensors, norm, normalise) > direct - 1e-4
+        ).all()
+    best = misfit.argmin()
+    searched = asked.for_search(0, 1.3 * size[best] * tables.scale_nm).best_fit(m)[0]
+    assert searched[best] == pytest.approx(misfit[best], rel=2e-3)
+
+
+@pytest.mark.parametrize("tie_s", [0, 0.4, 9])
+def test_love_and_rayleigh_shifts_stay_within_their_limit(engine, tie_s):
+    windows, m = random_windows(7), unit_coordinates(0, 60)
+    (tables,) = make_delayed_tables(windows, (0,), tie_s=tie_s)
+    exact, size = tables.best_fit(m)
+    direct = shift_and_subtract(windows, tables.tensors_nm(m, size), tie_s=tie_s)
+    np.testing.assert_allclose(exact, direct, rtol=1e-5)
+    assert (exact > make_tables(windows).best_fit(m)[0] + 1e-3).any() == (tie_s < 2)
+    for tolerance in (0, 0.01):
+        loaded = engine(Misfit(thin(tables, tolerance)), Search().make_grid())
+        error = loaded.score(m)[0] - exact
+        assert error.min() > -1e-5 and error.max() < 2 * tolerance + 1e-5
+
+
+@pytest.mark.parametrize("kind", ["regular", "random"])
+def test_posterior_sums_are_those_of_the_formula(engine, kind):
+    tables = make_tables(random_windows(7))
+    grid = Search(lune={"gamma": 3, "delta": 7}, grid=kind).make_grid()
+    rows = np.arange(0, grid.rows, 601)
+    misfit, size = tables.best_fit(grid.sources((rows[:, None] * 21 + np.arange(21)).ravel()))
+    likelihood = Likelihood(30, misfit.min(), 0.01, tables.scale_nm, 36)
+    sweep = engine(Misfit(tables), grid, likelihood).sweep(rows)
+    weights = ((misfit.min() + 0.01) / (misfit.reshape(-1, 21) + 0.01)) ** 30
+    near = {"rtol": 1e-3, "atol": 1e-8}
+    np.testing.assert_allclose(sweep.node_units / 2**36, weights.sum(axis=0), **near)
+    np.testing.assert_allclose(sweep.row_weight, weights @ grid.volumes, **near)
+    mean = np.average(size, weights=(weights * grid.volumes).ravel()) * tables.scale_nm
+    assert np.average(likelihood.bin_sizes_nm, weights=sweep.size_units) == pytest.approx(
+        mean, 0.011
+    )
+
+
+def test_a_layered_medium_takes_the_kernels_of_rank_three():
+    grid = Search().make_grid()
+    ranks = [native.pack(Misfit(make_tables(random_windows(s))), grid, None)[0] for s in (7, 8)]
+    assert [problem["rank"][0] for problem in ranks] == [3, 5]

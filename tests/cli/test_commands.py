@@ -27,7 +27,7 @@ def test_json_on_stdout_is_the_stored_file(event, tmp_path):
     [
         (("--set", "search.depth_km=[3]"), "depths_km?"),
         (("--set", "search.depths_km=[3"), "not TOML"),
-        (("--backend", "cuda"), "no CUDA backend"),
+        (("--backend", "cuda", "--device", "99"), "no usable GPU"),
         (("--set", 'data.waveforms="nothing/*"'), "no file matches"),
     ],
 )
@@ -40,3 +40,8 @@ def test_evaluate_keeps_other_columns_as_text_and_replaces_misfit(event, tmp_pat
     table.write_text("misfit,name,mrr,mtt,mpp,mrt,mrp,mtp\n7,=1+1,0,0,0,0,0,0\n")
     printed = run("evaluate", event[0], table).stdout
     assert printed == "name,mrr,mtt,mpp,mrt,mrp,mtp,misfit\n'=1+1,0,0,0,0,0,0,1.0\n"
+
+
+def test_doctor_reports_each_backend():
+    said = run("doctor", "--quick").stdout
+    assert all(word in said for word in ("cpu portable", "cuda", "root norm", "Every kernel"))

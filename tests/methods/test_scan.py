@@ -130,7 +130,7 @@ def test_only_the_same_job_and_input_resume(event, tmp_path, monkeypatch):
     interrupt(job, tmp_path / "same")
     for name in ("other job", "other input", "damaged"):
         shutil.copytree(tmp_path / "same", tmp_path / name)
-    monkeypatch.setattr(sweep, "_BLOCK_POINTS", 1)
+    monkeypatch.setattr(sweep, "_BLOCK_ROWS", 16)
     assert first_progress(job, tmp_path / "same", threads=3) > 0
     assert_same_result(tmp_path / "calm", tmp_path / "same")
 

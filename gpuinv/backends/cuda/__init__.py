@@ -1,0 +1,1 @@
+"""The CUDA backend, through CuPy. Importing it does not import CuPy."""

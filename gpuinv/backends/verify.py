@@ -1,0 +1,63 @@
+"""Holding a backend's float32 results to the float64 reference."""
+
+import numpy as np
+
+from gpuinv.arrays import Floats, Ints
+from gpuinv.backends.base import Engine, NumpyEngine
+from gpuinv.backends.misfit import Misfit
+from gpuinv.errors import BackendError
+
+_ROUNDING = 1e-4
+_TIES = 0.02
+
+
+def check_misfits(found: Floats, expected: Floats, misfit: Misfit, what: str) -> float:
+    """The typical largest error, or a BackendError.
+
+    L2 is continuous, and must agree everywhere. The others jump where two lags tie or a first
+    motion is nodal, and rounding may put a few points on the other side.
+    """
+    error = np.abs(np.ravel(found) - np.ravel(expected)) / np.maximum(1, np.ravel(expected))
+    continuous = misfit.norm == "l2" and not misfit.polarity_weight
+    excused = 0 if continuous else min(int(np.ceil(_TIES * len(error))), len(error) - 1)
+    worst = float(np.sort(error)[-1 - excused]) if np.isfinite(error).all() else np.inf
+    # A root magnifies the rounding of a window that fits almost perfectly.
+    if not worst <= _ROUNDING * (1 if misfit.norm == "l2" else 10):
+        raise BackendError(
+            f"The backend's {what} differ from the float64 reference by up to {worst:.2g}. "
+            "Run `gpuinv doctor`, use another --backend, and please report this."
+        )
+    return worst
+
+
+def check_engine(engine: Engine, reference: NumpyEngine, rows: Ints, points: int) -> float:
+    """Score `rows` in full, check up to `points` of them, and check every reduction of them."""
+    grid, likelihood = reference.grid, reference.likelihood
+    sweep = engine.sweep(rows, volume=True)
+    assert sweep.volume is not None
+    some = np.random.default_rng(0).permutation(sweep.volume.size)[:points]
+    m = grid.sources(rows[some // grid.nodes] * grid.nodes + some % grid.nodes)
+    expected = reference.score(m)[0]
+    worst = max(
+        check_misfits(sweep.volume.ravel()[some], expected, reference.misfit, "grid points"),
+        check_misfits(engine.score(m)[0], expected, reference.misfit, "single tensors"),
+    )
+    pairs = [
+        (sweep.row_misfit, sweep.volume.min(axis=1)),
+        (sweep.row_node, sweep.volume.argmin(axis=1)),
+        (sweep.node_misfit, sweep.volume.min(axis=0)),
+        (sweep.node_row, rows[sweep.volume.argmin(axis=0)]),
+    ]
+    right = all(np.array_equal(*pair) for pair in pairs)
+    if likelihood:
+        weights, unit = likelihood.of(sweep.volume.astype(float)), 2.0**-likelihood.bits
+        near = 1e-4 + 1e-6 * likelihood.power, sweep.volume.size * unit
+        right &= np.allclose(sweep.node_units * unit, weights.sum(axis=0), *near)
+        right &= np.allclose(sweep.row_weight, weights @ grid.volumes, *near)
+        right &= np.allclose(sweep.size_units.sum() * unit, np.sum(weights @ grid.volumes), *near)
+    if not right:
+        raise BackendError(
+            "The backend's minima or sums are not those of its own points. "
+            "Run `gpuinv doctor`, use another --backend, and please report this."
+        )
+    return worst

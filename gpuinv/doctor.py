@@ -1,0 +1,73 @@
+"""What this machine can run, and whether it runs it right."""
+
+import platform
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from importlib.metadata import distributions
+from pathlib import Path
+from typing import Any
+
+from gpuinv.backends import choose_backend, cores, cpu, cpu_backend, numpy_backend
+from gpuinv.backends.base import Backend
+from gpuinv.backends.cuda.device import open_devices
+from gpuinv.backends.cuda.engine import cuda_backend
+from gpuinv.backends.trial import run_trials
+from gpuinv.errors import BackendError
+from gpuinv.methods.evaluate import one_blas_thread
+
+_PACKAGES = (
+    r"gpuinv|numpy|scipy|obspy|h5py|matplotlib|pygrt.kit|distributed|cupy.*|nvidia.cuda.nvrtc.*"
+)
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{named[1] if named else platform.machine()}, {cores()} cores"
+
+
+def _gpus(indices: Sequence[int] | None) -> Iterator[tuple[str, str, Backend | None]]:
+    try:
+        devices = open_devices(indices)
+    except BackendError as error:
+        yield "cuda", f"not usable: {error}", None
+        return
+    for device in devices:
+        runtime, limits = device.cupy.cuda.runtime, device.limits
+        note = (
+            f"{device.name}, sm_{device.capability}, {limits.multiprocessors} multiprocessors, "
+            f"{limits.free_bytes / 1e9:.1f} GB free, driver {runtime.driverGetVersion()}, "
+            f"runtime {runtime.runtimeGetVersion()}"
+        )
+        yield f"cuda {device.index}", note, cuda_backend([device])
+
+
+def _backends(
+    asked: str, indices: Sequence[int] | None
+) -> Iterator[tuple[str, str, Backend | None]]:
+    if asked in ("auto", "numpy"):
+        yield "numpy", "the reference itself, one thread", numpy_backend(1)
+    if asked in ("auto", "cpu"):
+        yield from ((f"cpu {n}", "one thread", cpu_backend(n, 1)) for n in cpu.instruction_sets())
+        if not cpu.instruction_sets():
+            yield "cpu", "not usable: gpuinv was installed with no C++ compiler at hand", None
+    if asked in ("auto", "cuda"):
+        yield from _gpus(indices)
+
+
+@one_blas_thread
+def examine(asked: str, devices: Sequence[int] | None, quick: bool) -> dict[str, Any]:
+    """Versions, and each backend's trials. One that is asked for by name must be there."""
+    if asked != "auto" or devices:
+        choose_backend(asked, None, devices)
+    versions = {"machine": processor(), "system": platform.platform()}
+    versions["python"] = platform.python_version()
+    found = {package.name.lower(): package.version for package in distributions()}
+    versions |= {name: found[name] for name in sorted(found) if re.fullmatch(_PACKAGES, name)}
+    entries: list[dict[str, Any]] = []
+    for name, note, backend in _backends(asked, devices):
+        trials = run_trials(backend, *((0, 2) if quick else (0.1, 24))) if backend else ()
+        entries.append({"name": name, "note": note, "trials": [asdict(t) for t in trials]})
+    passed = not any(trial["failure"] for entry in entries for trial in entry["trials"])
+    return {"versions": versions, "backends": entries, "passed": passed}

@@ -1,0 +1,94 @@
+// The L2 misfit along a meridian of the lune. For one orientation and γ,
+//
+//     m·C[lag] = cos δ (d[lag] + tan δ · c[lag]),
+//
+// where c is the same for every orientation: a node costs one FMA and one max per lag.
+#pragma once
+#include "misfit.h"
+
+[[maybe_unused]] constexpr int kTileNodes = 11;  // accumulators that fit in sixteen vector registers
+
+// d for the lags of a piece. A CPU keeps it; a GPU thread has no fast array, and works it out again.
+template <int Rank, class V> struct Levels {
+    static constexpr bool kKept = sizeof(V) > sizeof(float);
+    V u[Rank], kept[kKept ? kPieceLags : 1];
+
+    KERNEL_FN V make(int slot, const float* row) { return kept[kKept ? slot : 0] = dot<Rank>(row, u); }
+    KERNEL_FN V again(int slot, const float* row) const { return kKept ? kept[slot] : dot<Rank>(row, u); }
+};
+
+// Nodes [At, N) of a run take the maximum of d + tan δ · c over the lags in `front`.
+template <int At, int N, int Step, int Rank, class V>
+KERNEL_FN void sweep_front(unsigned long long front, const Levels<Rank, V>& d, const float* rows,
+                           const V* tan, bool starts_group, bool ends_group, V* peak, V* b) {
+    constexpr int kCount = N - At < kTileNodes || !Levels<Rank, V>::kKept ? N - At : kTileNodes;
+    V best[kCount];
+    UNROLLED for (int j = 0; j < kCount; ++j) best[j] = starts_group ? splat<V>(kLowest) : peak[At + j];
+    for (unsigned long long left = front; left; left &= left - 1) {
+        const int slot = lowest_bit(left);
+        const float* row = rows + slot * Step * (Rank + 1);
+        const V slope = splat<V>(row[Rank]), level = d.again(slot, row);
+        UNROLLED for (int j = 0; j < kCount; ++j) best[j] = larger(best[j], madd(tan[At + j], slope, level));
+    }
+    UNROLLED for (int j = 0; j < kCount; ++j) {
+        if (ends_group) b[At + j] = b[At + j] + best[j];
+        else peak[At + j] = best[j];
+    }
+    if constexpr (At + kCount < N)
+        sweep_front<At + kCount, N, Step>(front, d, rows, tan, starts_group, ends_group, peak, b);
+}
+
+// B / cos δ at the nodes of a run, starting from the groups that are `flat` along it.
+// North of the equator, a lag cannot win if another has both a larger c and a larger d; south, the
+// same holds for a smaller c. One pass in order of c finds the lags that are left, about a third.
+template <int Rank, int N, class V, class Tiles>
+KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, const V* deviatoric, V flat, V* out) {
+    V tan[N], peak[N], b[N];
+    UNROLLED for (int j = 0; j < N; ++j) tan[j] = splat<V>(run.tan[j]), peak[j] = splat<V>(kLowest), b[j] = flat;
+    bool starts_group = true;
+    for (const Piece* piece = p.pieces; piece < p.pieces + p.sloped; ++piece) {
+        Levels<Rank, V> d;
+        UNROLLED for (int k = 0; k < Rank; ++k) d.u[k] = dot<5>(piece->projection[k], deviatoric);
+        const float* rows = tiles.template rows<Rank + 1>(p, *piece);
+        const int count = piece->count, step = run.north ? -1 : 1;
+        const float* last = rows + (count - 1) * (Rank + 1);
+        const float* row = run.north ? last : rows;
+        unsigned long long front = 0;
+        V highest = splat<V>(kLowest);
+        // Lag i of the pass lands in bit and slot count − 1 − i.
+        for (int slot = count - 1; slot >= 0; --slot, row += step * (Rank + 1)) {
+            const V level = d.make(slot, row);
+            front = front + front + any_lane(level > highest);
+            highest = larger(highest, level);
+        }
+        if (run.north) sweep_front<0, N, 1>(front, d, rows, tan, starts_group, piece->ends_group, peak, b);
+        else sweep_front<0, N, -1>(front, d, last, tan, starts_group, piece->ends_group, peak, b);
+        starts_group = piece->ends_group;
+    }
+    UNROLLED for (int j = 0; j < N; ++j) out[j] = b[j];
+}
+
+// Scores every δ of one meridian; `deviatoric` is its unit tensor on the equator.
+template <int Rank, class V, class Tiles, class Sink>
+KERNEL_FN void score_meridian(const Problem& p, Tiles& tiles, const V* deviatoric, int first_node, Sink& sink) {
+    const V flat = correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, deviatoric);
+    V r[6];
+    UNROLLED for (int k = 0; k < 6; ++k) r[k] = dot<5>(p.factor[k], deviatoric);
+    for (const Run* run = p.runs; run < p.runs + p.run_count; ++run) {
+        V b[kRunNodes];
+        if (run->count <= 5) sweep_run<Rank, 5>(p, tiles, *run, deviatoric, flat, b);
+        else if (run->count <= kTileNodes) sweep_run<Rank, kTileNodes>(p, tiles, *run, deviatoric, flat, b);
+        else sweep_run<Rank, kRunNodes>(p, tiles, *run, deviatoric, flat, b);
+        for (int j = 0; j < run->count; ++j) {
+            const float* delta = p.deltas + 4 * (run->first + j);
+            V energy = splat<V>(0), m[6];
+            UNROLLED for (int k = 0; k < 6; ++k) {
+                const V e = madd(r[k], splat<V>(delta[0]), splat<V>(delta[1] * p.factor[k][5]));
+                energy = madd(e, e, energy);
+                m[k] = k < 5 ? deviatoric[k] * delta[0] : splat<V>(delta[1]);
+            }
+            const Fit<V> fit = best_fit(p, b[j] * delta[0], energy);
+            sink.put(first_node + run->first + j, with_polarities(p, fit, m));
+        }
+    }
+}

@@ -1,0 +1,52 @@
+// What the kernels are given. gpuinv/backends/native.py mirrors these structs.
+//
+// Tensors are coordinates in an orthonormal basis: five deviatoric, then the isotropic. The host
+// has scaled the tables so that all numbers are near 1.
+#pragma once
+
+constexpr int kPieceLags = 64;  // one bit each in a mask
+constexpr int kRunNodes = 21;
+constexpr int kSizes = 12;      // magnitudes that the root norm tries
+constexpr int kSizeBins = 512, kBinsPerDoubling = 32;
+
+// Up to kPieceLags lags of one shift group, by rising isotropic correlation c.
+struct Piece {
+    int first, count;
+    int ends_group;
+    int part_count;          // windows in the group
+    float projection[5][5];  // deviatoric coordinates -> the group's own `rank` coordinates
+};
+
+// One window under the root norm. They follow the order of their groups.
+struct Part {
+    int first;  // row of its group's first lag in `part_lags`
+    float energy, factor[6][6];
+};
+
+// Up to kRunNodes neighbours on a meridian, all on one side of the equator.
+struct Run {
+    int first, count, north;
+    float tan[kRunNodes];  // padded with the last value
+};
+
+struct Problem {
+    const float* lags;    // [lag][rank + 1]: the group's coordinates, then c
+    const Piece* pieces;  // those with c = 0 throughout come last, from `sloped` on
+    const Run* runs;
+    const float* gammas;   // [gamma][4]: cos, sin, then start and width of the cell in turns
+    const float* deltas;   // [delta][4]: the same
+    const float* volumes;  // [node]: each node's share of the prior
+    const float* rays;     // [ray][6]: a first motion is right where ray·m > 0
+    const Part* parts;
+    const float* part_lags;                  // [row][6]
+    unsigned long long starts[5], steps[5];  // the additive recurrence of a quasi-random grid
+    int rank, sloped, lag_count, piece_count, run_count, ray_count;
+    int counts[5];  // gamma, delta, strike, dip, rake
+    int random, force, rooted;
+    float cell_start[3], cell_width[3];  // strike in turns, 1 − cos(dip), rake in turns
+    float factor[6][6];                  // R, with RᵀR the Gram matrix
+    float least, most;                   // limits of the size
+    float sizes[kSizes];
+    float waveform_weight, ray_weight;
+    float power, base, floor, unit, cut, middle_size;  // the likelihood; see reduce.h
+};

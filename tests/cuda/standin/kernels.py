@@ -1,0 +1,91 @@
+"""Raw kernels. Arguments are held to the compiled PTX, then the source runs on the shim."""
+
+import ctypes
+import re
+
+import numpy as np
+
+from tests.cuda.compilers import built_for_host
+from tests.cuda.standin import machine as m
+from tests.cuda.standin import runtime
+from tests.cuda.standin.arrays import ndarray
+
+_TYPES = {"float": "f4", "int": "i4", "long long": "i8", "Sum": "u8", "unsigned long long": "u8"}
+
+
+class RawModule:
+    def __init__(self, code, options=()):
+        m.require(isinstance(options, tuple), "options must be a tuple")
+        self._code = m.machine.edit_source(code) if m.machine.edit_source else code
+        self._options, self._kernels = options, {}
+
+    def get_function(self, name):
+        with m.lock:
+            if name not in self._kernels:
+                self._kernels[name] = RawKernel(self._code, name, self._options)
+            return self._kernels[name]
+
+
+def _struct(value):
+    """A struct's unsigned 64-bit scalars are pointers, each null or the start of a device array."""
+    live = {allocation.ptr: allocation for allocation in m.allocations}
+    pointers = [int(value[n][0]) for n in value.dtype.names if value.dtype[n] == np.dtype("u8")]
+    m.require(all(p in live for p in pointers if p), "a struct points outside device memory")
+    return [live[p] for p in pointers if p]
+
+
+class RawKernel:
+    max_dynamic_shared_size_bytes = 48 * 1024
+
+    def __init__(self, code, name, options):
+        library, ptx = built_for_host(code, options)
+        self._name, self._launch = name, getattr(library, f"launch_{name}")
+        self._launch.restype = ctypes.c_char_p
+        compiled, bounds = re.search(rf"\.entry {name}\((.*?)\)(.*?){{", ptx, re.DOTALL).groups()
+        self._widths = [
+            int(bits) // 8 * int(count or 1)
+            for bits, count in re.findall(r"\.[bufs](\d+) [^,\[]*(?:\[(\d+)\])?", compiled)
+        ]
+        self._declared = re.search(rf" {name}\((.*?)\)", code, re.DOTALL)[1].split(",")
+        most = re.search(r"\.maxntid (\d+)", bounds)
+        self._most_threads = int(most[1]) if most else runtime.MOST_THREADS
+
+    @property
+    def max_threads_per_block(self):
+        return self._most_threads
+
+    def _pack(self, value, declared, width, reads, writes):
+        kind = _TYPES.get(" ".join(w for w in re.findall(r"\w+", declared)[:-1] if w != "const"))
+        if "*" in declared:
+            m.require(isinstance(value, ndarray), f"{declared}: a device array belongs here")
+            m.require(value._values.dtype == kind, f"{declared}: wrong dtype")
+            m.require(value._values.flags.c_contiguous, f"{declared}: wrong strides")
+            (reads if "const" in declared else writes).append(value.data)
+            value = np.uint64(value._values.ctypes.data)
+        elif not kind:
+            m.require(type(value) is np.ndarray and value.size == 1, f"{declared}: not a struct")
+            reads += _struct(value)
+        value = np.array(value)
+        m.require(value.nbytes == width, f"{declared}: {value.nbytes} bytes, not {width}")
+        m.require(not kind or "*" in declared or value.dtype == kind, f"{declared}: wrong type")
+        return value
+
+    def __call__(self, grid, block, args, shared_mem=0):
+        m.require(all(type(x) is tuple for x in (grid, block, args)), "these must be tuples")
+        m.require(0 < grid[0] <= runtime.MOST_BLOCKS, "the grid is beyond the device's")
+        m.require(0 < block[0] <= self._most_threads, "the block is beyond the kernel's")
+        m.require(shared_mem <= self.max_dynamic_shared_size_bytes, "shared memory not asked for")
+        most = max(shared_mem, vars(self).get("max_dynamic_shared_size_bytes", 0))
+        m.require(most <= m.machine.shared_bytes, "shared memory is beyond the device's")
+        m.require(len(args) == len(self._widths), "wrong number of arguments")
+        m.require(sum(self._widths) <= 4096, "the arguments are too large")
+        reads, writes = [], []
+        with m.lock:
+            triples = zip(args, self._declared, self._widths, strict=True)
+            packed = [self._pack(*triple, reads, writes) for triple in triples]
+            m.enqueue(m.current.stream, reads, writes)
+            pointers = (ctypes.c_void_p * len(packed))(*(value.ctypes.data for value in packed))
+            sizes = int(grid[0]), int(block[0]), int(shared_mem)
+            m.machine.launches.append((self._name, m.current.device, *sizes))
+            failure = self._launch(pointers, *sizes, m.machine.thread_order)
+        m.require(not failure, failure)

@@ -1,0 +1,95 @@
+"""The GPUs that the stand-in pretends to have, their memory, and the order of their streams.
+
+Work runs at once, but each stream keeps a vector clock: touching an array whose last write is not
+known to be over is refused, as is reading a pinned buffer before its copy has been waited for.
+"""
+
+import threading
+import weakref
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+
+class Refused(BaseException):
+    """Misuse that real CuPy would let pass. No `except Exception` can hide it."""
+
+
+def require(holds, problem):
+    if not holds:
+        raise Refused(problem)
+
+
+@dataclass
+class Machine:
+    devices: int = 1
+    multiprocessors: int = 2
+    shared_bytes: int = 99 * 1024
+    free_bytes: int = 2**30
+    largest_allocation: int = 2**30
+    thread_order: int = 0
+    edit_source: object = None
+    launches: list = field(default_factory=list)
+    uploaded_bytes: int = 0
+
+
+class Current(threading.local):
+    device, stream = 0, None
+
+
+machine, current, lock = Machine(), Current(), threading.RLock()
+host_clock, pending_copies, allocations = Counter(), [], weakref.WeakSet()
+
+
+class Allocation:
+    def __init__(self, values):
+        if values.nbytes > machine.largest_allocation:
+            raise MemoryError("the stand-in's limit")
+        self.values, self.device, self.written = values, current.device, Counter()
+        self.ptr = values.ctypes.data
+        allocations.add(self)
+
+
+def enqueue(stream, reads=(), writes=()):
+    """One operation on a stream, after the checks that a real device would not make."""
+    require(stream is not None, "work on the default stream is not ordered with the others")
+    require(stream.device == current.device, "the stream belongs to another device")
+    with lock:
+        stream.clock |= host_clock
+        for allocation in (*reads, *writes):
+            require(allocation.device == current.device, "the array is on another device")
+            require(allocation.written <= stream.clock, "the array may still be being written")
+        stream.clock[stream] += 1
+        for allocation in writes:
+            allocation.written = Counter({stream: stream.clock[stream]})
+
+
+def wait_for(clock):
+    with lock:
+        host_clock.update(clock - host_clock)
+        for copy in [copy for copy in pending_copies if copy[0] <= host_clock]:
+            copy[1][...] = copy[2]
+        pending_copies[:] = [copy for copy in pending_copies if not copy[0] <= host_clock]
+
+
+class Pinned(np.ndarray):
+    """Page-locked memory. What gets past these checks reads the poison of an unfinished copy."""
+
+    def plain(self):
+        values = np.ndarray.view(self, np.ndarray)
+        with lock:
+            busy = any(np.may_share_memory(values, copy[1]) for copy in pending_copies)
+        require(not busy, "a pinned buffer is used before the wait for its copy")
+        return values
+
+    def __getitem__(self, key):
+        self.plain()
+        return super().__getitem__(key)
+
+    def copy(self):
+        return self.plain().copy()
+
+    def __array_ufunc__(self, ufunc, method, *inputs, **keywords):
+        plain = (x.plain() if isinstance(x, Pinned) else x for x in inputs)
+        return getattr(ufunc, method)(*plain, **keywords)
