@@ -14,7 +14,7 @@ from gpuinv.backends.cuda.device import open_devices
 from gpuinv.backends.cuda.engine import cuda_backend
 from gpuinv.backends.trial import run_trials
 from gpuinv.errors import BackendError
-from gpuinv.methods.evaluate import one_blas_thread
+from gpuinv.methods.run import one_blas_thread
 
 _PACKAGES = (
     r"gpuinv|numpy|scipy|obspy|h5py|matplotlib|pygrt.kit|distributed|cupy.*|nvidia.cuda.nvrtc.*"

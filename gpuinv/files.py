@@ -1,12 +1,18 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import errno
+import io
 import os
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+
+from gpuinv.arrays import Floats
 from gpuinv.errors import OutputError
 
 
@@ -36,3 +42,18 @@ def write_atomically(path: Path, content: bytes | str) -> None:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    content = io.BytesIO()
+    np.savez(content, **arrays)
+    write_atomically(path, content.getvalue())
+
+
+def load_arrays(path: Path) -> dict[str, Floats]:
+    """What `save_arrays` wrote, or nothing if the file is absent or damaged."""
+    try:
+        with np.load(io.BytesIO(path.read_bytes())) as file:
+            return dict(file)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
+        return {}

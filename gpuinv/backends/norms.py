@@ -66,7 +66,7 @@ def _sinc_spectra(samples: int, margin: int, shifts: tuple[float, ...]) -> Float
     return np.fft.rfft(np.sinc(offsets - np.array(shifts)[:, None]), size)
 
 
-def _slid(
+def slid_synthetics(
     tables: Tables, windows: Sequence[Window], m: Floats, picks: Ints
 ) -> Iterator[tuple[int, Floats, Floats]]:
     """Each window's index, its data [t] padded with zeros, and its shifted synthetics [n, t]."""
@@ -86,7 +86,7 @@ def l1(tables: Tables, windows: Sequence[Window], normalise: str, m: Floats) -> 
     """Σ w Σ_t |d − s| / Σ w Σ_t |d|."""
     norms = np.array([np.abs(window.data).sum() for window in windows])
     factors = coefficients(windows, norms, normalise)
-    slid = list(_slid(tables, windows, m, tables.picks(m)))
+    slid = list(slid_synthetics(tables, windows, m, tables.picks(m)))
 
     def shares(size: Floats) -> Floats:
         out = np.zeros((len(m), len(windows)))
@@ -114,7 +114,9 @@ def zhao(
     e1 scales each synthetic to its data's peak, and e2 by the mean of its station's scales. The
     size is the median of the scales, which one nodal window cannot carry off.
     """
-    slid = [s for s in _slid(tables, windows, m, tables.picks(m)) if tables.energies[s[0]]]
+    slid = [
+        s for s in slid_synthetics(tables, windows, m, tables.picks(m)) if tables.energies[s[0]]
+    ]
     peaks = [(np.abs(data).max(), np.abs(synthetics).max(axis=1)) for _, data, synthetics in slid]
     scales = np.array([d / np.maximum(s, 1e-9 * d) for d, s in peaks])
     stations = np.array([windows[k].station for k, _, _ in slid])

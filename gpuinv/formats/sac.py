@@ -1,11 +1,13 @@
 """Single SAC files, read quickly: Green's function libraries hold thousands."""
 
 import io
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 from obspy.io.sac import SACTrace
 
+from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
 from gpuinv.formats.text import read_bytes
 
@@ -43,3 +45,16 @@ def read_sac(path: Path) -> SACTrace:
 def sample_interval_s(trace: SACTrace) -> float:
     """`delta` less float32's rounding, which would add up over a long record."""
     return float(str(np.float32(trace.delta)))
+
+
+def read_alike(paths: Sequence[Path]) -> tuple[SACTrace, Floats]:
+    """The first of some files that are sampled alike, and the samples [file, n] of all."""
+    traces = [read_sac(path) for path in paths]
+    first = traces[0]
+    for path, trace in zip(paths, traces, strict=True):
+        same = (trace.npts, trace.delta) == (first.npts, first.delta)
+        if not same or abs(trace.b - first.b) > first.delta / 2:
+            raise InputError(f"it is not sampled as {paths[0].name} is", "Redo both.", path)
+        if not np.isfinite(trace.data).all():
+            raise InputError("a sample is not finite", "Compute it again.", path)
+    return first, np.array([trace.data for trace in traces], float)

@@ -1,8 +1,12 @@
 """Coordinates, orientations and responses: StationXML, dataless SEED, RESP and SAC pole-zeros."""
 
 import glob
+import os
 import re
+import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +20,7 @@ from gpuinv.errors import InputError
 from gpuinv.formats.text import Line, read_bytes, read_text
 from gpuinv.source.time_functions import Spectrum
 
+_STDERR = threading.Lock()
 _METRES = {"M": 1.0, "CM": 1e-2, "MM": 1e-3, "UM": 1e-6, "NM": 1e-9}
 
 
@@ -35,6 +40,7 @@ class Epoch:
     azimuth_deg: float | None = None
     dip_deg: float | None = None
     response: Spectrum | None = None
+    doubt: str | None = None
 
 
 def ground_units(text: str) -> tuple[float, int] | None:
@@ -46,14 +52,35 @@ def ground_units(text: str) -> tuple[float, int] | None:
     return _METRES[match[1]], 0 if not match[2] else 1 if match[2] == "/S" else 2
 
 
+@contextmanager
+def _quiet_library() -> Iterator[None]:
+    """evalresp writes a line for every FIR stage straight to the process's stderr."""
+    with _STDERR, warnings.catch_warnings(), Path(os.devnull).open("wb") as nowhere:
+        warnings.simplefilter("ignore")
+        saved = os.dup(2)
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(saved, 2)
+            os.close(saved)
+
+
 def _evaluate_stages(response: Any, path: Path, name: str, frequencies: Floats) -> Floats:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with _quiet_library():
             return response.get_evalresp_response_for_frequencies(frequencies, output="DISP")
     except Exception as error:
         problem = f"the response cannot be evaluated ({error})"
         raise InputError(problem, "Fetch it again, or exclude the station.", path, name) from error
+
+
+def _gain_doubt(response: Any) -> str | None:
+    stated = getattr(response, "instrument_sensitivity", None)
+    gains = [stage.stage_gain for stage in response.response_stages] if stated else [None]
+    if None in gains or not stated.value or 0.8 < abs(np.prod(gains) / stated.value) < 1.25:
+        return None
+    return f"its stages, which are used, give {np.prod(gains) / stated.value:.3g} times its stated sensitivity"
 
 
 def _staged_response(response: Any, path: Path, name: str) -> Spectrum | None:
@@ -68,17 +95,20 @@ def _number(value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def _read_inventory(path: Path, is_resp: bool) -> list[Epoch]:
+def read_inventory(path: Path) -> obspy.Inventory:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            inventory = obspy.read_inventory(glob.escape(str(path.absolute())))
+            return obspy.read_inventory(glob.escape(str(path.absolute())))
     except Exception as error:
         problem = "this is not a whole StationXML, dataless SEED, RESP or SAC pole-zero file"
         remedy = "Fetch it again, or narrow data.stations so that it is left out."
         raise InputError(problem, remedy, path) from error
+
+
+def _epochs_in(path: Path, is_resp: bool) -> list[Epoch]:
     epochs = []
-    for network in inventory:
+    for network in read_inventory(path):
         for station in network:
             for channel in station:
                 codes = network.code, station.code, channel.location_code.strip("- "), channel.code
@@ -89,7 +119,10 @@ def _read_inventory(path: Path, is_resp: bool) -> list[Epoch]:
                 stated = channel.latitude, channel.longitude, channel.azimuth, channel.dip
                 lat, lon, azimuth, dip = (None if is_resp else _number(x) for x in stated)
                 response = _staged_response(channel.response, path, name)
-                epochs.append(Epoch(path, name, start, end, lat, lon, azimuth, dip, response))
+                doubt = _gain_doubt(channel.response) if response else None
+                epochs.append(
+                    Epoch(path, name, start, end, lat, lon, azimuth, dip, response, doubt)
+                )
     return epochs
 
 
@@ -167,4 +200,4 @@ def read_stations(path: Path) -> list[Epoch]:
     content = read_bytes(path).replace(b"\0", b"")
     if re.search(rb"(?im)^\W{0,3}(zeros|poles)\s+\d+\s*$", content):
         return _read_pole_zeros(path)
-    return _read_inventory(path, is_resp=b"B050F03" in content)
+    return _epochs_in(path, is_resp=b"B050F03" in content)

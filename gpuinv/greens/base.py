@@ -2,22 +2,46 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.source.tensors import BASIS
+from gpuinv.source.time_functions import Spectrum
 
 FUNDAMENTALS = ("ZDD", "ZDS", "ZSS", "ZEX", "RDD", "RDS", "RSS", "REX", "TDS", "TSS")
+FORCES = ("ZVF", "ZHF", "RVF", "RHF", "THF")
 ROWS = {"Z": slice(0, 4), "R": slice(4, 8), "T": slice(8, 10)}
 TO_SI = 1e-15  # from cm per 10²⁰ dyne cm to m per N m
+
+# Seen from due east, these tensors radiate DD, DS, SS and EX, each on every component that has it.
+PROBES = np.array(
+    [[2, -1, -1, 0, 0, 0], [0, 0, 0, -1, 1, 0], [0, 1, -1, 0, 0, 1], [1, 1, 1, 0, 0, 0]], float
+)
+
+
+def from_probes(motion: Floats) -> Floats:
+    """The FUNDAMENTALS [10, ...] in the Z, R and T motion [3, 4, ...] of the PROBES."""
+    return np.concatenate([motion[0], motion[1], motion[2, 1:3]])
+
+
+@dataclass(frozen=True)
+class Route:
+    """From the source to a station, named NET.STA.LOC.BAND."""
+
+    station: str
+    distance_km: float
+    azimuth_deg: float
 
 
 @dataclass(frozen=True, eq=False)
 class Fundamentals:
-    """The FUNDAMENTALS [10, n] for a step in moment, with fk's signs, in SI units per N m.
+    """The response [k, n] to a step, in SI units. Times count from the origin.
 
-    Times count from the origin. `derivative` is 0 for displacement and 1 for velocity.
+    `traces` holds the FUNDAMENTALS with fk's signs, the FORCES, or Z, R and T of each of six
+    tensor elements. `derivative` is 0 for displacement and 1 for velocity. `gain` undoes a
+    filter that is in the traces. Take-off angles are from straight down.
     """
 
     traces: Floats
@@ -26,14 +50,42 @@ class Fundamentals:
     derivative: int
     distance_km: float
     arrivals_s: dict[str, float]
+    takeoffs_deg: dict[str, float] | None = None
+    kind: Literal["fundamentals", "forces", "elements"] = "fundamentals"
+    gain: Spectrum | None = None
+
+    def mixing(self, component: str, azimuth_deg: float) -> Floats:
+        """The matrix [6, k] from the traces to a component's synthetics of Mrr … Mtp.
+
+        A force stands in as the tensor whose first three coordinates are its up, south and east.
+        """
+        mixing = np.zeros((6, len(self.traces)))
+        if self.kind == "fundamentals":
+            mixing[:, ROWS[component]] = element_weights(component, azimuth_deg)
+        elif self.kind == "elements":
+            mixing[range(6), 6 * "ZRT".index(component) + np.arange(6)] = 1
+        else:
+            # VF points down, and HF north.
+            c, s = np.cos(np.radians(azimuth_deg)), np.sin(np.radians(azimuth_deg))
+            if component == "T":
+                mixing[1:3, 4] = s, c
+            else:
+                first = 2 * "ZR".index(component)
+                mixing[:3, first : first + 2] = [[-1, 0], [0, -c], [0, s]]
+            mixing = np.linalg.solve(BASIS, mixing)
+        return mixing
 
 
 class Provider(Protocol):
     def depths_km(self) -> tuple[float, ...] | None:
         """The depths that exist, or None if any can be made."""
 
-    def get(self, depth_km: float, distances_km: Sequence[float]) -> list[Fundamentals]:
-        """One set for each distance, or for the nearest that there is."""
+    def get(self, depth_km: float, routes: Sequence[Route]) -> list[Fundamentals]:
+        """One set for each route, or for the nearest distance that there is."""
+
+
+def listed(values: Sequence[float]) -> str:
+    return ", ".join(f"{value:g}" for value in sorted(values))
 
 
 def element_weights(component: str, azimuth_deg: float) -> Floats:

@@ -25,7 +25,7 @@ _PERIODS_S = (
     (np.inf, (50, 160), (100, 250)),
 )
 _P_WEIGHT = 0.5  # P is weaker and more sensitive to the model than surface waves are
-_TELESEISMIC_KM = 3000
+TELESEISMIC_KM = 3000
 
 
 def _round(value: float) -> float:
@@ -65,10 +65,13 @@ def _regional(window_set: WindowSet, magnitude: float, farthest_km: float) -> di
 
 
 def complete_windows(
-    sets: dict[str, WindowSet], magnitude: float, distances_km: Sequence[float]
+    sets: dict[str, WindowSet],
+    magnitude: float,
+    distances_km: Sequence[float],
+    nyquist_hz: float = np.inf,
 ) -> dict[str, WindowSet]:
     """The job's window sets with every key filled in; body and surface waves if it has none."""
-    far = np.median(distances_km) > _TELESEISMIC_KM
+    far = np.median(distances_km) > TELESEISMIC_KM
     if not sets and far:
         sets = {
             "p": WindowSet.model_validate({"phase": "P", "taper": 0.1}),
@@ -85,6 +88,9 @@ def complete_windows(
             usual = _teleseismic(given.phase, magnitude)
         else:
             usual = _regional(given, magnitude, max(distances_km))
+        if usual["band_hz"][1] > 0.7 * nyquist_hz:
+            top = _round(0.7 * nyquist_hz)
+            usual["band_hz"] = min(usual["band_hz"][0], _round(top / 2.5)), top
         complete[name] = WindowSet.model_validate(usual | given.model_dump(exclude_none=True))
     return complete
 

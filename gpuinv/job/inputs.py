@@ -51,7 +51,10 @@ class Event(Section):
 class Data(Section):
     """The recordings."""
 
-    waveforms: Texts = Field(description="Files, folders or patterns; any format ObsPy reads.")
+    waveforms: Texts = Field(
+        default=(),
+        description="Files, folders or patterns; any format ObsPy reads. Only first motions can do without.",
+    )
     stations: Texts = Field(
         default=(),
         description="StationXML, dataless SEED, RESP or SAC pole-zero files, or patterns.",
@@ -76,8 +79,15 @@ class Data(Section):
             raise ValueError("write m, cm, mm, um or nm, alone or with /s or /s2")
         return units
 
+    @model_validator(mode="after")
+    def _has_data(self) -> Self:
+        if not self.waveforms and not (self.weights and self.stations):
+            raise ValueError("waveforms is required; first motions alone need weights and stations")
+        return self
 
-PROVIDERS = ("model", "library")
+
+PROVIDERS = ("model", "library", "instaseis", "rays")
+_RAY_KEYS = ("source_model", "receiver_model", "t_star_s")
 
 
 class Greens(Section):
@@ -86,19 +96,45 @@ class Greens(Section):
     model: str | None = Field(
         default=None, description="Layered model: fk, model96 or ISOLA format."
     )
-    library: str | None = Field(default=None, description="Folder of an FK or CPS library.")
+    library: str | None = Field(
+        default=None, description="Folder of an FK or CPS library, or of a 3-D set."
+    )
+    instaseis: str | None = Field(
+        default=None, description="An Instaseis database: a folder, an address or syngine://MODEL."
+    )
+    rays: Annotated[Literal["ak135", "iasp91", "prem"], Lowered] | None = Field(
+        default=None, description="Teleseismic body waves at 30–90° in this Earth."
+    )
     quantity: Motion | None = Field(
         default=None,
         description="What a library holds for a step in moment. FK is velocity; "
-        "for CPS it must be stated.",
+        "for CPS and 3-D sets it must be stated.",
+    )
+    moment_nm: Number | None = Field(
+        default=None, gt=0, description="Size of the elements of a 3-D set, whose samples are in m."
+    )
+    source_model: str | None = Field(
+        default=None,
+        description="With rays: layered model around the source. Default: the Earth's.",
+    )
+    receiver_model: str | None = Field(
+        default=None,
+        description="With rays: layered model under the stations. Default: the Earth's.",
+    )
+    t_star_s: Limits | None = Field(
+        default=None, description="With rays: t* of P and of S. Default: [1, 4]."
     )
 
     @model_validator(mode="after")
     def _has_one_provider(self) -> Self:
-        if sum(getattr(self, key) is not None for key in PROVIDERS) != 1:
+        if sum(bool(getattr(self, key)) for key in PROVIDERS) != 1:
             raise ValueError(f"give exactly one of {', '.join(PROVIDERS)}")
-        if not self.library and self.quantity:
-            raise ValueError("quantity describes a library: remove it")
+        for provider, keys in (("library", ("quantity", "moment_nm")), ("rays", _RAY_KEYS)):
+            for key in keys:
+                if getattr(self, key) and not getattr(self, provider):
+                    raise ValueError(f"{key} goes with {provider}: remove it")
+        if self.t_star_s and self.t_star_s[0] < 0:
+            raise ValueError("t_star_s cannot be negative")
         return self
 
 
@@ -185,7 +221,26 @@ class WindowSet(Section):
 
 
 class Quality(Section):
-    """Checks on the recordings."""
+    """Checks on the recordings. Each trace that fails one is left out, with its reason."""
 
-    amplitude: Flag = Field(default=True, description="Leave out traces far louder than most.")
-    max_amplitude_ratio: Number = Field(default=10, gt=1, description="How many times louder.")
+    enabled: Flag = Field(default=True, description="false switches every check off.")
+    dead: Flag = Field(default=True, description="All samples are equal.")
+    nan: Flag = Field(default=True, description="A sample is not finite. If off, it is bridged.")
+    gaps: Flag = Field(
+        default=True,
+        description="A gap or a differing overlap is in the window. If off, it is bridged.",
+    )
+    zeros: Flag = Field(default=True, description="A zero-filled or flat stretch is in the window.")
+    clipped: Flag = Field(default=True, description="Clipped samples are in the window.")
+    coverage: Flag = Field(
+        default=True, description="The record covers under 60 % of the window. If off, 5 % will do."
+    )
+    noise: Flag = Field(default=True, description="The window is little above the noise before P.")
+    min_snr: Number = Field(default=2, gt=0, description="The least ratio of their rms.")
+    amplitude: Flag = Field(default=True, description="It is far louder or quieter than most.")
+    max_amplitude_ratio: Number = Field(
+        default=10, gt=1, description="How many times, after allowing for distance."
+    )
+
+    def checks(self, name: str) -> bool:
+        return self.enabled and getattr(self, name)

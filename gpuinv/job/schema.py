@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, field_validator
 from gpuinv.errors import InputError
 from gpuinv.job.base import Section
 from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet
+from gpuinv.job.methods import MisfitSpec, Neighbourhood, Uncertainty
 from gpuinv.job.search import Output, Search
 
 
@@ -21,7 +22,10 @@ class Job(Section):
     time_function: TimeFunction = TimeFunction()
     windows: dict[str, WindowSet] = Field(default_factory=dict)
     quality: Quality = Quality()
+    misfit: MisfitSpec = MisfitSpec()
     search: Search = Search()
+    uncertainty: Uncertainty = Uncertainty()
+    neighbourhood: Neighbourhood = Neighbourhood()
     output: Output = Output()
 
     _path: Path = PrivateAttr(Path("job.toml"))

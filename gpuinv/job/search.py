@@ -7,7 +7,8 @@ from pydantic import Field, model_validator
 from gpuinv.job.base import Axis, Count, Flag, Limits, Lowered, Number, Section, axis_values
 from gpuinv.source.grids import ANGLES, Grid, whole_ranges
 
-MOST_POINTS = 10**14
+MOST_POINTS, MOST_PLACES, MOST_SCAN_NODES = 10**14, 20_000, 2_000_000
+Source = Literal["full", "deviatoric", "dc", "dc+iso", "fixed", "force"]
 
 
 class LuneCounts(Section):
@@ -28,12 +29,24 @@ class OrientationCounts(Section):
 class Search(Section):
     """The sources that are tried."""
 
-    source: Annotated[Literal["full", "deviatoric", "dc"], Lowered] = Field(
-        default="full", description="Kind of source."
+    source: Annotated[Source, Lowered] = Field(
+        default="full",
+        description="Kind of source. force is for scan, dc+iso for na, and fixed for linear.",
+    )
+    mechanism: tuple[Number, Number, Number] | None = Field(
+        default=None, description="Strike, dip and rake of a fixed source."
     )
     depths_km: Axis | None = Field(
         default=None,
         description="Depths. Default: seven around the catalogue's, or all of a library's.",
+    )
+    north_km: Axis = Field(default=(0,), description="Offsets of the centroid to the north.")
+    east_km: Axis = Field(default=(0,), description="Offsets of the centroid to the east.")
+    times_s: Axis = Field(default=(0,), description="Centroid times, after the origin.")
+    rise_s: Axis | None = Field(
+        default=None,
+        description="For na: the range of the 1:3:1 trapezoid's rise time. Default: about the "
+        "magnitude's, unless [time_function] is given.",
     )
     lune: LuneCounts = Field(default=LuneCounts(), description="Size of the grid on the lune.")
     orientations: OrientationCounts = Field(
@@ -74,9 +87,30 @@ class Search(Section):
             raise ValueError("depths_km must lie between 0 and 800")
         if not all(-10 <= mw <= 12 for mw in self.mw or ()):
             raise ValueError("mw must lie between -10 and 12")
-        if len(axis_values(self.depths_km or (0,))) * self.make_grid().points > MOST_POINTS:
+        if (self.source == "fixed") != (self.mechanism is not None):
+            raise ValueError('mechanism and source = "fixed" go together')
+        if self.source == "force" and self.mw:
+            raise ValueError("a force has no magnitude: remove mw")
+        if not all(0 <= rise <= 200 for rise in axis_values(self.rise_s or ())):
+            raise ValueError("rise_s must lie between 0 and 200")
+        if (
+            max(
+                abs(axis_values(axis)).max() for axis in (self.north_km, self.east_km, self.times_s)
+            )
+            > 500
+        ):
+            raise ValueError("north_km, east_km and times_s must lie within ±500")
+        north, east, times = self.offset_shape
+        places = len(axis_values(self.depths_km or (0,))) * north * east
+        if places > MOST_PLACES:
+            raise ValueError(f"depths × north × east is more than the {MOST_PLACES:,} allowed")
+        if places * times * self.make_grid().points > MOST_POINTS:
             raise ValueError(f"the grid has more than the {MOST_POINTS:.0e} points allowed")
         return self
+
+    @property
+    def offset_shape(self) -> tuple[int, ...]:
+        return tuple(len(axis_values(x)) for x in (self.north_km, self.east_km, self.times_s))
 
     def make_grid(self) -> Grid:
         whole = whole_ranges(self.source)

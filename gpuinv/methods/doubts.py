@@ -1,53 +1,91 @@
 """Reasons not to trust a solution, as warnings."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from gpuinv.backends.tables import Tables
+from gpuinv.arrays import Floats
 from gpuinv.job.schema import Job
+from gpuinv.results.solution import Solution
+from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Window
 
 _LOUD = 20  # times the median rms of a set; radiation patterns alone stay well below this
-_POOR_MISFIT = 0.8
+_POOR_REDUCTION, _WIDE_GAP_DEG = 20, 180
+_FAR_MW, _NEAR_NODE = 0.6, 0.1
 
 
-def doubts_about_data(job: Job, windows: Sequence[Window], tables: Tables) -> list[str]:
-    doubts = []
+def azimuthal_gap_deg(azimuths: Sequence[float]) -> float:
+    ordered = np.sort(azimuths)
+    return float(np.diff(ordered, append=ordered[0] + 360).max())
+
+
+def doubts_about_stations(prepared: Prepared) -> list[str]:
+    doubts, windows = [], next(iter(prepared.windows.values()))
     for name in dict.fromkeys(window.set_name for window in windows):
-        rms = {w.station + w.component: w.data.std() for w in windows if w.set_name == name}
+        rms = {w.trace: w.data.std() for w in windows if w.set_name == name}
         usual = np.median(list(rms.values()))
         if loud := [trace for trace, size in rms.items() if size > _LOUD * usual]:
             doubts.append(
                 f"in the {name} windows, {', '.join(loud)} exceed {_LOUD} times the median "
                 "amplitude and may rule the fit. Check them, or add them to data.exclude"
             )
-    free = 6 if job.search.source == "full" else 5
-    seen = np.linalg.matrix_rank(tables.gram[:free, :free], rtol=1e-10, hermitian=True)
-    if seen < (4 if job.search.source == "dc" else free):
+    if (gap := azimuthal_gap_deg([s["azimuth_deg"] for s in prepared.stations])) > _WIDE_GAP_DEG:
+        doubts.append(f"the azimuthal gap is {gap:.0f}°")
+    return doubts
+
+
+def doubts_about_rank(source: str, windows: Sequence[Window], gram: Floats) -> list[str]:
+    free, needed = {
+        "full": (6, 6),
+        "dc+iso": (6, 5),
+        "dc": (5, 4),
+        "force": (3, 3),
+        "fixed": (6, 1),
+    }.get(source, (5, 5))
+    seen = np.linalg.matrix_rank(gram[:free, :free], rtol=1e-10, hermitian=True)
+    if not windows or seen >= needed:
+        return []
+    return [
+        f"the data see only {seen} of the {'force' if free == 3 else 'tensor'}'s {free} dimensions, "
+        "so very different sources fit equally well. Add stations or components"
+    ]
+
+
+def _about_magnitude(job: Job, mw: float) -> list[str]:
+    doubts = []
+    if job.search.mw and np.ptp(job.search.mw) and np.isclose(mw, job.search.mw).any():
+        doubts.append(f"Mw {mw:.2f} is at a limit of search.mw")
+    if job.event.magnitude is not None and abs(excess := mw - job.event.magnitude) > _FAR_MW:
         doubts.append(
-            f"the data see only {seen} of the tensor's {free} dimensions, so very different "
-            "sources fit equally well. Add stations or components"
+            f"Mw {mw:.2f} is far from the event's {job.event.magnitude:g}: if that is right, the "
+            f"samples are {10 ** (1.5 * excess):.2g} times what they should be, a factor of about "
+            f"{10.0 ** round(1.5 * excess):g}. Check data.units"
         )
     return doubts
 
 
-def doubts_about_source(
-    job: Job, depths: list[float], depth: float, mw: float, fits: list[Any]
-) -> list[str]:
-    doubts = []
-    if (misfit := sum(fit["misfit"] for fit in fits)) > _POOR_MISFIT:
-        doubts.append(f"the best source explains only {100 * (1 - misfit):.0f} % of the data")
-    if len(depths) > 2 and depth in (min(depths), max(depths)):
-        doubts.append(f"the best depth, {depth:g} km, is at the edge of those searched")
-    if job.search.mw and np.ptp(job.search.mw) and np.isclose(mw, job.search.mw).any():
-        doubts.append(f"Mw {mw:.2f} is at a limit of search.mw")
-    if job.event.magnitude is not None and abs(excess := mw - job.event.magnitude) > 1:
-        doubts.append(
-            f"Mw {mw:.2f} is far from the event's {job.event.magnitude:g}: if that is right, the "
-            f"samples are {10 ** (1.5 * excess):.2g} times what they should be. Check data.units"
-        )
-    if stuck := sorted({f"{fit['station']} {fit['set']}" for fit in fits if fit["shift_at_limit"]}):
+def doubts_about_source(job: Job, solution: Solution, searched: dict[str, Floats]) -> list[str]:
+    """`searched` has the values tried of `depth_km` and of keys of the centroid."""
+    doubts, s = [], solution
+    if s.variance_reduction is not None and s.variance_reduction < _POOR_REDUCTION:
+        doubts.append(f"the best source explains only {s.variance_reduction:.0f} % of the data")
+    for key, values in searched.items():
+        value, (name, unit) = (s.centroid | {"depth_km": s.depth_km})[key], key.split("_")
+        if len(values) > 2 and np.abs(
+            value - np.array([min(values), max(values)])
+        ).min() < 0.005 * np.ptp(values):
+            name = name if key in ("depth_km", "time_s", "rise_s") else f"offset {name}"
+            doubts.append(f"the best {name}, {value:g} {unit}, is at the edge of those searched")
+    doubts += _about_magnitude(job, s.mw) if s.mw is not None else []
+    if stuck := sorted(
+        {f"{fit['station']} {fit['set']}" for fit in s.windows if fit["shift_at_limit"]}
+    ):
         doubts.append(f"shifts are at their limit in {', '.join(stuck)}")
+    for p in s.polarities:
+        if not p["agrees"]:
+            near = ", close to a node" if abs(p["radiation"]) < _NEAR_NODE else ""
+            doubts.append(
+                f"the solution contradicts the {p['wave']} first motion at {p['label']}{near}"
+            )
     return doubts

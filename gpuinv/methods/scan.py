@@ -1,122 +1,150 @@
 """A scan from job to stored result."""
 
-import hashlib
 import logging
-from collections.abc import Callable, Sequence
-from importlib.metadata import version
+from collections.abc import Sequence
+from functools import partial
+from math import prod
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
-from gpuinv.backends import choose_backend
-from gpuinv.backends.base import Backend, NumpyEngine
-from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.base import NumpyEngine
+from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.verify import check_engine
-from gpuinv.errors import InputError
-from gpuinv.files import write_atomically
+from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
-from gpuinv.methods.evaluate import one_blas_thread, prepare_aloud, tables_of
-from gpuinv.methods.scan_output import all_variables, make_solution, streamed_variables
-from gpuinv.methods.sweep import Tally, sweep_grid
+from gpuinv.job.search import MOST_SCAN_NODES
+from gpuinv.methods.answer import best_found, make_solution
+from gpuinv.methods.pilot import run_pilot
+from gpuinv.methods.positions import Layer, positions_by_depth
+from gpuinv.methods.posterior import effective_data, make_likelihood
+from gpuinv.methods.run import (
+    JobLike,
+    Method,
+    Outcome,
+    Progress,
+    Task,
+    require_source,
+    run,
+    unused_keys,
+)
+from gpuinv.methods.scan_output import all_variables, streamed_variables
+from gpuinv.methods.sweep import Staff, Tally, sweep_grid, threads
+from gpuinv.methods.uncertainty import assess
 from gpuinv.methods.winners import find_winners
 from gpuinv.results import store
 from gpuinv.results.layout import lay_out
 from gpuinv.results.solution import Solution
-from gpuinv.windows.prepare import Prepared
 
 log = logging.getLogger("gpuinv")
+_CHECKED_ROWS, _CHECKED_POINTS = 16, 1000
 
 
-def _fingerprint(prepared: Prepared, backend: str) -> str:
-    """Changes with the job, the content of its inputs, the backend or the program."""
-    digest = hashlib.sha256(f"{version('gpuinv')} {backend}".encode())
-    digest.update(prepared.job.model_dump_json().encode())
-    for path in prepared.inputs:
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    # The windows stand for the Green's functions, of which a library holds many unused ones.
-    for windows in prepared.windows.values():
-        for window in windows:
-            digest.update(np.vstack([window.data, window.greens]).tobytes())
-    return digest.hexdigest()
+def _check(job: Job) -> list[str]:
+    require_source(job, "scan", ("full", "deviatoric", "dc", "force"))
+    search = job.search
+    nodes = (
+        len(axis_values(search.depths_km or (0,)))
+        * prod(search.offset_shape)
+        * search.make_grid().nodes
+    )
+    if nodes > MOST_SCAN_NODES:
+        problem = (
+            f"centroids × lune nodes is {nodes:,}, and at most {MOST_SCAN_NODES:,} are allowed"
+        )
+        raise job.error(
+            "search", problem, "Search fewer, or find the centroid with `gpuinv linear`."
+        )
+    if job.misfit.max_love_rayleigh_s is not None and search.lag_tolerance < 3e-4:
+        problem = "every pair of Love and Rayleigh lags would be kept"
+        raise job.error("search.lag_tolerance", problem, "Give 0.0003 or more.")
+    return unused_keys(job, "scan", "search.rise_s misfit.noise_weighting")
 
 
-def _run(
-    prepared: Prepared,
-    folder: Path,
-    fingerprint: str,
-    backend: Backend,
-    warnings: list[str],
-    progress: Callable[[int, int], None],
-) -> Solution:
-    job = prepared.job
-    grid = job.search.make_grid()
-    tables = [tables_of(job, windows, backend) for windows in prepared.windows.values()]
-    misfits = [Misfit(t).for_search(job.search.lag_tolerance, t.scale_nm) for t in tables]
-    engines = [backend.load(misfit, grid, None) for misfit in misfits]
-    rows = np.unique(np.random.default_rng(0).integers(grid.rows, size=16))
-    check_engine(engines[0], NumpyEngine(misfits[0], grid), rows, 1000)
-    points = grid.points * len(tables)
+def _first_contact(layer: Layer, likelihood: Likelihood | None) -> None:
+    """Hold the backend to the reference before it is trusted with the whole grid."""
+    if not isinstance(layer.engines[0], NumpyEngine):
+        rows = np.unique(np.random.default_rng(0).integers(layer.grid.rows, size=_CHECKED_ROWS))
+        reference = NumpyEngine(layer.searched[0], layer.grid, likelihood)
+        check_engine(layer.engines[0], reference, rows, _CHECKED_POINTS)
 
-    skeleton = lay_out({"/": streamed_variables(prepared)}, {})
+
+def _resume_or_start(task: Task, layers: Sequence[Layer]) -> tuple[store.Stream, Tally]:
+    job, rows = task.prepared.job, layers[0].grid.rows
+    skeleton = lay_out({"/": streamed_variables(task.prepared)}, {})
     if job.output.volume or skeleton.size > 1e9:
         log.info("result.h5 will take about %s MB", f"{skeleton.size / 1e6:,.1f}")
-    stream = store.Stream(folder, fingerprint, skeleton)
+    stream = store.Stream(task.folder, task.fingerprint, skeleton)
     if state := stream.saved_state():
         done, seconds = int(state.pop("done")), float(state.pop("seconds"))
-        tally = Tally(**state, done=done, seconds=seconds)
-        log.info("resuming at %.1f %%", 100 * done * grid.nodes / points)
-    else:
-        if (folder / store.CHECKPOINT).exists():
-            log.warning("the unfinished scan here is damaged or of other input: starting anew")
-        tally = Tally.empty(len(tables), grid, job.output.best)
-        stream.start()
+        log.info("resuming at %.1f %%", 100 * done / (rows * len(layers)))
+        return stream, Tally(**state, done=done, seconds=seconds)
+    if (task.folder / store.CHECKPOINT).exists():
+        log.warning("the unfinished scan here is damaged or of other input: starting anew")
+    stream.start()
+    return stream, Tally.empty(len(layers), rows, layers[0].nodes, job.output.best)
 
-    progress(tally.done * grid.nodes, points)
-    sweep_grid(
-        engines,
-        misfits,
-        grid,
-        tally,
-        stream,
-        backend=backend,
-        volume=job.output.volume,
-        advance=lambda done: progress(done, points),
-    )
-    winners = [find_winners(t, engines[k], tally, k, job) for k, t in enumerate(tables)]
+
+def _search(staff: Staff, task: Task) -> Outcome:
+    prepared, backend, job = task.prepared, task.backend, task.prepared.job
+    grid = job.search.make_grid()
+    positions = positions_by_depth(prepared, backend.correlator)
+    pilot = run_pilot(positions, backend, grid, job.search.lag_tolerance)
+    likelihood = None
+    if job.uncertainty.enabled:
+        likelihood = make_likelihood(job, pilot.best, pilot.worst, len(positions))
+    layers = [Layer(backend, searched, grid, likelihood) for searched in pilot.searched]
+    _first_contact(layers[0], likelihood)
+
+    stream, tally = _resume_or_start(task, layers)
+    points = len(layers) * grid.rows * layers[0].nodes
+    task.progress(tally.done * layers[0].nodes, points)
+    with staff(layers, backend) as workers:
+        sweep_grid(
+            layers,
+            workers,
+            tally,
+            stream,
+            job.output.volume,
+            lambda done: task.progress(done, points),
+        )
+
+    winners = [find_winners(positions[k], layer, tally, k, job) for k, layer in enumerate(layers)]
+    by_depth = [one.best for one in winners]
+    count = effective_data(job, best_found(job, by_depth))
+    windows = {found.position.place.depth_km: found.position.misfit.windows for found in by_depth}
+    groups = {"/": all_variables(prepared, winners, tally)}
+    groups["windows"] = store.windows_group(windows, grid.source == "force")
+    uncertainty = None
+    if likelihood:
+        assessment = assess(job, positions, backend, pilot, likelihood, tally, by_depth)
+        uncertainty, groups["posterior"] = assessment.summary, assessment.content
     summary = {
         "points": points,
         "evaluated": points,
         "seconds": tally.seconds,
         "backend": backend.name,
     }
-    solution = make_solution(prepared, tables, winners, warnings, summary)
-    groups = {
-        "/": all_variables(prepared, winners),
-        "windows": store.windows_group(prepared.windows),
-    }
-    attributes = {
-        "format_version": store.FORMAT_VERSION,
-        "gpuinv_version": version("gpuinv"),
-        "fingerprint": fingerprint,
-        "job": job.model_dump_json(),
-        "solution": solution.to_json(),
-    }
-    stream.finish(lay_out(groups, attributes))
-    return solution
+    solution = make_solution(
+        "scan", prepared, by_depth, count, uncertainty=uncertainty, scan=summary
+    )
+    return Outcome(solution, groups, stream)
 
 
-@one_blas_thread
+def scan_method(staff: Staff = threads) -> Method:
+    """`staff` says who sweeps the grid."""
+    return Method("scan", _check, partial(_search, staff))
+
+
 def scan(
-    job: Job | str | PathLike[str],
+    job: JobLike,
     out: str | PathLike[str],
     *,
     backend: str = "auto",
     threads: int | None = None,
     devices: Sequence[int] | None = None,
     overwrite: bool = False,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """Search the job's grid, and write result.h5 and solution.json in the folder `out`.
 
@@ -124,25 +152,4 @@ def scan(
     other result there is an InputError unless `overwrite` is set. `progress` is called with the
     points done and the points in all. Warnings also go to the logger "gpuinv".
     """
-    folder = Path(out)
-    chosen, warnings = choose_backend(backend, threads, devices)
-    for warning in warnings:
-        log.warning(warning)
-    prepared = prepare_aloud(job, threads)
-    warnings += prepared.warnings
-    fingerprint = _fingerprint(prepared, chosen.name)
-    with store.locked(folder):
-        result = folder / store.RESULT
-        if overwrite or not result.exists():
-            progress = progress or (lambda done, points: None)
-            solution = _run(prepared, folder, fingerprint, chosen, warnings, progress)
-        elif store.read_attributes(result)["fingerprint"] == fingerprint:
-            log.info("%s already holds this scan; --overwrite runs it again", result)
-            solution = store.read_solution(result)
-        else:
-            problem = "this is the finished result of another job, input, backend or version"
-            raise InputError(problem, "Choose another --out, or pass --overwrite.", result)
-        write_atomically(folder / "solution.json", solution.to_json())
-    for warning in solution.warnings[len(warnings) :]:
-        log.warning(warning)
-    return solution
+    return run(scan_method(), job, out, backend, threads, devices, overwrite, progress)

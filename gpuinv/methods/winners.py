@@ -1,83 +1,107 @@
 """From a finished sweep to exact answers: all that is reported is scored again in float64."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.base import Engine
-from gpuinv.backends.tables import Tables
+from gpuinv.backends.verify import check_misfits
 from gpuinv.errors import BackendError
 from gpuinv.job.schema import Job
-from gpuinv.methods.polish import polish
+from gpuinv.methods.polish import best_of, polish
+from gpuinv.methods.positions import Found, Layer, Position, scored_by
 from gpuinv.methods.sweep import Tally
-from gpuinv.source.grids import Grid
+from gpuinv.source.tensors import BASIS
 
-_MOST_RESCORED = 8192
-_STARTS = 4
+_MOST_RESCORED = {True: 8192, False: 512}
+_STARTS, _OFFSETS = 4, {True: 32, False: 4}
 _ROUNDING = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """Misfits [n] and tensors [n, 6] in N m."""
+    """Grid points: their offsets, indices and misfits [n], and their tensors [n, 6] in N m."""
 
+    offset: Ints
+    index: Ints
     misfit: Floats
     tensor: Floats
+
+    def take(self, which: Ints) -> "Scored":
+        return Scored(*(values[which] for values in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
 class Winners:
-    """One depth's best at each node, its best grid points in order, and its best source of all."""
+    """One depth's best at each lune node, its best grid points in order, and its best of all."""
 
     nodes: Scored
     points: Scored
-    point_index: Ints
-    misfit: float
-    tensor: Floats
+    best: Found
 
 
-def _score(tables: Tables, m: Floats) -> Scored:
-    misfit, size = tables.best_fit(m)
-    return Scored(misfit, tables.tensors_nm(m, size))
+def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Ints) -> Scored:
+    m = layer.grid.sources(index)
+    misfit, size = scored_by([position.misfit.best_fit for position in positions], offset, m)
+    return Scored(offset, index, misfit, (size * layer.scales_nm[offset])[:, None] * m @ BASIS)
 
 
-def _contenders(
-    engine: Engine, grid: Grid, tally: Tally, depth: int, job: Job
-) -> tuple[Ints, Floats]:
-    """Index and swept misfit of the best few points, and of those that thinning may misrank."""
+def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:
+    """Offset, index and swept misfit of the best few points, and of those that thinning may misrank."""
     best = job.output.best
     cut = tally.lead_misfit.min() + 2 * job.search.lag_tolerance + _ROUNDING
     count = max(best, int((tally.lead_misfit[depth] <= cut).sum()))
     rows = np.sort(tally.lead_row[depth, :count])
-    volume = engine.sweep(rows, volume=True).volume
+    volume = layer.sweep(rows, volume=True).volume
     assert volume is not None
-    count = max(4 * best, min(int((volume <= cut).sum()), _MOST_RESCORED))
+    count = max(
+        4 * best, min(int((volume <= cut).sum()), _MOST_RESCORED[layer.searched[0].is_plain])
+    )
     order = np.sort(np.argsort(volume, axis=None, kind="stable")[:count])
-    return rows[order // grid.nodes] * grid.nodes + order % grid.nodes, volume.ravel()[order]
+    return *layer.points(rows[order // layer.nodes], order % layer.nodes), volume.ravel()[order]
 
 
-def find_winners(tables: Tables, engine: Engine, tally: Tally, depth: int, job: Job) -> Winners:
-    grid = job.search.make_grid()
-    node_index = tally.node_row[depth] * grid.nodes + np.arange(grid.nodes)
-    nodes = _score(tables, grid.sources(node_index))
-    index, swept = _contenders(engine, grid, tally, depth, job)
-    points = _score(tables, grid.sources(index))
-    error = swept - points.misfit
-    slack = 10 * _ROUNDING * np.maximum(1, points.misfit)
+def _check(layer: Layer, points: Scored, swept: Floats, plain: bool, job: Job) -> None:
+    m = layer.grid.sources(points.index)
+    expected = scored_by([misfit.best_fit for misfit in layer.searched], points.offset, m)[0]
+    check_misfits(swept, expected, layer.searched[0], "winners")
     # The bound on thinning holds at the best magnitude, which limits may forbid.
-    above = np.inf if job.search.mw else 2 * job.search.lag_tolerance
-    if not ((-slack <= error) & (error <= above + slack)).all():
+    excess = np.max(swept - points.misfit) - 2 * job.search.lag_tolerance
+    if plain and not job.search.mw and excess > 10 * _ROUNDING:
         raise BackendError(
-            f"The scan differs from the float64 reference by up to {abs(error).max():.2g}. "
-            "Run with --backend numpy, and please report this."
+            f"Thinning errs by {excess:.2g} more than its bound. Please report this."
         )
-    order = np.argsort(points.misfit, kind="stable")[: job.output.best]
-    starts = np.union1d(index[order[:_STARTS]], node_index[np.argsort(nodes.misfit)[:_STARTS]])
-    m = grid.sources(starts)
-    if job.search.polish:
-        m = np.concatenate([m, polish(tables, grid, grid.angles(starts))])
-    final = _score(tables, m)
-    k = final.misfit.argmin()
-    kept = Scored(points.misfit[order], points.tensor[order])
-    return Winners(nodes, kept, index[order], float(final.misfit[k]), final.tensor[k])
+
+
+def find_winners(
+    positions: Sequence[Position], layer: Layer, tally: Tally, depth: int, job: Job
+) -> Winners:
+    grid, plain = layer.grid, positions[0].misfit.is_plain
+    by_offset = tally.node_misfit[depth].reshape(-1, grid.nodes)
+
+    def best_at(nodes: Ints) -> Scored:
+        return _score(positions, layer, *layer.points(tally.node_row[depth, nodes], nodes))
+
+    nodes = best_at(by_offset.argmin(axis=0) * grid.nodes + np.arange(grid.nodes))
+    offset, index, swept = _contenders(layer, tally, depth, job)
+    points = _score(positions, layer, offset, index)
+    _check(layer, points, swept, plain, job)
+    points = points.take(np.argsort(points.misfit, kind="stable")[: job.output.best])
+    leading = np.argsort(by_offset.min(axis=1), kind="stable")[: _OFFSETS[plain]]
+    starts = [
+        points.take(np.arange(len(points.index))[:_STARTS]),
+        nodes.take(np.argsort(nodes.misfit, kind="stable")[:_STARTS]),
+        best_at(leading * grid.nodes + by_offset[leading].argmin(axis=1)),
+    ]
+    offset, index = (
+        np.concatenate([getattr(s, name) for s in starts]) for name in ("offset", "index")
+    )
+    found = []
+    for k in np.unique(offset):
+        own = np.unique(index[offset == k])
+        if job.search.polish:
+            found.append(polish(positions[k], layer.engines[k].score, grid, grid.angles(own)))
+        else:
+            found.append(best_of(positions[k], grid.sources(own)))
+    return Winners(nodes, points, min(found, key=lambda one: one.misfit))

@@ -1,38 +1,75 @@
-"""How well one tensor fits each window."""
+"""How well one source fits each window and first motion."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from gpuinv.arrays import Floats
-from gpuinv.backends.tables import Tables
-from gpuinv.source.tensors import to_coordinates
-from gpuinv.windows.types import Window
+from gpuinv.backends.misfit import Misfit
+from gpuinv.windows.types import Polarity, Window
 
 
-def window_fits(windows: Sequence[Window], tables: Tables, tensor: Floats) -> list[dict[str, Any]]:
-    """One entry for each window that counts; their `misfit` values sum to the total."""
-    fits = []
-    for group in tables.groups:
-        lag = int((group.table @ to_coordinates(tensor)).argmax())
-        shift = float(group.lags_s[lag])
-        for k, part in zip(group.members, group.parts, strict=True):
-            window = windows[k]
-            synthetic = tensor @ window.greens
-            data, own = float(window.data @ window.data), float(synthetic @ synthetic)
-            cross = float(part[lag] @ to_coordinates(tensor) / tables.scale_nm / tables.shares[k])
-            fits.append(
-                {
-                    "station": window.station,
-                    "set": window.set_name,
-                    "component": window.component,
-                    "distance_km": float(window.distance_km),
-                    "azimuth_deg": float(window.azimuth_deg),
-                    "static_shift_s": float(window.static_s),
-                    "measured_shift_s": shift,
-                    "total_shift_s": float(window.static_s) + shift,
-                    "shift_at_limit": len(group.lags_s) > 1 and lag in (0, len(group.lags_s) - 1),
-                    "correlation": cross / (data * own) ** 0.5 if data * own else 0.0,
-                    "misfit": float(tables.shares[k]) * (data - 2 * cross + own),
-                }
-            )
-    return fits
+def window_fit(
+    window: Window, shift_s: float, at_limit: bool, sums: Floats, misfit: float
+) -> dict[str, Any]:
+    """`sums` are d·d, d·s and s·s, in any one scale."""
+    data, cross, own = map(float, sums)
+    return {
+        "station": window.station,
+        "set": window.set_name,
+        "component": window.component,
+        "distance_km": float(window.distance_km),
+        "azimuth_deg": float(window.azimuth_deg),
+        "static_shift_s": float(window.static_s),
+        "measured_shift_s": float(shift_s),
+        "total_shift_s": float(window.static_s + shift_s),
+        "shift_at_limit": bool(at_limit),
+        "correlation": cross / (data * own) ** 0.5 if data * own else 0.0,
+        "amplitude_ratio": (data / own) ** 0.5 if own else None,
+        "misfit": float(misfit),
+    }
+
+
+def window_fits(misfit: Misfit, m: Floats) -> list[dict[str, Any]]:
+    """One entry for each window that counts. With the first motions', their `misfit` is the total."""
+    tables = misfit.tables
+    picks = tables.picks(m[None])
+    sums = np.vstack([tables.energies, *tables.window_terms(m[None], picks)]).T
+    parts = (1 - misfit.polarity_weight) * misfit.shares(m[None])[0]
+    return [
+        window_fit(misfit.windows[k], group.lags_s[lag], at_limit, sums[k], parts[k])
+        for group, lag in zip(tables.groups, picks[0], strict=True)
+        for at_limit in [len(group.lags_s) > 1 and lag in (0, len(group.lags_s) - 1)]
+        for k in group.members
+    ]
+
+
+def overall_fit(misfit: Misfit, m: Floats) -> dict[str, float | None]:
+    """The Solution's measures of the waveforms, which are those of L2 whatever the norm."""
+    if not misfit.tables.groups:
+        return dict.fromkeys(("variance_reduction", "amplitude_variance_reduction", "correlation"))
+    b, energy = (float(x[0]) for x in misfit.tables.terms(m[None]))
+    return measures(b, energy)
+
+
+def measures(cross: float, energy: float) -> dict[str, float | None]:
+    """From d·s and s·s, with d·d = 1."""
+    residual = max(1 - 2 * cross + energy, 0)
+    return {
+        "variance_reduction": 100 * (1 - residual),
+        "amplitude_variance_reduction": 100 * (1 - residual**0.5),
+        "correlation": cross / energy**0.5 if energy > 0 else 0.0,
+    }
+
+
+def polarity_fits(
+    polarities: Sequence[Polarity], m: Floats, weight: float, force: bool
+) -> list[dict[str, Any]]:
+    """`radiation` is the unit source's along the ray: positive if it agrees, near 0 at a node."""
+    entries = []
+    for p in polarities:
+        radiation = float(p.ray(force) @ m / np.linalg.norm(m))
+        part = weight / len(polarities) * (radiation <= 0)
+        entries.append(vars(p) | {"radiation": radiation, "agrees": radiation > 0, "misfit": part})
+    return entries

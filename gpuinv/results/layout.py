@@ -13,8 +13,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-Axes = Mapping[str, Any]
-
 
 @dataclass(frozen=True)
 class Variable:
@@ -23,6 +21,10 @@ class Variable:
     dims: tuple[str, ...]
     values: Any = None
     dtype: str = "<f4"
+
+
+Content = tuple[dict[str, Any], dict[str, Variable]]
+"""A group's axes and variables."""
 
 
 class _SparseFile(io.RawIOBase):
@@ -73,7 +75,7 @@ def _store(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
     return group.create_dataset(name, data=values)
 
 
-def _fill(group: h5py.Group, axes: Axes, variables: Mapping[str, Variable]) -> None:
+def _fill(group: h5py.Group, axes: Mapping[str, Any], variables: Mapping[str, Variable]) -> None:
     for name, values in axes.items():
         _store(group, name, values).make_scale(name)
     for name, variable in variables.items():
@@ -82,9 +84,7 @@ def _fill(group: h5py.Group, axes: Axes, variables: Mapping[str, Variable]) -> N
             dim.attach_scale(group[axis])
 
 
-def lay_out(
-    groups: Mapping[str, tuple[Axes, Mapping[str, Variable]]], attributes: Mapping[str, Any]
-) -> Layout:
+def lay_out(groups: Mapping[str, Content], attributes: Mapping[str, Any]) -> Layout:
     """Streamed variables belong to the group "/"; their offsets depend on nothing else."""
     sparse = _SparseFile()
     offsets = {}

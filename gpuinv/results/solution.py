@@ -1,34 +1,48 @@
 """The answer of an inversion, as solution.json holds it."""
 
 import json
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
+import numpy as np
+
 from gpuinv.arrays import Floats
-from gpuinv.source.decomposition import percentages, principal_axes
+from gpuinv.results.sources import DIRECTIONS
+from gpuinv.source.decomposition import coefficients, percentages, principal_axes
 from gpuinv.source.lune import lune_point
-from gpuinv.source.planes import fault_planes
-from gpuinv.source.tensors import ELEMENTS, magnitude, moment
+from gpuinv.source.planes import direction_angles, fault_planes
+from gpuinv.source.tensors import ELEMENTS, magnitude, moment, to_coordinates
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
-    """The best source. docs/results.md describes each field."""
+    """The best source. docs/results.md describes each field; a force has no tensor's fields."""
 
+    method: str
     event: dict[str, Any]
-    mw: float
-    moment_nm: float
+    mw: float | None = None
+    moment_nm: float | None = None
     depth_km: float
-    tensor_nm: dict[str, float]
-    planes: list[list[float]]
-    gamma_deg: float
-    delta_deg: float
-    percent: dict[str, float]
-    axes: dict[str, dict[str, float]]
+    centroid: dict[str, Any]
+    tensor_nm: dict[str, float] | None = None
+    planes: list[list[float]] | None = None
+    gamma_deg: float | None = None
+    delta_deg: float | None = None
+    percent: dict[str, float] | None = None
+    axes: dict[str, dict[str, float]] | None = None
+    coefficients_nm: dict[str, list[float]] | None = None
+    force: dict[str, float] | None = None
     misfit: float
-    variance_reduction: float
-    depths: list[dict[str, float]]
+    variance_reduction: float | None
+    amplitude_variance_reduction: float | None
+    correlation: float | None
+    uncertainty: dict[str, Any] | None = None
+    depths: list[dict[str, float]] = field(default_factory=list)
+    depth_parabola: dict[str, float] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    stations: list[dict[str, Any]]
     windows: list[dict[str, Any]]
+    polarities: list[dict[str, Any]] = field(default_factory=list)
     warnings: list[str]
     rejected: list[dict[str, str]]
     scan: dict[str, Any]
@@ -40,11 +54,25 @@ class Solution:
     @classmethod
     def from_json(cls, text: str) -> Self:
         stored = json.loads(text)
-        return cls(**{field.name: stored[field.name] for field in fields(cls)})
+        return cls(**{f.name: stored[f.name] for f in fields(cls) if f.name in stored})
 
 
-def describe(tensor: Floats) -> dict[str, Any]:
-    """The fields of a Solution that follow from its tensor alone."""
+def source_values(solution: Solution) -> Floats:
+    """The tensor [6] in N m, or the force [3] in N: what multiplies the stored Green's functions."""
+    if solution.force:
+        return np.array([solution.force[f"{name}_n"] for name in DIRECTIONS])
+    assert solution.tensor_nm
+    return np.array([solution.tensor_nm[name] for name in ELEMENTS])
+
+
+def describe(tensor: Floats, force: bool = False) -> dict[str, Any]:
+    """The fields of a Solution that follow from its source alone."""
+    if force:
+        vector = to_coordinates(tensor)[:3]
+        azimuth, tilt = direction_angles(vector)
+        parts = {f"{name}_n": float(x) for name, x in zip(DIRECTIONS, vector, strict=True)}
+        angles = {"azimuth_deg": float(azimuth), "plunge_deg": float(tilt - 90)}
+        return {"force": parts | {"size_n": float(np.linalg.norm(vector))} | angles}
     gamma, delta = lune_point(tensor)
     return {
         "mw": float(magnitude(tensor)),
@@ -55,4 +83,5 @@ def describe(tensor: Floats) -> dict[str, Any]:
         "delta_deg": float(delta),
         "percent": percentages(tensor),
         "axes": principal_axes(tensor),
+        "coefficients_nm": coefficients(tensor),
     }

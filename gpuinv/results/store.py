@@ -2,10 +2,8 @@
 
 import errno
 import fcntl
-import io
 import os
 import shutil
-import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
@@ -18,14 +16,16 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError, OutputError
-from gpuinv.files import write_atomically, writing
-from gpuinv.results.layout import Axes, Layout, Variable
+from gpuinv.files import load_arrays, save_arrays, writing
+from gpuinv.results.layout import Content, Layout, Variable
 from gpuinv.results.solution import Solution
-from gpuinv.source.tensors import ELEMENTS
+from gpuinv.results.sources import DIRECTIONS
+from gpuinv.source.tensors import BASIS, ELEMENTS
 from gpuinv.windows.types import Window
 
 FORMAT_VERSION = 1
 RESULT, PARTIAL, CHECKPOINT = "result.h5", "result.partial", "checkpoint.npz"
+SOLUTION, REPORT, FIGURES = "solution.json", "report.html", "figures"
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -48,28 +48,25 @@ def read_solution(path: str | PathLike[str]) -> Solution:
     return Solution.from_json(read_attributes(path / RESULT if path.is_dir() else path)["solution"])
 
 
-def windows_group(windows: Mapping[float, Sequence[Window]]) -> tuple[Axes, dict[str, Variable]]:
+def windows_group(windows: Mapping[float, Sequence[Window]], force: bool = False) -> Content:
     """Every depth's windows along one axis, padded with zeros to the longest."""
     flat = [window for at_depth in windows.values() for window in at_depth]
+    if not flat:
+        return {}, {}
     lengths = [len(window.data) for window in flat]
-    samples = np.zeros((len(flat), 7, max(lengths)))
+    elements, mixing = (DIRECTIONS, BASIS[:3]) if force else (ELEMENTS, np.eye(6))
+    samples = np.zeros((len(flat), 1 + len(elements), max(lengths)))
     for row, window in zip(samples, flat, strict=True):
-        row[:, : len(window.data)] = np.vstack([window.data, window.greens])
-    columns = {
-        field.name: [getattr(window, field.name) for window in flat]
-        for field in fields(Window)
-        if field.name not in ("data", "greens")
-    }
+        row[:, : len(window.data)] = np.vstack([window.data, mixing @ window.greens])
+    names = [f.name for f in fields(Window) if f.name not in ("data", "greens", "noise")]
+    columns = {name: [getattr(window, name) for window in flat] for name in (*names, "noise_rms")}
     columns["samples"] = lengths
     columns["source_depth_km"] = [depth for depth, at_depth in windows.items() for _ in at_depth]
     variables = {name: Variable(("window",), values) for name, values in columns.items()}
     variables["data"] = Variable(("window", "sample"), samples[:, 0])
     variables["greens"] = Variable(("window", "element", "sample"), samples[:, 1:])
-    return {
-        "window": range(len(flat)),
-        "element": ELEMENTS,
-        "sample": range(max(lengths)),
-    }, variables
+    axes = {"window": range(len(flat)), "element": elements, "sample": range(max(lengths))}
+    return axes, variables
 
 
 @contextmanager
@@ -99,13 +96,9 @@ class Stream:
 
     def saved_state(self) -> dict[str, Floats] | None:
         """The last checkpoint, if it is whole and belongs to this very scan."""
-        try:
-            with np.load(io.BytesIO((self._folder / CHECKPOINT).read_bytes())) as file:
-                state = dict(file)
-            mine = state.pop("format_version"), state.pop("fingerprint")
-            whole = self._path.stat().st_size >= self._layout.size
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None
+        state = load_arrays(self._folder / CHECKPOINT)
+        mine = state.pop("format_version", None), state.pop("fingerprint", None)
+        whole = self._path.exists() and self._path.stat().st_size >= self._layout.size
         return state if whole and mine == (FORMAT_VERSION, self._fingerprint) else None
 
     def start(self) -> None:
@@ -131,9 +124,11 @@ class Stream:
                 file.truncate(size)
 
     def write(self, arrays: Mapping[str, Floats], first_row: int) -> None:
-        """Put rows into streamed variables; each array has its variable's dtype."""
+        """Put rows into those streamed variables that the result has, each in its dtype."""
         offsets = self._layout.offsets
-        self._put([(offsets[k] + first_row * a[:1].nbytes, a.data) for k, a in arrays.items()])
+        self._put(
+            [(at + first_row * arrays[k][:1].nbytes, arrays[k].data) for k, at in offsets.items()]
+        )
 
     def _sync(self) -> None:
         with writing(self._path), self._path.open("r+b") as file:
@@ -141,9 +136,8 @@ class Stream:
 
     def checkpoint(self, state: Mapping[str, Any]) -> None:
         self._sync()
-        content = io.BytesIO()
-        np.savez(content, format_version=FORMAT_VERSION, fingerprint=self._fingerprint, **state)
-        write_atomically(self._folder / CHECKPOINT, content.getvalue())
+        mine = {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint}
+        save_arrays(self._folder / CHECKPOINT, {**state, **mine})
 
     def finish(self, layout: Layout) -> None:
         """Write all that was not streamed, and become result.h5 in one step."""
@@ -152,6 +146,7 @@ class Stream:
         self._put(layout.pieces, layout.size)
         self._sync()
         with writing(self._path):
-            (self._folder / "solution.json").unlink(missing_ok=True)
+            for outdated in (SOLUTION, REPORT):
+                (self._folder / outdated).unlink(missing_ok=True)
             self._path.replace(self._folder / RESULT)
             (self._folder / CHECKPOINT).unlink(missing_ok=True)

@@ -1,10 +1,23 @@
-"""Isotropic, CLVD and double-couple shares (Vavryčuk, 2001), and the principal axes."""
+"""Isotropic, CLVD and double-couple shares (Vavryčuk, 2001), axes, and elementary tensors."""
 
 import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.source.planes import direction_angles
 from gpuinv.source.tensors import eigenframe
+
+# Six elementary tensors each, as Mrr … Mtp. With x north, y east and z down, ISOLA's are xy, xz,
+# −yz, zz − xx, zz − yy and the identity; Kikuchi and Kanamori's xy, xx − yy, yz, xz, zz − xx and it.
+_XX, _YY, _ZZ, _XY, _XZ, _YZ = np.eye(6)[[1, 2, 0, 5, 3, 4]] * [[1], [1], [1], [-1], [1], [-1]]
+ELEMENTARY = {
+    "isola": np.array([_XY, _XZ, -_YZ, _ZZ - _XX, _ZZ - _YY, _XX + _YY + _ZZ]),
+    "kikuchi_kanamori": np.array([_XY, _XX - _YY, _YZ, _XZ, _ZZ - _XX, _XX + _YY + _ZZ]),
+}
+
+
+def coefficients(tensor: Floats) -> dict[str, list[float]]:
+    """The multiples of each set of ELEMENTARY tensors that add up to `tensor`."""
+    return {name: np.linalg.solve(basis.T, tensor).tolist() for name, basis in ELEMENTARY.items()}
 
 
 def percentages(tensor: Floats) -> dict[str, float]:

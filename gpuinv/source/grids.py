@@ -36,7 +36,7 @@ def whole_ranges(source: str) -> dict[str, tuple[float, float]]:
     """The range of each angle that covers every source of a kind once."""
     return {
         "gamma": (-30, 30) if source in ("full", "deviatoric") else (0, 0),
-        "delta": (-90, 90) if source == "full" else (0, 0),
+        "delta": (-90, 90) if source in ("full", "dc+iso") else (0, 0),
         "strike": (0, 360),
         "dip": (0, 180) if source == "force" else (0, 90),
         "rake": (0, 0) if source == "force" else (-90, 90),
@@ -128,6 +128,17 @@ class Grid:
             ]
         turned = [self._orientation(k, cells[k] + offsets[..., k]) for k in (2, 3, 4)]
         return np.stack([*lune, *turned], axis=-1)
+
+    def uniform_angles(self, cube: Floats) -> Floats:
+        """ANGLES [n, 5] that are uniform tensors within the ranges, for uniform points [n, 5]."""
+        lune = np.linspace(*np.transpose(self.ranges[:2]), 721).T
+        volumes = volume_coordinates(*lune)
+        angles = [
+            np.interp(v[0] + u * np.ptp(v), v, x)
+            for u, v, x in zip(cube.T, volumes, lune, strict=False)
+        ]
+        angles += [self._orientation(k, cube[:, k] * self.counts[k]) for k in (2, 3, 4)]
+        return np.stack(angles, axis=-1)
 
     def sources_at(self, angles: Floats) -> Floats:
         """Unit coordinates [..., 6] in `tensors.BASIS`, from ANGLES [..., 5] in degrees."""

@@ -46,3 +46,17 @@ def fault_planes(tensor: ArrayLike) -> Floats:
     planes = np.stack([_angles(a, b), _angles(b, a)], axis=-2)
     swap = np.abs(planes[..., 0, 2]) > np.abs(planes[..., 1, 2])
     return np.where(swap[..., None, None], planes[..., ::-1, :], planes)
+
+
+def nearest_planes(tensors: Floats, reference: Floats) -> Floats:
+    """Of each tensor [n, 6], the plane [n, 3] nearest to the reference's first.
+
+    The angles run on from the reference's: past 0° or 360°, and past a dip of 90°.
+    """
+    first, planes = fault_planes(reference)[0], fault_planes(tensors)
+    overturned = planes * [1, -1, -1] + [180, 180, 0]
+    planes = np.concatenate([planes, overturned], axis=1)
+    planes -= 360 * np.round((planes - first) / 360)
+    normal, slip = normal_and_slip(*np.moveaxis(planes, -1, 0))
+    like = normal_and_slip(*first)
+    return planes[np.arange(len(planes)), (normal @ like[0] + slip @ like[1]).argmax(axis=1)]

@@ -71,3 +71,12 @@ def kagan_angle_deg(first: ArrayLike, second: ArrayLike) -> Floats:
     half_turns = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
     trace = (cosines @ half_turns.T).max(axis=-1)
     return np.degrees(np.arccos(np.clip((trace - 1) / 2, -1, 1)))
+
+
+def tensor_angle_deg(first: ArrayLike, second: ArrayLike) -> Floats:
+    """The angle between two tensors in their own six-dimensional space (0–180°)."""
+    a, b = to_coordinates(first), to_coordinates(second)
+    a, b = (x / np.linalg.norm(x, axis=-1, keepdims=True) for x in (a, b))
+    return 2 * np.degrees(
+        np.arctan2(np.linalg.norm(a - b, axis=-1), np.linalg.norm(a + b, axis=-1))
+    )

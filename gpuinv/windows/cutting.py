@@ -1,22 +1,25 @@
 """One sensor and its Green's functions to the windows of one set."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.greens.base import ROWS, Fundamentals, element_weights
-from gpuinv.job.inputs import DERIVATIVES
+from gpuinv.greens.base import Fundamentals, Route
+from gpuinv.job.inputs import DERIVATIVES, WindowSet
 from gpuinv.job.schema import Job
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.filtering import band_pass, filter_and_cut, taper
-from gpuinv.windows.sensors import Channel, Sensor
+from gpuinv.windows.sensors import Sensor, Sum
 from gpuinv.windows.types import Window
 
 MOST_SAMPLES, MOST_LAGS = 4000, 4000
-_SAMPLES_PER_PERIOD, _LAGS_PER_SAMPLE = 8, 16
-_LEAST_COVERAGE = 0.6
+SAMPLES_PER_PERIOD, _LAGS_PER_SAMPLE = 8, 16
+_LEAST_COVERAGE = {True: 0.6, False: 0.05}
+_NOISE_PERIODS = 12
+
+Span = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -27,110 +30,191 @@ class Missed:
     reason: str
 
 
-def _recorded(
-    channel: Channel, span: tuple[float, float], gain: Spectrum, low_hz: float, times: Floats
-) -> Floats:
-    dt = channel.segment.dt
-    first, last = (round((t - channel.start_s) / dt) for t in span)
-    samples = channel.segment.samples[None, first : last + 1].astype(float)
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """A window without its synthetic, and the stretch of the record that it was filtered in."""
 
-    def to_ground(f: Floats) -> Floats:
-        # Where an anti-alias filter has cut the response, the water level keeps noise down.
-        response = channel.response(f)
-        size = np.abs(response)
-        return gain(f) * response.conj() / (size * np.maximum(size, 1e-6 * size.max()) + 1e-300)
+    window: Window
+    spec: WindowSet
+    span: Span
 
-    return filter_and_cut(samples, channel.start_s + first * dt, dt, to_ground, low_hz, times)[0]
+    @property
+    def times_s(self) -> Floats:
+        return self.window.start_s + self.window.dt * np.arange(len(self.window.data))
 
 
-def _on_span(greens: Fundamentals, rows: slice, span: Floats) -> tuple[Floats, float]:
+def _gain(spec: WindowSet) -> Spectrum:
+    assert spec.band_hz
+    band, order = spec.band_hz, DERIVATIVES[spec.motion]
+    return lambda f: band_pass(f, band) * (2j * np.pi * f) ** order
+
+
+def _recorded(parts: Sum, span: Span, spec: WindowSet, times: Floats) -> Floats:
+    assert spec.band_hz
+    gain, total = _gain(spec), np.zeros(len(times))
+    for weight, c in parts:
+        first, last = (round((t - c.start_s) / c.dt) for t in span)
+        timed = c.samples[None, first : last + 1], c.start_s + first * c.dt, c.dt
+        gains = gain, c.inverse_response
+        total += weight * filter_and_cut(*timed, gains, spec.band_hz[0], times)[0]
+    return total
+
+
+def _sound_span(parts: Sum, wanted: Span, needed: Span) -> Span | str:
+    """As much of `wanted` as is recorded and sound around `needed`, or what is wrong in there."""
+    start = max(wanted[0], *(channel.start_s for _, channel in parts))
+    end = min(wanted[1], *(channel.end_s for _, channel in parts))
+    for flaw in (flaw for _, channel in parts for flaw in channel.flaws):
+        if flaw.end_s <= needed[0]:
+            start = max(start, flaw.end_s)
+        elif flaw.start_s >= needed[1]:
+            end = min(end, flaw.start_s)
+        else:
+            return flaw.what
+    return start, end
+
+
+def _noise(parts: Sum, spec: WindowSet, dt: float, end_s: float) -> Floats:
+    """The filtered record up to `end_s`, from where the filter has settled; empty if short."""
+    assert spec.band_hz
+    period = 1 / spec.band_hz[0]
+    span = _sound_span(parts, (end_s - _NOISE_PERIODS * period, end_s), (end_s - period, end_s))
+    if isinstance(span, str) or span[1] - span[0] < 2 * period:
+        return np.zeros(0)
+    count = min(int((span[1] - span[0] - period) / dt), MOST_SAMPLES)
+    return (
+        _recorded(parts, span, spec, span[1] - dt * np.arange(count)[::-1])
+        if count > 3
+        else np.zeros(0)
+    )
+
+
+def _moveout_s(greens: Fundamentals, phase: str, distance_km: float, depth_km: float) -> float:
+    """A library's distance is a little off: move its arrival as along a straight ray."""
+    slowness = greens.distance_km / (greens.distance_km**2 + depth_km**2 + 1e-9)
+    return (distance_km - greens.distance_km) * slowness * greens.arrivals_s[phase]
+
+
+def arrivals_s(sensor: Sensor, greens: Fundamentals, depth_km: float) -> dict[str, float]:
+    return {
+        phase: time + _moveout_s(greens, phase, sensor.distance_km, depth_km)
+        for phase, time in greens.arrivals_s.items()
+    }
+
+
+def empty_cuts(job: Job, name: str, sensor: Sensor, arrivals: dict[str, float]) -> Iterator[Cut]:
+    """The windows that have weight, with zeros for data. `job` has its defaults filled in."""
+    spec, row = job.windows[name], sensor.row
+    band, max_shift, is_p = spec.band_hz, spec.max_shift_s, spec.phase == "P"
+    assert band and spec.length_s and spec.shift_groups
+    assert max_shift is not None and spec.before_s is not None and spec.distance_power is not None
+    dt = 1 / (SAMPLES_PER_PERIOD * band[1])
+    length = (row and (row.p_length_s if is_p else row.s_length_s)) or spec.length_s
+    if not 2.5 <= length / dt < MOST_SAMPLES or max_shift / dt * _LAGS_PER_SAMPLE > MOST_LAGS / 2:
+        remedy = (
+            f"In periods of the band's upper corner, length_s is 0.5 to {MOST_SAMPLES // 8} "
+            f"and max_shift_s at most {MOST_LAGS // 256}."
+        )
+        problem = "the window's length or shift does not suit its band"
+        raise job.error(f"windows.{name}", problem, remedy)
+    n, lags = round(length / dt) + 1, int(np.ceil(max_shift / dt * _LAGS_PER_SAMPLE))
+    picked = (row and (row.p_time_s if is_p else row.s_time_s)) or arrivals[spec.phase]
+    start = picked - spec.before_s
+    span = start - 6 / band[0] - 0.1 * length, start + 3 / band[0] + 1.1 * length
+    for component, group in ((c, g) for g in spec.shift_groups for c in g):
+        static = picked - arrivals["P"] if is_p else 0.0
+        if row and not is_p:
+            static = row.love_shift_s if component == "T" else row.rayleigh_shift_s
+        if weight := (row.body if is_p else row.surface).get(component, 0) if row else 1:
+            window = Window(
+                station=sensor.name,
+                set_name=name,
+                component=component,
+                group=group,
+                data=np.zeros(n),
+                greens=np.zeros((6, 0)),
+                dt=length / (n - 1),
+                max_shift_s=max_shift,
+                lag_step_s=max_shift / lags if lags else dt / _LAGS_PER_SAMPLE,
+                weight=float(weight),
+                set_weight=spec.weight,
+                start_s=float(start),
+                static_s=float(static),
+                distance_km=sensor.distance_km,
+                azimuth_deg=sensor.azimuth_deg,
+                scale=(max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power,
+                taper=spec.taper,
+            )
+            yield Cut(window, spec, span)
+
+
+def with_data(job: Job, cut: Cut, sensor: Sensor, p_time_s: float | None) -> Cut | Missed:
+    """The cut with its recording, and with the noise before `p_time_s` if that is given."""
+    window, spec, times = cut.window, cut.spec, cut.times_s
+    assert spec.band_hz
+    if not (parts := sensor.components.get(window.component)):
+        return Missed(window.trace, "there is no usable recording of this component")
+    if spec.band_hz[1] >= (nyquist := 0.5 / max(channel.dt for _, channel in parts)):
+        reason = f"the {window.set_name} band reaches its Nyquist frequency, {nyquist:g} Hz"
+        return Missed(window.trace, reason)
+    shape = taper(len(times), spec.taper)
+    span = _sound_span(parts, cut.span, tuple(times[shape > 0.1][[0, -1]]))
+    if isinstance(span, str):
+        return Missed(window.trace, f"{span} in the {window.set_name} window")
+    covered = shape[(span[0] <= times) & (times <= span[1])].sum() / shape.sum()
+    if covered < _LEAST_COVERAGE[job.quality.checks("coverage")] or span[1] - span[0] < 2 / nyquist:
+        return Missed(window.trace, f"the record misses much of its {window.set_name} window")
+    data = _recorded(parts, span, spec, times) * shape * window.scale
+    # The margin allows for an error in the travel time.
+    noise = (
+        window.noise
+        if p_time_s is None
+        else _noise(parts, spec, window.dt, p_time_s - 2 - 0.02 * p_time_s)
+    )
+    return Cut(replace(window, data=data, noise=noise * window.scale), spec, span)
+
+
+def _on_span(greens: Fundamentals, rows: Floats, span: Floats) -> tuple[Floats, float]:
     """Traces over the recording's span, so that both are detrended and tapered alike."""
     first, last = (round((t - greens.start_s) / greens.dt) for t in span)
-    index, n = np.arange(first, last + 1), greens.traces.shape[1]
+    index, n = np.arange(first, max(last, first + 3) + 1), greens.traces.shape[1]
     # Displacement keeps its last value; velocity falls to zero.
     inside = (index >= 0) & ((index < n) | (greens.derivative == 0))
     traces = greens.traces[rows].take(index, axis=1, mode="clip") * inside
     return traces, greens.start_s + first * greens.dt
 
 
-def cut_windows(
-    job: Job, name: str, sensor: Sensor, greens: Fundamentals, depth_km: float, source: Spectrum
-) -> Iterator[Window | Missed]:
-    """The windows that have weight. `job` has its defaults filled in."""
-    spec, row, place = job.windows[name], sensor.row, f"windows.{name}"
-    band, max_shift, is_p = spec.band_hz, spec.max_shift_s, spec.phase == "P"
-    assert band and spec.length_s and spec.shift_groups
-    assert max_shift is not None and spec.before_s is not None and spec.distance_power is not None
-    dt = 1 / (_SAMPLES_PER_PERIOD * band[1])
-    lags = int(np.ceil(max_shift / dt * _LAGS_PER_SAMPLE))
-    lag_step = max_shift / lags if lags else dt / _LAGS_PER_SAMPLE
-    length = (row and (row.p_length_s if is_p else row.s_length_s)) or spec.length_s
-    n = round(length / dt) + 1
-    if not 4 <= n <= MOST_SAMPLES or 2 * lags > MOST_LAGS:
-        remedy = (
-            f"In periods of the band's upper corner, length_s is 0.5 to {MOST_SAMPLES // 8} "
-            f"and max_shift_s at most {MOST_LAGS // 256}."
+def with_synthetic(
+    job: Job,
+    cut: Cut,
+    greens: Fundamentals,
+    route: Route,
+    depth_km: float,
+    source: Spectrum,
+    turn_deg: float = 0,
+) -> Window:
+    """`turn_deg` is how far clockwise this route's R is from that of the data."""
+    window, spec, times, place = cut.window, cut.spec, cut.times_s, f"windows.{cut.window.set_name}"
+    assert spec.band_hz
+    shape = taper(len(times), spec.taper)
+    if spec.band_hz[1] >= (nyquist := 0.5 / greens.dt):
+        problem = (
+            f"the band reaches the Nyquist frequency, {nyquist:g} Hz, of the Green's functions"
         )
-        raise job.error(place, "the window's length or shift does not suit its band", remedy)
-
-    # A library's distance is a little off: move its arrival as along a straight ray.
-    arrival = greens.arrivals_s[spec.phase]
-    slowness = arrival * greens.distance_km / (greens.distance_km**2 + depth_km**2 + 1e-9)
-    correction = (sensor.distance_km - greens.distance_km) * slowness
-    arrival += correction
-    picked = (row and (row.p_time_s if is_p else row.s_time_s)) or arrival
-    times = picked - spec.before_s + np.linspace(0, length, n)
-    shape = taper(n, spec.taper)
-    scale = shape * (max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power
-    if greens.start_s + greens.traces.shape[1] * greens.dt < times[shape >= 0.5][-1] - max_shift:
-        problem = f"the Green's functions for {sensor.name} end inside the window"
+        raise job.error(f"{place}.band_hz", problem, "Lower it.")
+    end_s = greens.start_s + greens.traces.shape[1] * greens.dt
+    if end_s < times[shape >= 0.5][-1] - window.max_shift_s:
+        problem = f"the Green's functions for {window.station} end inside the window"
         raise job.error(place, problem, "Shorten it, or compute longer ones.")
-
-    def gain(f: Floats) -> Floats:
-        return band_pass(f, band) * (2j * np.pi * f) ** DERIVATIVES[spec.motion]
-
-    def synthetic_gain(f: Floats) -> Floats:
-        return gain(f) * source(f) / (2j * np.pi * f) ** greens.derivative
-
-    for component, group in ((c, g) for g in spec.shift_groups for c in g):
-        weight = (row.body if is_p else row.surface).get(component, 0) if row else 1
-        if not weight:
-            continue
-        trace = f"{sensor.name}{component}"
-        if not (parts := sensor.components.get(component)):
-            yield Missed(trace, "there is no usable recording of this component")
-            continue
-        if band[1] >= (nyquist := 0.5 / max(greens.dt, *(c.segment.dt for _, c in parts))):
-            problem = f"the band reaches the Nyquist frequency, {nyquist:g} Hz, of {trace}"
-            raise job.error(f"{place}.band_hz", f"{problem} or its Green's functions", "Lower it.")
-        span = (
-            max(times[0] - 6 / band[0] - 0.1 * length, *(c.start_s for _, c in parts)),
-            min(times[-1] + 3 / band[0] + 0.1 * length, *(c.end_s for _, c in parts)),
-        )
-        if shape[(span[0] <= times) & (times <= span[1])].sum() < _LEAST_COVERAGE * shape.sum():
-            yield Missed(trace, f"the record misses much of its {name} window")
-            continue
-        static = picked - arrival if is_p else 0.0
-        if row and not is_p:
-            static = row.love_shift_s if component == "T" else row.rayleigh_shift_s
-        delay = static + correction
-        basis, start = _on_span(greens, ROWS[component], np.array(span) - delay)
-        basis = filter_and_cut(basis, start + delay, greens.dt, synthetic_gain, band[0], times)
-        data = np.sum([w * _recorded(c, span, gain, band[0], times) for w, c in parts], axis=0)
-        yield Window(
-            station=sensor.name,
-            set_name=name,
-            component=component,
-            group=group,
-            data=data * scale,
-            greens=element_weights(component, sensor.azimuth_deg) @ basis * scale,
-            dt=length / (n - 1),
-            max_shift_s=max_shift,
-            lag_step_s=lag_step,
-            weight=float(weight),
-            set_weight=spec.weight,
-            start_s=float(times[0]),
-            static_s=float(static),
-            distance_km=sensor.distance_km,
-            azimuth_deg=sensor.azimuth_deg,
-        )
+    mixing = greens.mixing(window.component, route.azimuth_deg)
+    if turn_deg and window.component != "Z":
+        other, sign = ("T", -1) if window.component == "R" else ("R", 1)
+        across = sign * np.sin(np.radians(turn_deg)) * greens.mixing(other, route.azimuth_deg)
+        mixing = np.cos(np.radians(turn_deg)) * mixing + across
+    rows = mixing.any(axis=0)
+    delay = window.static_s + _moveout_s(greens, spec.phase, route.distance_km, depth_km)
+    basis, start = _on_span(greens, rows, np.array(cut.span) - delay)
+    gains = [_gain(spec), source, lambda f: (2j * np.pi * f) ** -greens.derivative]
+    gains += [greens.gain] if greens.gain else []
+    basis = filter_and_cut(basis, start + delay, greens.dt, gains, spec.band_hz[0], times)
+    return replace(window, greens=mixing[:, rows] @ basis * shape * window.scale)

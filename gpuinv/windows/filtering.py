@@ -3,6 +3,8 @@
 The filter is the analogue Butterworth, so the result does not depend on the sample rate.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from gpuinv.arrays import Floats
@@ -27,7 +29,12 @@ def taper(n: int, share: float) -> Floats:
 
 
 def filter_and_cut(
-    traces: Floats, start_s: float, dt: float, gain: Spectrum, low_hz: float, times_s: Floats
+    traces: Floats,
+    start_s: float,
+    dt: float,
+    gains: Sequence[Spectrum],
+    low_hz: float,
+    times_s: Floats,
 ) -> Floats:
     """Detrend traces [k, n], taper 5 %, filter, and sample them at the evenly spaced `times_s`."""
     n = traces.shape[1]
@@ -41,7 +48,8 @@ def filter_and_cut(
     step = times_s[1] - times_s[0]
     bins = np.arange(1, min(size // 2, int(size * dt / step / 2)))
     f = bins / (size * dt)
-    spectrum = np.fft.rfft(traces, size)[:, bins] * gain(f)
+    spectrum = np.fft.rfft(traces, size)[:, bins]
+    spectrum *= np.prod([gain(f) for gain in gains], axis=0)
     spectrum *= np.exp(2j * np.pi * f * (times_s[0] - start_s))
     # The inverse transform at any spacing, as Bluestein's convolution with a chirp.
     rate, samples = np.pi * step / (size * dt), np.arange(len(times_s))

@@ -1,167 +1,268 @@
-"""From a job to its windows at every depth."""
+"""From a job to its windows and first motions at every trial centroid."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
-from gpuinv.formats.events import origin_in_headers, read_origin
-from gpuinv.formats.models import read_model
-from gpuinv.formats.stations import read_stations
-from gpuinv.formats.tables import read_time_function
-from gpuinv.formats.waveforms import Segment, read_waveforms
-from gpuinv.formats.weights import read_weights
-from gpuinv.greens.base import Provider
-from gpuinv.greens.layered import Layered
-from gpuinv.greens.libraries import Library
+from gpuinv.errors import InputError
+from gpuinv.greens.base import Fundamentals, Provider, Route
+from gpuinv.greens.earth import first_arrivals
 from gpuinv.job.base import axis_values
 from gpuinv.job.defaults import complete_time_function, complete_windows, default_depths_km
-from gpuinv.job.inputs import DERIVATIVES, Event
+from gpuinv.job.inputs import TimeFunction
 from gpuinv.job.schema import Job
-from gpuinv.source import time_functions
-from gpuinv.windows.cutting import Missed, cut_windows
-from gpuinv.windows.quality import loud_traces
-from gpuinv.windows.sensors import Sensor, gather_sensors
-from gpuinv.windows.types import Window
+from gpuinv.source.tensors import BASIS, mw_of_moment
+from gpuinv.windows.cutting import Cut, Missed, arrivals_s, empty_cuts, with_data, with_synthetic
+from gpuinv.windows.places import places_at, routes_from
+from gpuinv.windows.providers import make_provider, time_function
+from gpuinv.windows.quality import one_sensor_each, sound_windows
+from gpuinv.windows.recordings import Recordings, read_recordings
+from gpuinv.windows.sensors import Findings, Sensor
+from gpuinv.windows.types import Place, Polarity, Window
 
-_ASSUMED_MAGNITUDE = 4.5
+_FIRST_GUESS_MW = 4.5
+_DISTANCE_STEP_KM_HZ = 0.05  # a sixtieth of the shortest wavelength
+
+Key = tuple[str, str]
+"""A window's set and trace."""
 
 
 @dataclass(frozen=True, eq=False)
 class Prepared:
-    """The job with its defaults filled in, its windows by depth, and the user's files read."""
+    """The job with its defaults filled in, and the same windows and first motions at each place.
+
+    `stations` has the name, coordinates, distance, azimuth and arrivals of each that is used.
+    """
 
     job: Job
-    windows: dict[float, tuple[Window, ...]]
+    windows: dict[Place, tuple[Window, ...]]
+    polarities: dict[Place, tuple[Polarity, ...]]
+    stations: list[dict[str, Any]]
     warnings: list[str]
     rejected: list[dict[str, str]]
-    inputs: list[Path]
 
 
-def _with_origin(job: Job, segments: Sequence[Segment], warnings: list[str]) -> Job:
-    keys = read_origin(job.file(job.event.file)) if job.event.file else {}
-    keys |= job.event.model_dump(exclude_none=True)
-    found, notes = origin_in_headers(
-        segments, [key for key in Event.model_fields if key not in keys]
-    )
-    warnings += notes
-    keys = {"name": job.folder.resolve().name} | found | keys
-    for key in ("time", "latitude", "longitude"):
-        if key not in keys:
-            raise job.error(f"event.{key}", "nothing states it", "Add it, or give event.file.")
-    try:
-        return job.model_copy(update={"event": Event.model_validate(keys)})
-    except ValidationError as error:
-        first = error.errors()[0]
-        problem = f"the files give {first['input']}, which is out of range"
-        raise job.error(f"event.{first['loc'][0]}", problem, "State it in the job.") from None
+def _key(window: Window) -> Key:
+    return window.set_name, window.trace
 
 
-def _with_defaults(job: Job, distances_km: list[float], warnings: list[str]) -> Job:
-    magnitude = _ASSUMED_MAGNITUDE if job.event.magnitude is None else job.event.magnitude
+def _nothing_usable(job: Job, findings: Findings) -> InputError:
+    examples = {reason.split(" in the ")[0][-25:]: reason for reason in findings.rejected.values()}
+    reasons = "; ".join(list(examples.values())[:4]) or "no window has weight"
+    remedy = "Check the origin, the weight file's names, the records and [quality]."
+    return job.error("data", f"no trace is usable ({reasons})", remedy)
+
+
+def _check_nyquist(job: Job, sensors: Sequence[Sensor]) -> None:
+    steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
+    for name, spec in job.windows.items():
+        if steps and spec.weight and spec.band_hz and spec.band_hz[1] >= 0.5 / min(steps):
+            problem = f"the band reaches the records' Nyquist frequency, {0.5 / min(steps):g} Hz"
+            raise job.error(f"windows.{name}.band_hz", problem, "Lower it.")
+
+
+def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
+    steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
+    nyquist_hz = 0.5 / min(steps, default=1e-9)
+    distances = [sensor.distance_km for sensor in sensors]
     filled = {
-        "windows": complete_windows(job.windows, magnitude, distances_km),
+        "windows": complete_windows(job.windows, magnitude, distances, nyquist_hz),
         "time_function": complete_time_function(job.time_function, magnitude),
     }
-    if job.event.magnitude is None:
-        warnings.append(f"event.magnitude is not stated: defaults are those for {magnitude}")
-    return job.model_copy(update=filled)
+    job = job.model_copy(update=filled)
+    _check_nyquist(job, sensors)
+    for name in job.windows:
+        # Cutting checks the limits of a window, before any Green's function is computed.
+        for sensor in sensors:
+            list(empty_cuts(job, name, sensor, {"P": 0, "S": 0}))
+    return job
 
 
-def _time_function(job: Job) -> time_functions.Spectrum:
-    spec = job.time_function
-    if spec.file:
-        return time_functions.sampled(*read_time_function(job.file(spec.file)))
-    if spec.shape == "trapezoid":
-        return time_functions.trapezoid(spec.duration_s or 0, spec.rise_s or 0)
-    shape = time_functions.triangle if spec.shape == "triangle" else time_functions.gaussian
-    return shape(spec.duration_s or 0)
+class _Cutter:
+    """Data are cut at each depth's arrivals from the epicentre, and stay as the epicentre moves."""
+
+    def __init__(self, job: Job, sensors: list[Sensor], provider: Provider, findings: Findings):
+        self.job, self.sensors, self.provider, self.findings = job, sensors, provider, findings
+        self.source, self.mismatch_km = time_function(job), 0.0
+        self.arrivals: dict[str, dict[str, float]] = {}
+        self._last: dict[Key, Cut] = {}
+
+    def _cuts(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> list[Cut]:
+        arrivals, cuts = arrivals_s(sensor, greens, depth_km), []
+        self.arrivals.setdefault(sensor.name, arrivals)
+        names = [
+            name for name, spec in self.job.windows.items() if spec.weight and sensor.components
+        ]
+        for empty in (c for name in names for c in empty_cuts(self.job, name, sensor, arrivals)):
+            last, wanted = self._last.get(_key(empty.window)), empty.window
+            if last and last.window.start_s == wanted.start_s:
+                cuts.append(replace(last, window=replace(last.window, static_s=wanted.static_s)))
+                continue
+            p_time = (sensor.row and sensor.row.p_time_s) or arrivals["P"]
+            made = with_data(self.job, empty, sensor, None if last else p_time)
+            if isinstance(made, Missed):
+                self.findings.rejected.setdefault(made.trace, made.reason)
+                continue
+            if last:
+                made = replace(made, window=replace(made.window, noise=last.window.noise))
+            self._last[_key(wanted)] = made
+            cuts.append(made)
+        return cuts
+
+    def _polarities(
+        self, sensor: Sensor, greens: Fundamentals, route: Route, depth_km: float
+    ) -> list[Polarity]:
+        if not (sensor.row and sensor.row.polarities):
+            return []
+        if not (takeoffs := greens.takeoffs_deg):
+            takeoffs = first_arrivals(depth_km, route.distance_km)[1]
+            self.findings.warnings.append("take-off angles are those of ak135")
+        return [
+            Polarity(
+                sensor.name,
+                wave,
+                sign,
+                route.azimuth_deg,
+                float(takeoffs[wave[0]]),
+                sensor.row.name,
+            )
+            for wave, sign in sensor.row.polarities.items()
+        ]
+
+    def _nearby(self, route: Route) -> Route:
+        """A round distance, which many epicentres share; its times are corrected."""
+        highest = max(spec.band_hz[1] for spec in self.job.windows.values() if spec.band_hz)
+        step = max(float(f"{_DISTANCE_STEP_KM_HZ / highest:.1g}"), 0.01)
+        rounded = step * round(route.distance_km / step)
+        return replace(route, distance_km=rounded) if route.distance_km > 20 * step else route
+
+    def at_depth(self, depth_km: float) -> dict[Place, tuple[list[Window], list[Polarity]]]:
+        job, sensors = self.job, self.sensors
+        routes = {place: routes_from(job, place, sensors) for place in places_at(job, depth_km)}
+        moved = [place for place in routes if place.north_km or place.east_km]
+        asked = [sensor.route for sensor in sensors]
+        asked += [self._nearby(route) for place in moved for route, _ in routes[place]]
+        sets = iter(self.provider.get(depth_km, asked))
+        at_epicentre = [next(sets) for _ in sensors]
+        elsewhere = {place: [next(sets) for _ in sensors] for place in moved}
+        pairs = list(zip(sensors, at_epicentre, strict=True))
+        self.mismatch_km = max(
+            self.mismatch_km, *(abs(s.distance_km - g.distance_km) for s, g in pairs)
+        )
+        cuts = [self._cuts(sensor, greens, depth_km) for sensor, greens in pairs]
+        made: dict[Place, tuple[list[Window], list[Polarity]]] = {}
+        for place, ways in routes.items():
+            windows, polarities = made[place] = [], []
+            each = zip(sensors, cuts, elsewhere.get(place, at_epicentre), ways, strict=True)
+            for sensor, own, greens, (route, turn) in each:
+                given = greens, route, depth_km
+                windows += [with_synthetic(job, cut, *given, self.source, turn) for cut in own]
+                polarities += self._polarities(sensor, *given)
+        return made
 
 
-def _provider(
-    job: Job, sensors: list[Sensor], deepest_km: float, threads: int | None, warnings: list[str]
-) -> Provider:
-    if job.greens.library:
-        return Library(job.file(job.greens.library), DERIVATIVES.get(job.greens.quantity or ""))
-    model = read_model(job.file(job.greens.model or ""))
-    warnings += model.notes
-    # No first arrival is later than the path straight down to a layer, along it and up.
-    vertical_s = np.concatenate([[0], np.cumsum(np.diff(model.top_km) / model.vs_km_s[:-1])])
-    deepest_s = np.interp(deepest_km, model.top_km, vertical_s)
-    deepest_s += max(0, deepest_km - model.top_km[-1]) / model.vs_km_s[-1]
-    s_time = (2 * vertical_s + sensors[-1].distance_km / model.vs_km_s).min() + deepest_s
-    rows = [sensor.row for sensor in sensors if sensor.row]
-    s_time = max([s_time, *(row.s_time_s for row in rows)])
-    stated = [length for row in rows for length in (row.p_length_s, row.s_length_s)]
-    sets = [spec for spec in job.windows.values() if spec.weight]
-    latest = s_time + max(max([s.length_s or 0, *stated]) - (s.before_s or 0) for s in sets)
-    return Layered(
-        model, max(s.band_hz[1] for s in sets if s.band_hz), max(latest, s_time), threads
+def _cut_all(
+    job: Job, sensors: list[Sensor], findings: Findings, provider: Provider, depths: Sequence[float]
+) -> Prepared:
+    cutter = _Cutter(job, sensors, provider, findings)
+    made = {place: both for depth in depths for place, both in cutter.at_depth(depth).items()}
+    # Misfits compare across places only if all have the same windows.
+    common = set.intersection(*({_key(w) for w in windows} for windows, _ in made.values()))
+    usual = np.median(depths) if job.event.depth_km is None else job.event.depth_km
+    middle = min(made, key=lambda p: np.linalg.norm([p.depth_km - usual, p.north_km, p.east_km]))
+    judged = [window for window in made[middle][0] if _key(window) in common]
+    judged = sound_windows(judged, job.quality, job.data.weights is not None, findings)
+    common = {_key(window) for window in one_sensor_each(judged, sensors, findings)}
+    if not common and not (made[middle][1] and job.misfit.polarity_weight == 1):
+        raise _nothing_usable(job, findings)
+    for name, spec in job.windows.items():
+        if common and spec.weight and name not in {key[0] for key in common}:
+            findings.warnings.append(f"the window set {name} has no usable window")
+    if cutter.mismatch_km > 0.05:
+        findings.warnings.append(
+            f"the library's distances are up to {cutter.mismatch_km:.2f} km off; times are corrected"
+        )
+    used = {trace[:-1] for _, trace in common}
+    # A row that names a station gives its first motions to each of the station's sensors.
+    by_row = {s.row and s.row.name: s.name for s in sorted(sensors, key=lambda s: s.name in used)}
+    motions = {
+        place: tuple(p for p in polarities if p.station in by_row.values())
+        for place, (_, polarities) in made.items()
+    }
+    used |= {polarity.station for polarity in motions[middle]}
+    stations = [
+        {"station": s.name, "latitude": s.latitude, "longitude": s.longitude}
+        | {"distance_km": s.distance_km, "azimuth_deg": s.azimuth_deg}
+        | {f"{phase.lower()}_time_s": float(t) for phase, t in cutter.arrivals[s.name].items()}
+        for s in sensors
+        if s.name in used
+    ]
+    return Prepared(
+        job,
+        {place: tuple(w for w in both[0] if _key(w) in common) for place, both in made.items()},
+        motions,
+        stations,
+        list(dict.fromkeys(findings.warnings)),
+        [{"trace": trace, "reason": reason} for trace, reason in findings.rejected.items()],
     )
 
 
-def prepare(job: Job, *, first_depth_only: bool = False, threads: int | None = None) -> Prepared:
-    waveforms = job.files(job.data.waveforms, "data.waveforms")
-    stations = job.files(job.data.stations, "data.stations")
-    segments = [segment for path in waveforms for segment in read_waveforms(path)]
-    epochs = [epoch for path in stations for epoch in read_stations(path)]
-    rows = read_weights(job.file(job.data.weights)) if job.data.weights else None
-    warnings: list[str] = []
-    job = _with_origin(job, segments, warnings)
-    sensors, rejected, notes = gather_sensors(job, segments, epochs, rows)
-    warnings += notes
+def estimate_magnitude(recordings: Recordings, threads: int | None = None) -> float:
+    """Mw from the size of the surface waves, as if each station saw an average radiation."""
+    job, sensors = recordings.job, recordings.sensors
+    job = job.changed("search", north_km=(0,), east_km=(0,), source="full").changed(
+        "quality", noise=False
+    )
+    job = job.model_copy(update={"windows": {}, "time_function": TimeFunction(duration_s=0)})
+    depth, mw = 10.0 if job.event.depth_km is None else max(job.event.depth_km, 1), _FIRST_GUESS_MW
+    for _ in range(2):
+        rough = with_defaults(job, sensors, mw)
+        rough = rough.model_copy(update={"windows": dict(list(rough.windows.items())[-1:])})
+        provider = make_provider(rough, sensors, [depth], threads, Findings())
+        depth = min(provider.depths_km() or [depth], key=lambda z: abs(z - depth))
+        (windows,) = _cut_all(rough, sensors, Findings(), provider, [depth]).windows.values()
+        sums: dict[str, Any] = {}
+        for w in windows:
+            energies = np.array([w.data @ w.data, np.sum((BASIS[:5] @ w.greens) ** 2) / 5])
+            sums[w.station] = sums.get(w.station, 0) + energies
+        norm = np.median([np.sqrt(data / (expected or np.inf)) for data, expected in sums.values()])
+        before, mw = mw, float(np.clip(mw_of_moment(norm / np.sqrt(2)), 0, 9))
+        if abs(mw - before) < 1:
+            break
+    return round(mw, 1)
 
-    def nothing_usable() -> Exception:
-        reasons = "; ".join(dict.fromkeys(rejected.values())) or "no window has weight"
-        remedy = "Check the origin, the weight file's names and the records."
-        return job.error("data", f"no trace is usable ({reasons})", remedy)
 
+def magnitude_for_defaults(recordings: Recordings, threads: int | None) -> float:
+    job = recordings.job
+    if job.event.magnitude is not None:
+        return job.event.magnitude
+    ends = [with_defaults(job, recordings.sensors, mw) for mw in (_FIRST_GUESS_MW, 7)]
+    if ends[0].windows == ends[1].windows and ends[0].time_function == ends[1].time_function:
+        return _FIRST_GUESS_MW
+    try:
+        mw = estimate_magnitude(recordings, threads)
+        said = f"defaults are those for Mw {mw:g}, as the amplitudes suggest"
+    except InputError:
+        mw, said = _FIRST_GUESS_MW, f"defaults are those for Mw {_FIRST_GUESS_MW:g}"
+    recordings.findings.warnings.append(f"event.magnitude is not stated: {said}")
+    return mw
+
+
+Depths = Callable[[Job, Provider], Sequence[float]]
+"""Picks the depths to cut windows at, from the completed job."""
+
+
+def prepare(job: Job, *, threads: int | None = None, depths: Depths | None = None) -> Prepared:
+    recordings = read_recordings(job)
+    job, sensors, findings = recordings.job, recordings.sensors, recordings.findings
     if not sensors:
-        raise nothing_usable()
-    distances = [sensor.distance_km for sensor in sensors]
-    job = _with_defaults(job, distances, warnings)
-    depths = axis_values(job.search.depths_km or default_depths_km(job.event.depth_km)).tolist()
-    provider = _provider(job, sensors, max(depths), threads, warnings)
+        raise _nothing_usable(job, findings)
+    job = with_defaults(job, sensors, magnitude_for_defaults(recordings, threads))
+    listed = axis_values(job.search.depths_km or default_depths_km(job.event.depth_km)).tolist()
+    provider = make_provider(job, sensors, listed, threads, findings)
     if not job.search.depths_km:
-        depths = provider.depths_km() or depths
-    job = job.changed("search", depths_km=tuple(depths))
-    source = _time_function(job)
-
-    cut: dict[float, dict[tuple[str, str], Window]] = {}
-    mismatch_km = 0.0
-    for depth in depths[:1] if first_depth_only else depths:
-        cut[depth] = {}
-        for sensor, greens in zip(sensors, provider.get(depth, distances), strict=True):
-            mismatch_km = max(mismatch_km, abs(sensor.distance_km - greens.distance_km))
-            for name in (name for name, spec in job.windows.items() if spec.weight):
-                for made in cut_windows(job, name, sensor, greens, depth, source):
-                    if isinstance(made, Missed):
-                        rejected.setdefault(made.trace, made.reason)
-                    else:
-                        cut[depth][name, made.station + made.component] = made
-    # Misfits compare across depths only if all have the same windows.
-    common = set.intersection(*(set(at_depth) for at_depth in cut.values()))
-    if job.quality.amplitude:
-        first = {key: window for key, window in cut[depths[0]].items() if key in common}
-        loud = loud_traces(list(first.values()), job.quality.max_amplitude_ratio, rows is not None)
-        common = {key for key in common if key[1] not in loud}
-        rejected |= loud
-        if loud:
-            warnings.append(f"left out as too loud: {', '.join(loud)}")
-    if not common:
-        raise nothing_usable()
-    windows = {z: tuple(w for key, w in made.items() if key in common) for z, made in cut.items()}
-    for name in sorted(
-        {n for n, s in job.windows.items() if s.weight} - {key[0] for key in common}
-    ):
-        warnings.append(f"the window set {name} has no usable window")
-    if mismatch_km > 0.05:
-        warnings.append(
-            f"the library's distances are up to {mismatch_km:.2f} km off; times are corrected"
-        )
-    named = job.data.weights, job.greens.model, job.event.file, job.time_function.file
-    inputs = waveforms + stations + [job.file(name) for name in named if name]
-    left_out = [{"trace": trace, "reason": reason} for trace, reason in rejected.items()]
-    return Prepared(job, windows, warnings, left_out, inputs)
+        listed = provider.depths_km() or listed
+    job = job.changed("search", depths_km=tuple(listed))
+    return _cut_all(job, sensors, findings, provider, depths(job, provider) if depths else listed)

@@ -1,46 +1,132 @@
-"""Traces that are too loud to be the same earthquake."""
+"""Windows that look poor beside the others, and the choice between a station's sensors."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gpuinv.job.inputs import Quality
+from gpuinv.windows.sensors import Findings, Sensor
 from gpuinv.windows.types import Window
 
 _LEAST_STATIONS = 3
+_HARMLESS_NOISE = 0.4  # of the usual signal: a quiet trace near a node is good data
 
 
-def loud_traces(windows: Sequence[Window], limit: float, by_hand: bool) -> dict[str, str]:
-    """The reason to leave out each trace that is `limit` times louder than most stations.
-
-    Loudness is the data over the station's Green's functions, which allows for distance. Where
-    the user chose the weights `by_hand`, a trace goes only if it outweighs all the sound ones.
-    R and T come from the same two sensors, so one takes the other with it.
-    """
-    reasons = {}
-    for name in dict.fromkeys(window.set_name for window in windows):
-        stations = defaultdict(list)
-        for window in windows:
-            if window.set_name == name:
-                stations[window.station].append(window)
-        loudness: dict[Window, float] = {}
-        for own in stations.values():
-            expected = max(np.linalg.norm(window.greens) for window in own)
-            loudness |= {w: float(np.linalg.norm(w.data) / (expected or np.inf)) for w in own}
-        usual = np.median([max(loudness[w] for w in own) for own in stations.values()])
-        if len(stations) < _LEAST_STATIONS or not usual:
-            continue
-        energy = {w: w.weight * float(w.data @ w.data) for w in loudness}
-        loud = [w for w in loudness if loudness[w] > limit * usual]
-        sound = sum(energy[w] for w in loudness if w not in loud)
-        for w in loud:
-            if energy[w] > sound or not by_hand:
-                reasons[w.station + w.component] = (
-                    f"its {name} window is {loudness[w] / usual:.0f} times louder than most "
-                    "stations', after allowing for distance"
-                )
+def _by(windows: Sequence[Window], key: str) -> list[list[Window]]:
+    groups = defaultdict(list)
     for window in windows:
-        partner = {"R": "T", "T": "R"}.get(window.component)
-        if partner and window.station + partner in reasons:
-            reasons.setdefault(window.station + window.component, f"{partner} is too loud")
-    return reasons
+        groups[getattr(window, key)].append(window)
+    return list(groups.values())
+
+
+def _loudness(windows: Sequence[Window]) -> dict[Window, float]:
+    """Data over the station's Green's functions, which allows for distance; 1 is usual."""
+    loudness: dict[Window, float] = {}
+    for of_set in _by(windows, "set_name"):
+        stations, own = _by(of_set, "station"), {}
+        for site in stations:
+            expected = max(np.linalg.norm(window.greens) for window in site)
+            own |= {w: float(np.linalg.norm(w.data) / (expected or np.inf)) for w in site}
+        usual = np.median([max(own[w] for w in site) for site in stations])
+        if len(stations) >= _LEAST_STATIONS and usual:
+            loudness |= {window: value / usual for window, value in own.items()}
+    return loudness
+
+
+def _out_of_line(windows: Sequence[Window], limit: float) -> Iterator[tuple[Window, str]]:
+    loudness = _loudness(windows)
+    for trace in _by(list(loudness), "trace"):
+        loudest = max(trace, key=loudness.__getitem__)
+        if (ratio := loudness[loudest]) > limit:
+            said = f"its {loudest.set_name} window is {ratio:.0f} times louder than most stations'"
+            # R and T come from the same two sensors, so one takes the other with it.
+            alike = "Z" if loudest.component == "Z" else "RT"
+            for w in windows:
+                if w.station == loudest.station and w.component in alike:
+                    yield (
+                        w,
+                        said if w.trace == loudest.trace else f"{loudest.component} is too loud",
+                    )
+    # One component can be near a node, but not all three; and none is quieter than its noise.
+    for key, least in (("station", 1 / limit), ("trace", 0.3 / limit**2)):
+        for some in _by(list(loudness), key):
+            ratio = max(loudness[window] for window in some)
+            if ratio < least and (key == "trace" or len({w.component for w in some}) == 3):
+                said = f"it is {1 / max(ratio, 1e-30):.3g} times quieter than most stations'"
+                yield from ((window, said) for window in some)
+
+
+def _noisy(windows: Sequence[Window], least: float) -> Iterator[tuple[Window, str]]:
+    for of_set in _by(windows, "set_name"):
+        usual = np.median([window.signal_rms for window in of_set])
+        for w in of_set:
+            if w.signal_rms < least * w.noise_rms and w.noise_rms > _HARMLESS_NOISE * usual:
+                ratio = w.signal_rms / w.noise_rms
+                yield w, f"its {w.set_name} window has a signal-to-noise ratio of {ratio:.1f}"
+
+
+def _swamps(window: Window, sound: Sequence[Window]) -> bool:
+    def energy(w: Window) -> float:
+        return w.weight * float(w.data @ w.data)
+
+    return energy(window) > sum(energy(w) for w in sound if w.set_name == window.set_name)
+
+
+def sound_windows(
+    windows: Sequence[Window], quality: Quality, by_hand: bool, findings: Findings
+) -> list[Window]:
+    """Where the user chose the weights `by_hand`, a poor window goes only if it swamps the rest."""
+    poor: dict[Window, str] = {}
+    noisy: dict[Window, str] = {}
+    if quality.checks("amplitude"):
+        for window, reason in _out_of_line(windows, quality.max_amplitude_ratio):
+            if window not in poor or "times" in reason:
+                poor[window] = reason
+    if quality.checks("noise"):
+        rest = [window for window in windows if window not in poor]
+        noisy = dict(_noisy(rest, quality.min_snr))
+        if noisy and len({w.station for w in rest if w not in noisy}) < 2:
+            findings.warnings.append("nearly every window is little above the noise; all are kept")
+        else:
+            poor |= noisy
+    sound = [window for window in windows if window not in poor]
+    if by_hand:
+        swamping = {(w.station, w.component == "Z") for w in poor if _swamps(w, sound)}
+        kept = {w: r for w, r in poor.items() if (w.station, w.component == "Z") not in swamping}
+        for trace, reason in {w.trace: r for w, r in kept.items() if w not in noisy}.items():
+            findings.warnings.append(f"{trace} is kept for its weight, though {reason}")
+        if faint := [f"{w.trace} {w.set_name}" for w in kept if w in noisy]:
+            said = "kept for their weights, though their signal-to-noise ratio is low"
+            findings.warnings.append(f"{said}: {', '.join(faint)}")
+        poor = {window: reason for window, reason in poor.items() if window not in kept}
+    for window, reason in poor.items():
+        findings.rejected.setdefault(window.trace, reason)
+    if loud := dict.fromkeys(window.trace for window, reason in poor.items() if "loud" in reason):
+        findings.warnings.append(f"left out as too loud: {', '.join(loud)}")
+    return [window for window in windows if window not in poor]
+
+
+def _preference(name: str) -> tuple[int, int, str]:
+    """Seismometers before accelerometers, broad bands first, then the lowest location code."""
+    band = name.split(".")[3].ljust(2, "H")
+    return band[1] != "H", "BHMLCFSE".find(band[0]) % 9, name
+
+
+def one_sensor_each(
+    windows: Sequence[Window], sensors: Sequence[Sensor], findings: Findings
+) -> list[Window]:
+    """A station counts once, by the sensor with most windows, unless the weight file lists more."""
+    rows = {sensor.name: sensor.row and sensor.row.name for sensor in sensors}
+    sites = defaultdict(list)
+    for own in _by(windows, "station"):
+        sites[*own[0].station.split(".")[:2], rows[own[0].station]].append(own)
+    chosen = set()
+    for choices in sites.values():
+        best = min(choices, key=lambda own: (-len(own), _preference(own[0].station)))
+        chosen.add(best[0].station)
+        for window in (window for own in choices if own is not best for window in own):
+            findings.rejected.setdefault(
+                window.trace, f"{best[0].station} is used for this station"
+            )
+    return [window for window in windows if window.station in chosen]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -11,92 +11,70 @@ from obspy.geodetics import gps2dist_azimuth
 from gpuinv.formats.stations import Epoch, ground_units
 from gpuinv.formats.waveforms import Segment
 from gpuinv.formats.weights import WeightRow
+from gpuinv.greens.base import Route
 from gpuinv.job.schema import Job
 from gpuinv.source.time_functions import Spectrum
+from gpuinv.windows.channels import Channel, defect, make_channel
+from gpuinv.windows.orientation import pointing, rotation
+
+Codes = tuple[str, ...]
+Sum = list[tuple[float, Channel]]
 
 
-@dataclass(frozen=True, eq=False)
-class Channel:
-    """`start_s` counts from the origin; `response` is in the samples' units per metre."""
+@dataclass
+class Findings:
+    """What was assumed or looks doubtful, and why each trace that is left out is."""
 
-    segment: Segment
-    start_s: float
-    response: Spectrum
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + (len(self.segment.samples) - 1) * self.segment.dt
+    warnings: list[str] = field(default_factory=list)
+    rejected: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
 class Sensor:
-    """`components` gives each of Z, R and T that exists as a weighted sum of channels."""
+    """Named NET.STA.LOC.BAND. `components` gives Z, R and T as weighted sums of channels."""
 
     name: str
+    latitude: float
+    longitude: float
     distance_km: float
     azimuth_deg: float
-    components: dict[str, list[tuple[float, Channel]]]
+    back_azimuth_deg: float
+    components: dict[str, Sum]
     row: WeightRow | None
 
-
-def _flaw(pieces: list[Segment]) -> str | None:
-    samples = pieces[0].samples
-    if len(pieces) > 1:
-        return f"it comes in {len(pieces)} pieces (gaps, overlaps or copies); merge them"
-    if not np.isfinite(samples).all():
-        return "it holds NaN or infinite samples"
-    return "it is dead: all samples are equal" if len(samples) < 2 or not np.ptp(samples) else None
+    @property
+    def route(self) -> Route:
+        return Route(self.name, self.distance_km, self.azimuth_deg)
 
 
-def _response(job: Job, segment: Segment, epochs: list[Epoch]) -> Spectrum:
+def locate(job: Job, name: str, place: tuple[float, float], row: WeightRow | None) -> Sensor:
+    """A sensor with no components yet."""
+    metres, azimuth, back = gps2dist_azimuth(job.event.latitude, job.event.longitude, *place)
+    return Sensor(name, float(place[0]), float(place[1]), metres / 1000, azimuth, back, {}, row)
+
+
+def _response(job: Job, epochs: list[Epoch]) -> Spectrum | None:
     if job.data.units and (units := ground_units(job.data.units)):
         return lambda f: (2j * np.pi * f) ** units[1] / units[0]
-    for epoch in epochs:
-        if epoch.response:
-            return epoch.response
-    remedy = "Set data.units, give its response in data.stations, or exclude it."
-    raise job.error("data", f"the units of {segment.id} ({segment.path.name}) are unknown", remedy)
+    return next((epoch.response for epoch in epochs if epoch.response), None)
 
 
-def _components(
-    channels: dict[str, Channel], epochs: dict[str, list[Epoch]], back_azimuth: float
-) -> dict[str, list[tuple[float, Channel]]]:
-    made = {letter: [(1.0, channels[letter])] for letter in "ZRT" if letter in channels}
-    if "Z" in made and any((epoch.dip_deg or 0) > 45 for epoch in epochs["Z"]):
-        made["Z"] = [(-1.0, channels["Z"])]
-    pair = next((pair for pair in ("NE", "12") if set(pair) <= set(channels)), None)
-    if not pair or "R" in made or "T" in made:
-        return made
-    azimuths = []
-    for letter in pair:
-        stated = [epoch.azimuth_deg for epoch in epochs[letter]]
-        stated += [channels[letter].segment.header.get("cmpaz"), {"N": 0, "E": 90}.get(letter)]
-        azimuths.append(next((azimuth for azimuth in stated if azimuth is not None), np.nan))
-    angles = np.radians(np.array(azimuths) - back_azimuth - 180)
-    if abs(np.sin(angles[1] - angles[0])) > 0.5:
-        inverse = np.linalg.inv(np.column_stack([np.cos(angles), np.sin(angles)]))
-        for component, weights in zip("RT", inverse, strict=True):
-            made[component] = [(w, channels[c]) for w, c in zip(weights, pair, strict=True)]
-    return made
-
-
-def _matches(rule: str, segment: Segment) -> bool:
-    codes = segment.id.split(".")
-    names = [segment.station, *(".".join(codes[:k]) for k in (2, 3, 4))]
+def _matches(rule: str, channel_id: str) -> bool:
+    codes = channel_id.split(".")
+    names = [codes[1], *(".".join(codes[:k]) for k in (2, 3, 4))]
     return any(fnmatchcase(name, rule.upper()) for name in names)
 
 
-def gather_sensors(
-    job: Job, segments: Sequence[Segment], epochs: Sequence[Epoch], rows: list[WeightRow] | None
-) -> tuple[list[Sensor], dict[str, str], list[str]]:
-    """The usable sensors by distance, the reason for each trace left out, and warnings."""
-    assert job.event.time is not None
-    origin = job.event.time.timestamp()
-    sites: dict[tuple[str, ...], dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
-    rejected = {}
+def _sites(
+    job: Job, segments: Sequence[Segment], findings: Findings
+) -> dict[Codes, dict[str, list[Segment]]]:
+    """The pieces of each channel, by sensor and by the channel's last letter."""
+    sites: dict[Codes, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
     for s in segments:
-        if any(_matches(rule, s) for rule in job.data.exclude):
-            rejected[s.id] = "it is in data.exclude"
+        if any(_matches(rule, s.id) for rule in job.data.exclude):
+            findings.rejected[s.id] = "it is in data.exclude"
+        elif len(s.channel) == 3 and s.channel[1] not in "HNLPXG":
+            findings.rejected[s.id] = "by its channel code it is not a seismometer's"
         else:
             sites[s.network, s.station, s.location, s.channel[:-1]][s.channel[-1]].append(s)
     # Components that are named by their file's extension alone join the site's one named band.
@@ -104,48 +82,102 @@ def gather_sensors(
         if len(named := [c for c in sites if c[:3] == codes[:3] and c[3]]) == 1:
             for letter, pieces in sites.pop(codes).items():
                 sites[named[0]][letter] += pieces
-    sensors = []
-    used_rows: set[str] = set()
-    for codes, site in sorted(sites.items()):
-        matches = [row for row in rows or () if row.names(*codes)]
-        if len(matches) > 1:
-            problem = f"this and line {matches[0].line.number} both name {'.'.join(codes)}"
-            raise matches[1].line.error(problem, "Keep one.")
-        row = matches[0] if matches else None
-        used_rows.update(match.name for match in matches)
-        valid = {
-            letter: [e for e in epochs if e.id == pieces[0].id and e.start <= origin <= e.end]
-            for letter, pieces in site.items()
-        }
-        places = [(e.latitude, e.longitude) for found in valid.values() for e in found]
-        places += [(p[0].header.get("stla"), p[0].header.get("stlo")) for p in site.values()]
-        place = next((p for p in places if p[0] is not None and p[1] is not None), None)
-        reason = None if place and abs(place[0] or 0) <= 90 else "the station has no coordinates"
+    for rule in job.data.exclude:
+        if segments and not any(_matches(rule, segment.id) for segment in segments):
+            findings.warnings.append(f"{rule!r} in data.exclude matches no trace")
+    return sites
+
+
+def _row_of(codes: Codes, rows: Sequence[WeightRow]) -> WeightRow | None:
+    matches = [row for row in rows if row.names(*codes)]
+    if len(matches) > 1:
+        problem = f"this and line {matches[0].line.number} both name {'.'.join(codes)}"
+        raise matches[1].line.error(problem, "Keep one.")
+    return matches[0] if matches else None
+
+
+def _place(epochs: Sequence[Epoch], segments: Sequence[Segment]) -> tuple[float, float] | None:
+    places = [(epoch.latitude, epoch.longitude) for epoch in epochs]
+    places += [(s.header.get("stla"), s.header.get("stlo")) for s in segments]
+    known = ((lat, lon) for lat, lon in places if lat is not None and lon is not None)
+    return next((p for p in known if abs(p[0]) <= 90 and abs(p[1]) <= 360), None)
+
+
+def _equip(
+    job: Job,
+    sensor: Sensor,
+    site: dict[str, list[Segment]],
+    epochs: dict[str, list[Epoch]],
+    findings: Findings,
+) -> None:
+    assert job.event.time is not None
+    channels = {}
+    for letter, pieces in site.items():
+        if not (response := _response(job, epochs[pieces[0].id])):
+            findings.rejected[pieces[0].id] = "no station file has its response at the origin time"
+        elif reason := defect(pieces, job.quality):
+            findings.rejected[pieces[0].id] = reason
+        else:
+            channels[letter] = make_channel(
+                pieces, job.event.time.timestamp(), response, job.quality
+            )
+            if not job.data.units and (doubt := epochs[pieces[0].id][0].doubt):
+                findings.warnings.append(f"the response of {pieces[0].id} is in doubt: {doubt}")
+    pointings = {c: pointing(site[c][0], epochs[channel.id]) for c, channel in channels.items()}
+    made = rotation(pointings, sensor.back_azimuth_deg)
+    for component, weights in made.items():
+        sensor.components[component] = [(weight, channels[c]) for c, weight in weights.items()]
+    for letter in sorted(set(channels).difference(*made.values())):
+        spare = "R" in made and "T" in made
+        findings.rejected[channels[letter].id] = (
+            "other channels give R and T" if spare
+            else "it has no usable partner of known orientation to rotate with"
+        )  # fmt: skip
+
+
+def gather_sensors(
+    job: Job,
+    segments: Sequence[Segment],
+    epochs: Sequence[Epoch],
+    rows: list[WeightRow] | None,
+    findings: Findings,
+) -> list[Sensor]:
+    """By distance. One with no components is there for its first motions."""
+    assert job.event.time is not None
+    valid: dict[str, list[Epoch]] = defaultdict(list)
+    for epoch in epochs:
+        if epoch.start <= job.event.time.timestamp() <= epoch.end:
+            valid[epoch.id].append(epoch)
+    if segments and not any(_response(job, valid[s.id]) for s in segments):
+        problem = f"the units of {segments[0].id} ({segments[0].path.name}) are unknown"
+        raise job.error("data", problem, "Set data.units, or give responses in data.stations.")
+    sensors, named = [], set()
+    for codes, site in sorted(_sites(job, segments, findings).items()):
+        row, firsts = _row_of(codes, rows or ()), [pieces[0] for pieces in site.values()]
+        place = _place([epoch for s in firsts for epoch in valid[s.id]], firsts)
+        named.add(row and row.name)
+        reason = None if place else "the station has no coordinates"
         if rows is not None and not (row and row.has_weight):
             reason = "its weights are zero" if row else "it is not in the weight file"
-        channels = {}
-        for letter, pieces in site.items():
-            if flaw := reason or _flaw(pieces):
-                rejected[pieces[0].id] = flaw
-            else:
-                response = _response(job, pieces[0], valid[letter])
-                channels[letter] = Channel(pieces[0], pieces[0].start - origin, response)
-        if not place or not channels:
+        if place:
+            sensors.append(locate(job, ".".join(codes), place, row))
+        if reason:
+            findings.rejected |= dict.fromkeys((s.id for s in firsts), reason)
+        else:
+            _equip(job, sensors[-1], site, valid, findings)
+    absent = [row for row in rows or () if row.name not in named]
+    absent = [r for r in absent if not any(_matches(x, f".{r.name}..") for x in job.data.exclude)]
+    if segments and (lost := [row.name for row in absent if row.has_weight]):
+        findings.warnings.append(f"the weight file names stations with no data: {', '.join(lost)}")
+    for row in (row for row in absent if row.polarities):
+        own = [e for name in list(valid) if row.names(*name[:-1].split(".")) for e in valid[name]]
+        if own and any(_matches(rule, own[0].id) for rule in job.data.exclude):
             continue
-        metres, azimuth, back = gps2dist_azimuth(job.event.latitude, job.event.longitude, *place)
-        components = _components(channels, valid, back)
-        for channel in set(channels.values()) - {
-            c for sums in components.values() for _, c in sums
-        }:
-            rejected[channel.segment.id] = (
-                "it has no usable partner of known azimuth to rotate with"
+        if place := _place(own, ()):
+            sensors.append(locate(job, own[0].id[:-1], place, row))
+        else:
+            findings.warnings.append(
+                f"{row.name} has no coordinates: its first motions are not used"
             )
-        sensors.append(Sensor(".".join(codes), metres / 1000, azimuth, components, row))
-    absent = [row.name for row in rows or () if row.has_weight and row.name not in used_rows]
-    warnings = [f"the weight file names stations with no data: {', '.join(absent)}"] * bool(absent)
-    if any(row.polarities for row in rows or ()):
-        warnings.append("the weight file's first motions are not used")
-    for rule in job.data.exclude:
-        if not any(_matches(rule, segment) for segment in segments):
-            warnings.append(f"{rule!r} in data.exclude matches no trace")
-    return sorted(sensors, key=lambda sensor: sensor.distance_km), rejected, warnings
+    kept = [s for s in sensors if s.components or (s.row and s.row.polarities)]
+    return sorted(kept, key=lambda sensor: sensor.distance_km)

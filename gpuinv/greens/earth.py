@@ -1,0 +1,26 @@
+"""Rays in a standard Earth, from ObsPy's TauP, which is slow to import."""
+
+from functools import cache, lru_cache
+from typing import Any
+
+RADIUS_KM = 6371.0
+KM_PER_DEGREE = 111.19492664455873
+
+
+@cache
+def taup(name: str) -> Any:
+    from obspy.taup import TauPyModel
+
+    return TauPyModel(name)
+
+
+@lru_cache(maxsize=4096)
+def first_arrivals(
+    depth_km: float, distance_km: float
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Times in s and take-off angles in degrees of the first P and S in ak135."""
+    names = ["p", "P", "Pdiff", "PKIKP", "s", "S", "Sdiff", "SKIKS"]
+    rays = taup("ak135").get_travel_times(depth_km, distance_km / KM_PER_DEGREE, names)
+    first = {wave: next(ray for ray in rays if ray.name[0].upper() == wave) for wave in "PS"}
+    times = {wave: float(ray.time) for wave, ray in first.items()}
+    return times, {wave: float(ray.takeoff_angle) for wave, ray in first.items()}

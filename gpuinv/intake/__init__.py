@@ -1,0 +1,1 @@
+"""Before a search: fetching an event, writing its job, and checking it."""

@@ -1,0 +1,155 @@
+"""An event folder from an archive. Files are whole or absent, so a second run picks up the rest."""
+
+import io
+import json
+import logging
+import re
+from collections import defaultdict
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import obspy
+from obspy.core.event import Event, Magnitude, Origin
+
+from gpuinv.errors import GpuinvError, InputError
+from gpuinv.files import write_atomically
+from gpuinv.greens.earth import KM_PER_DEGREE
+from gpuinv.intake.archives import Archive, Unreachable
+from gpuinv.results.store import locked
+
+log = logging.getLogger("gpuinv")
+_STATE, _STATE_VERSION = "fetch.json", 1
+_FAILURES_IN_A_ROW = 3
+_CODE = re.compile(r"[A-Za-z0-9_-]*")
+_SLOWEST_KM_S = 2.5
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Codes may be lists with commas, and hold * and ?. A station's first band with data is taken."""
+
+    min_km: float = 0
+    max_km: float = 400
+    networks: str = "*"
+    stations: str = "*"
+    channels: str = "BH?,HH?"
+    before_s: float = 300
+    after_s: float | None = None
+
+
+def _written(thing: Any, kind: str) -> bytes:
+    content = io.BytesIO()
+    thing.write(content, format=kind)
+    return content.getvalue()
+
+
+def quakeml(origin: dict[str, Any]) -> bytes:
+    """From a job's [event] keys. The same origin gives the same bytes."""
+    depth, mw = origin.get("depth_km"), origin.get("magnitude")
+    place = {key: origin[key] for key in ("time", "latitude", "longitude")}
+    found = Origin(resource_id="smi:local/origin", depth=depth and 1000 * depth, **place)
+    sizes = [] if mw is None else [Magnitude(resource_id="smi:local/magnitude", mag=mw)]
+    event = Event(resource_id="smi:local/event", origins=[found], magnitudes=sizes)
+    return _written(obspy.Catalog([event], resource_id="smi:local/catalog"), "QUAKEML")
+
+
+def _sensors(
+    archive: Archive, origin: dict[str, Any], selection: Selection
+) -> dict[str, list[str]]:
+    """For each NET.STA, its LOC.BAND in order of preference."""
+    time = obspy.UTCDateTime(origin["time"])
+    inventory = archive.stations(
+        network=selection.networks,
+        station=selection.stations,
+        channel=selection.channels,
+        latitude=origin["latitude"],
+        longitude=origin["longitude"],
+        minradius=selection.min_km / KM_PER_DEGREE,
+        maxradius=selection.max_km / KM_PER_DEGREE,
+        starttime=time,
+        endtime=time + 1,
+        level="channel",
+    )
+    wanted = [code[:2] for code in selection.channels.upper().split(",")]
+    found = defaultdict(set)
+    for network in inventory or ():
+        for station, channel in ((s, c) for s in network for c in s):
+            codes = network.code, station.code, channel.location_code, channel.code[:2]
+            if all(map(_CODE.fullmatch, codes)):
+                found[".".join(codes[:2])].add((([*wanted, codes[3]]).index(codes[3]), *codes[2:]))
+            else:
+                log.warning("left out %r: its codes cannot name a file", ".".join(codes))
+    return {name: [f"{c[1]}.{c[2]}" for c in sorted(own)] for name, own in sorted(found.items())}
+
+
+def _fetch_sensor(archive: Archive, folder: Path, name: str, span: dict[str, Any]) -> bool:
+    network, station, location, band = name.split(".")
+    query = {"network": network, "station": station, "location": location or "--"}
+    query |= {"channel": f"{band}?", **span}
+    stream = archive.waveforms(**query)
+    inventory = stream and archive.stations(**query, level="response")
+    if stream and inventory:
+        write_atomically(folder / f"stations/{name}.xml", _written(inventory, "STATIONXML"))
+        write_atomically(folder / f"waveforms/{name}.mseed", _written(stream, "MSEED"))
+    return bool(inventory)
+
+
+def _state(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
+    fresh = {"format_version": _STATE_VERSION, "request": request, "sensors": None, "absent": []}
+    if not (folder / _STATE).exists():
+        if (folder / "event.xml").exists():
+            raise InputError("an event is here already", "Choose another --out.", folder)
+        return fresh
+    try:
+        state = json.loads((folder / _STATE).read_text())
+        same = state["request"] == request and state["format_version"] <= _STATE_VERSION
+    except (ValueError, KeyError, TypeError):
+        same = False
+    if not same:
+        raise InputError("this folder is of another request", "Choose another --out.", folder)
+    return state
+
+
+def fetch_event(
+    archive: Archive, origin: dict[str, Any], selection: Selection, folder: Path
+) -> int:
+    """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds."""
+    time = obspy.UTCDateTime(origin["time"])
+    after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
+    span = {"starttime": time - selection.before_s, "endtime": time + after}
+    with locked(folder):
+        state = _state(folder, asdict(selection) | origin | {"time": str(time)})
+
+        def save() -> None:
+            write_atomically(folder / _STATE, json.dumps(state, indent=1))
+
+        save()
+        write_atomically(folder / "event.xml", quakeml(origin))
+        state["sensors"] = state["sensors"] or _sensors(archive, origin, selection)
+        save()
+        failures, in_a_row, have = [], 0, 0
+        for station, sensors in state["sensors"].items():
+            try:
+                for name in (f"{station}.{sensor}" for sensor in sensors):
+                    if name in state["absent"]:
+                        continue
+                    if (folder / f"waveforms/{name}.mseed").exists() or _fetch_sensor(
+                        archive, folder, name, span
+                    ):
+                        have += 1
+                        break
+                    log.info("%s has no data", name)
+                    state["absent"].append(name)
+                    save()
+                in_a_row = 0
+            except Unreachable as error:
+                failures.append(str(error))
+                if (in_a_row := in_a_row + 1) == _FAILURES_IN_A_ROW:
+                    break
+    if failures:
+        raise GpuinvError(f"{'; '.join(failures)}. Run the same command again to fetch the rest.")
+    if not have:
+        remedy = "Widen the distances, networks or channels, in another folder."
+        raise InputError("no station has data for this event", remedy, folder)
+    return have

@@ -1,0 +1,126 @@
+"""A commented job for a folder of recordings."""
+
+import json
+import logging
+import os
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuinv.errors import InputError
+from gpuinv.files import write_atomically
+from gpuinv.formats.stations import read_stations
+from gpuinv.intake.survey import patterns_for, survey
+from gpuinv.job.base import Section
+from gpuinv.job.defaults import TELESEISMIC_KM, default_depths_km
+from gpuinv.job.load import make_job
+from gpuinv.job.schema import Job
+from gpuinv.windows.prepare import magnitude_for_defaults, with_defaults
+from gpuinv.windows.recordings import read_recordings
+
+log = logging.getLogger("gpuinv")
+Tables = dict[str, Any]
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat().replace("+00:00", "Z")
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{k} = {toml_value(v)}' for k, v in value.items() if v is not None)} }}"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def _section(
+    title: str, section: Section, keys: set[str], hints: Mapping[str, str]
+) -> Iterator[str]:
+    yield f"\n[{title}]"
+    values = section.model_dump()
+    for key, field in type(section).model_fields.items():
+        if key in hints:
+            yield f"# {field.description}\n# {key} = {hints[key]}"
+        elif key in keys and values[key] not in (None, ()):
+            yield f"# {field.description}\n{key} = {toml_value(values[key])}"
+
+
+def _text(job: Job, hints: Mapping[str, Mapping[str, str]]) -> str:
+    lines = ["# Written by `gpuinv init`. Paths are relative to this file."]
+    for name in Job.model_fields:
+        section, own = getattr(job, name), hints.get(name, {})
+        if name == "windows":
+            for key, spec in section.items():
+                title = key if key.isidentifier() and key.isascii() else toml_value(key)
+                lines += _section(f"windows.{title}", spec, set(type(spec).model_fields), {})
+        elif section.model_fields_set or own:
+            lines += _section(name, section, section.model_fields_set, own)
+    return "\n".join([*lines, ""])
+
+
+def _tables(folder: Path, path: Path, stated: set[str]) -> tuple[Tables, Tables]:
+    """What the folder holds, as a job's tables; and keys that are better left to the user."""
+    found = survey(folder)
+
+    def relative(some: Path) -> str:
+        return os.path.relpath(some.parent.resolve() / some.name, path.parent.resolve())
+
+    if not found["waveforms"]:
+        raise InputError("no file here holds waveforms", "Name the recordings' folder.", folder)
+    if unknown := [relative(some) for some in found["unknown"]]:
+        more = f" and {len(unknown) - 5} more" * (len(unknown) > 5)
+        log.warning("not recognised, and left out: %s%s", ", ".join(unknown[:5]), more)
+    data = {
+        kind: list(map(relative, patterns_for(found[kind]))) for kind in ("waveforms", "stations")
+    }
+    tables: Tables = {"event": {}, "data": data, "greens": {}, "search": {"source": "full"}}
+    hints: Tables = {"event": {}, "data": {}, "greens": {}}
+    places = {"event": "event.file", "weights": "data.weights", "model": "greens.model"}
+    for kind, place in (places | {"library": "greens.library"}).items():
+        section, key = place.split(".")
+        names = [toml_value(relative(some)) for some in found[kind]]
+        taken = section == "greens" and (
+            tables["greens"] or any(s.startswith("greens") for s in stated)
+        )
+        if len(names) == 1 and not taken:
+            tables[section][key] = relative(found[kind][0])
+        elif names and place not in stated:
+            hints[section][key] = " or ".join(names)
+            if not taken:
+                log.warning("%s could be %s: choose in the job", place, " or ".join(names))
+    has_responses = any(e.response for some in found["stations"] for e in read_stations(some))
+    if not has_responses and "data.units" not in stated:
+        hints["data"]["units"] = '"m/s"'
+        log.warning("there is no response: set data.units in the job before a scan")
+    return tables, hints
+
+
+def write_job(folder: Path, path: Path, changes: Mapping[str, Any], overwrite: bool) -> bool:
+    """Whether the job is complete. One that is not says what to add, and leaves windows open."""
+    if path.exists() and not overwrite:
+        raise InputError("the file exists", "Choose another --out, or pass --overwrite.", path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    tables, hints = _tables(folder, path, {key.lower() for key in changes})
+    has_greens = tables["greens"] or any(key.lower().startswith("greens") for key in changes)
+    job = make_job(tables | ({} if has_greens else {"greens": {"model": "none"}}), path, changes)
+    has_units = "units" not in hints["data"]
+    recordings = read_recordings(job if has_units else job.changed("data", units="m"))
+    if not recordings.sensors:
+        raise job.error("data", "no trace is usable", "`gpuinv check` lists the reasons.")
+    job = job.model_copy(update={"event": recordings.job.event})
+    distances = [sensor.distance_km for sensor in recordings.sensors]
+    if not has_greens and np.median(distances) > TELESEISMIC_KM:
+        return write_job(folder, path, {**changes, "greens.rays": "ak135"}, overwrite)
+    if not has_greens:
+        hints["greens"].setdefault("model", '"crust.model"')
+        log.warning("there is no velocity model: set greens.model in the job before a scan")
+    if job.event.magnitude is not None or (has_units and has_greens):
+        job = with_defaults(job, recordings.sensors, magnitude_for_defaults(recordings, None))
+    if not job.search.depths_km and not job.greens.library:
+        job = job.changed("search", depths_km=default_depths_km(job.event.depth_km))
+    for warning in recordings.findings.warnings:
+        log.warning(warning)
+    write_atomically(path, _text(job, hints))
+    return bool(has_units and has_greens)

@@ -1,0 +1,91 @@
+"""The sections that say how a fit is measured, and what is made of it."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from gpuinv.job.base import Count, Flag, Lowered, Number, Section
+
+
+class MisfitSpec(Section):
+    """How `scan` and `evaluate` measure a fit. `linear` takes `normalise` and `noise_weighting`."""
+
+    norm: Annotated[Literal["l2", "root", "l1", "zhu", "zhao"], Lowered] = Field(
+        default="l2", description="The norm. root is what CAP calls L1 and MTUQ hybrid."
+    )
+    normalise: Annotated[Literal["set", "all"], Lowered] = Field(
+        default="set",
+        description="set divides each window set by its own data; all pools the windows, each "
+        "divided by its number of samples.",
+    )
+    polarity_weight: Number = Field(
+        default=0, ge=0, le=1, description="Share of the weight file's first motions in the misfit."
+    )
+    max_love_rayleigh_s: Number | None = Field(
+        default=None,
+        ge=0,
+        description="Largest difference between the measured shifts of T and of the other group "
+        "of its window set. Default: none.",
+    )
+    noise_weighting: Flag = Field(
+        default=False, description="For linear: weight by the covariance of the noise before P."
+    )
+
+
+class Uncertainty(Section):
+    """The posterior, and what is derived from it."""
+
+    enabled: Flag = Field(default=True, description="false leaves all of it out.")
+    likelihood: Annotated[Literal["gaussian", "tempered"], Lowered] = Field(
+        default="gaussian", description="Noise of unknown size, or CAP's tempered form."
+    )
+    effective_data: Number | None = Field(
+        default=None,
+        ge=0,
+        le=1e6,
+        description="Independent data in the Gaussian form. Default: from bands, windows and residuals.",
+    )
+    temperature: Number = Field(default=40, ge=0, le=1e4, description="T of the tempered form.")
+    level: Number = Field(default=0.9, ge=0.5, le=0.999, description="Probability in an interval.")
+    samples: Count = Field(default=1000, ge=100, le=10**6, description="Posterior samples.")
+    bootstrap: Count = Field(
+        default=200, ge=0, le=10**5, description="Resamplings of the stations; 0 for none."
+    )
+    evidence: Flag = Field(
+        default=True, description="Weigh double couple, deviatoric and full against each other."
+    )
+
+
+class Neighbourhood(Section):
+    """The search and the misfit of `na`. Its seed is `search.seed`."""
+
+    n_s: Count = Field(default=128, ge=2, le=10_000, description="New models in each iteration.")
+    n_r: Count = Field(default=32, ge=1, description="Best cells that they are drawn in.")
+    iterations: Count = Field(
+        default=80, ge=1, le=10_000, description="Iterations after the first."
+    )
+    measure: Annotated[Literal["lp", "correlation"], Lowered] = Field(
+        default="lp", description="An Lp norm, or one less the normalised correlation."
+    )
+    p: Number = Field(default=2, ge=1, le=20, description="The exponent of the Lp norm.")
+    amplitudes: Annotated[Literal["relative", "absolute"], Lowered] = Field(
+        default="relative",
+        description="relative scales each station's data and synthetic in a set to a peak of one.",
+    )
+    snr_weights: Flag = Field(default=True, description="Weight by the signal-to-noise ratio.")
+    cutoff: Number | None = Field(
+        default=None,
+        gt=0,
+        description="Models with a lower misfit rank alike, which maps their region.",
+    )
+    test_isotropic: Flag = Field(
+        default=True, description="If the source may have an isotropic part, also search without."
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.n_r > self.n_s:
+            raise ValueError("n_r cannot exceed n_s")
+        if self.n_s * (self.iterations + 1) > 200_000:
+            raise ValueError("n_s × iterations is more than the 200,000 models allowed")
+        return self

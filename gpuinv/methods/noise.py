@@ -1,0 +1,92 @@
+"""What the residuals say about the errors of a source, and how many data they are worth.
+
+Least squares has the covariance H⁻¹ J H⁻¹, with H its curvature and J the covariance of its
+gradient. A Gaussian likelihood of unknown variance, with N independent data, has misfit/N × H⁻¹.
+The effective N makes the two agree on average over the source's free directions.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuinv.arrays import Floats
+from gpuinv.backends.norms import slid_synthetics
+from gpuinv.backends.tables import Tables
+from gpuinv.source.tensors import BASIS
+from gpuinv.windows.filtering import taper
+from gpuinv.windows.types import Window
+
+_MOST_INFLATION = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """`covariance` [6, 6] is in the coordinates and units of the tables."""
+
+    covariance: Floats
+    effective_data: float
+
+
+def _without_shift(greens: Sequence[Floats], weights: Floats, m: Floats) -> list[Floats]:
+    """A group's Green's functions less the part that a change of its lag would mimic."""
+    slopes = [np.gradient(m @ g) for g in greens]
+    energy = sum(w * s @ s for w, s in zip(weights, slopes, strict=True))
+    mimic = sum(w * g @ s for w, g, s in zip(weights, greens, slopes, strict=True)) / (energy or 1)
+    return [g - np.outer(mimic, s) for g, s in zip(greens, slopes, strict=True)]
+
+
+def _bandwidth_data(window: Window, power: Floats) -> float:
+    """2 × bandwidth × length, with the bandwidth of a power spectrum and the taper's length."""
+    shape = taper(len(window.data), window.taper)
+    length = np.sum(shape**2) ** 2 / np.sum(shape**4)
+    return float(max(length * power.mean() ** 2 / (np.mean(power**2) + 1e-300), 1))
+
+
+def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: Floats) -> Errors:
+    """For the source with coordinates `m`, which may change along the rows of `free`.
+
+    J treats each residual as stationary noise with its own spectrum. Where the stations disagree
+    by more than that, as under a wrong velocity model, it is scaled up to their scatter.
+    """
+    picks = tables.picks(m[None])
+    residuals = {
+        k: data - slid[0] for k, data, slid in slid_synthetics(tables, windows, m[None], picks)
+    }
+    curvatures, spreads, counts, lags, scores = [], [], [], [], {}
+    for group, pick in zip(tables.groups, picks[0], strict=True):
+        weights = tables.shares[list(group.members)]
+        greens = [tables.scale_nm * BASIS @ windows[k].greens for k in group.members]
+        lags.append(0 < pick < len(group.lags_s) - 1)
+        greens = _without_shift(greens, weights, m) if lags[-1] else greens
+        spread, count = np.zeros((6, 6)), 0.0
+        for k, weight, g in zip(group.members, weights, greens, strict=True):
+            shape, size = taper(g.shape[1], windows[k].taper), 2 * len(residuals[k])
+            noise = np.abs(np.fft.rfft(residuals[k], size)) ** 2 / (shape @ shape)
+            spectra = np.fft.rfft(g * shape, size)
+            spread += weight**2 * 2 / size * ((spectra * noise) @ spectra.conj().T).real
+            power = np.sum(np.abs(spectra) ** 2, axis=0)
+            count += _bandwidth_data(windows[k], power / (power.max() or 1))
+        curvatures.append(sum(w * g @ g.T for w, g in zip(weights, greens, strict=True)))
+        spreads.append(spread)
+        counts.append(count)
+        station = windows[group.members[0]].station
+        scores.setdefault(station, []).append((group.table[pick] - group.gram @ m, curvatures[-1]))
+    inverse = (
+        free.T @ np.linalg.pinv(free @ np.sum(curvatures, axis=0) @ free.T, 1e-10, True) @ free
+    )
+    leverages = np.array([np.sum(inverse * curvature) for curvature in curvatures])
+    # What the fit has absorbed is missing from the residuals.
+    inflation = 1 / np.maximum(1 - (leverages + lags) / counts, 1 / _MOST_INFLATION)
+    spread = np.tensordot(inflation, spreads, 1)
+    scatter = 0.0
+    for own in scores.values():
+        score, curvature = (np.sum(parts, axis=0) for parts in zip(*own, strict=True))
+        kept = max(1 - np.sum(inverse * curvature) / len(free), 1 / _MOST_INFLATION)
+        scatter += score @ inverse @ score / kept
+    expected = max(float(np.sum(inverse * spread)), 1e-300)
+    excess = max(scatter / expected, 1)
+    effective = leverages.sum() * max(tables.misfit(m[None])[0], 0) / (expected * excess)
+    return Errors(
+        excess * inverse @ spread @ inverse, float(np.clip(effective, 1, 2 * sum(counts)))
+    )

@@ -1,0 +1,157 @@
+"""The posterior of a scan: its likelihood, and samples of it off the grid.
+
+The prior is uniform in moment tensors (Tape and Tape) within the search's limits, in depth, in the
+offsets, and in the logarithm of the size.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from gpuinv.arrays import Floats, Ints
+from gpuinv.backends.base import Backend
+from gpuinv.backends.least_squares import free_directions
+from gpuinv.backends.likelihood import Likelihood
+from gpuinv.backends.misfit import Misfit
+from gpuinv.job.schema import Job
+from gpuinv.methods.noise import estimate_errors
+from gpuinv.methods.positions import Found, Position, scored_by
+from gpuinv.methods.sampling import resampled, sample
+from gpuinv.source.grids import Grid
+
+_FLOOR = 1e-5  # float32 knows a misfit no better
+_WRONG_PICKS = 0.1
+_MOST_OFFSETS = 48
+
+
+def effective_data(job: Job, found: Found) -> float:
+    misfit = found.position.misfit
+    if job.uncertainty.effective_data is not None:
+        return job.uncertainty.effective_data
+    if not misfit.tables.groups or not found.m.any():
+        return float(len(misfit.rays))
+    free = free_directions(job.search.source, found.m)
+    return estimate_errors(misfit.windows, misfit.tables, found.m, free).effective_data
+
+
+def make_likelihood(job: Job, found: Found, worst: float, depths: int) -> Likelihood:
+    """About the best source `found`; `worst` is the highest misfit seen."""
+    spec, misfit, best = job.uncertainty, found.position.misfit, max(found.misfit, 0)
+    floor = _FLOOR
+    if misfit.polarity_weight == 1:
+        # So high a floor makes the power an exponential: each wrong pick costs its odds.
+        floor = 20.0
+        power = floor * len(misfit.rays) * np.log(1 / _WRONG_PICKS - 1)
+    elif spec.likelihood == "tempered":
+        power = spec.temperature / max(np.log((worst + floor) / (best + floor)), 1e-3)
+    else:
+        # The other norms grow as the residual does, and not as its square.
+        power = effective_data(job, found) / (2 if misfit.norm == "l2" else 1)
+    grid, offsets = job.search.make_grid(), prod(job.search.offset_shape)
+    # All the points that round to nothing weigh under 1/2000 of the best; and no sum overflows.
+    bits = min(np.log2(grid.points * offsets * depths) + 11, 59 - np.log2(grid.rows * offsets))
+    return Likelihood(float(power), best, floor, found.size_nm or misfit.tables.scale_nm, int(bits))
+
+
+def size_scatter(found: Found, likelihood: Likelihood) -> float:
+    """The standard deviation of log size, for one direction of the source."""
+    misfit = found.position.misfit
+    if not misfit.tables.groups:
+        return 0.0
+    count = likelihood.power * (2 if misfit.norm == "l2" else 1)
+    count = count / likelihood.floor if misfit.polarity_weight == 1 else count
+    residual = float(np.clip(misfit.tables.misfit(found.m[None])[0], _FLOOR, 0.999))
+    return float(min(np.sqrt(residual / ((1 - residual) * max(count, 1e-9))), 1.5))
+
+
+@dataclass(frozen=True, eq=False)
+class Drawn:
+    """Samples: the five angles [n, 5], size in N m, depth and offset index [n]; and the evidence."""
+
+    angles: Floats
+    size_nm: Floats
+    depth_km: Floats
+    offset: Ints
+    log_evidence: float
+
+
+class Sampler:
+    """Between depths, the misfit follows the parabola through the nearest three.
+
+    Of many offsets, a few stand for the rest, drawn by `offset_weights` and weighted back.
+    """
+
+    def __init__(
+        self,
+        positions: Sequence[Sequence[Position]],
+        searched: Sequence[Sequence[Misfit]],
+        backend: Backend,
+        job: Job,
+        likelihood: Likelihood,
+        offset_weights: Floats,
+    ) -> None:
+        self._likelihood, self._seed = likelihood, job.search.seed
+        order = np.argsort([at_depth[0].place.depth_km for at_depth in positions])
+        self._depths = np.array([positions[k][0].place.depth_km for k in order])
+        self._offsets, self._bias = np.arange(len(offset_weights)), np.zeros(len(offset_weights))
+        if len(offset_weights) > _MOST_OFFSETS:
+            self._offsets = resampled(
+                offset_weights, _MOST_OFFSETS, np.random.default_rng(self._seed)
+            )
+            self._bias = -np.log(offset_weights[self._offsets] / offset_weights.mean())
+        misfits = [searched[k][offset] for k in order for offset in self._offsets]
+        # The lags' error must be small beside the rise in misfit that the likelihood notices.
+        tolerance = max((likelihood.best + likelihood.floor) / max(likelihood.power, 1e-9), 3e-5)
+        if tolerance < job.search.lag_tolerance:
+            exact = (positions[k][offset].misfit for k in order for offset in self._offsets)
+            misfits = [misfit.for_search(tolerance, likelihood.size_nm) for misfit in exact]
+        grid = job.search.make_grid()
+        self._scores = [backend.load(misfit, grid, None).score for misfit in misfits]
+        self._scales = np.array([misfit.tables.scale_nm for misfit in misfits])
+
+    def _stencil(self, shares: Floats) -> tuple[Floats, Ints, Floats]:
+        """Depths [n], and the nodes [k, n] and weights that interpolate there."""
+        z = self._depths
+        depth = z[0] + shares * (z[-1] - z[0])
+        count = min(len(z), 3)
+        nearest = np.abs(depth[:, None] - z).argmin(axis=1)
+        nodes = np.clip(nearest - 1, 0, len(z) - count) + np.arange(count)[:, None]
+        weights = np.ones(nodes.shape)
+        for i, j in np.argwhere(~np.eye(count, dtype=bool)):
+            weights[i] *= (depth - z[nodes[j]]) / (z[nodes[i]] - z[nodes[j]])
+        return depth, nodes, weights
+
+    def _evaluate(self, grid: Grid, cube: Floats) -> tuple[Floats, Drawn]:
+        angles = grid.uniform_angles(cube[:, :5])
+        depth, nodes, weights = self._stencil(cube[:, 5])
+        slot = (cube[:, 6] * len(self._offsets)).astype(int)
+        which = nodes * len(self._offsets) + slot
+        m = np.tile(grid.sources_at(angles), (len(nodes), 1))
+        misfit, size = np.reshape(scored_by(self._scores, which.ravel(), m), (2, *nodes.shape))
+        # A parabola through coarse depths may dip further than any misfit could.
+        misfit = np.maximum((weights * misfit).sum(axis=0), 0.3 * misfit.min(axis=0))
+        size = np.exp((weights * np.log(np.maximum(size, 1e-6) * self._scales[which])).sum(axis=0))
+        drawn = Drawn(angles, size, depth, self._offsets[slot], 0)
+        return self._likelihood.log(misfit) + self._bias[slot], drawn
+
+    def draw(self, grid: Grid, count: int) -> Drawn:
+        moves = [low < high for low, high in grid.ranges] + [
+            len(self._depths) > 1,
+            len(self._offsets) > 1,
+        ]
+        periodic = np.array(
+            [False, False, np.ptp(grid.ranges[2]) == 360, False, False, False, False]
+        )
+
+        def whole(points: Floats) -> Floats:
+            cube = np.zeros((len(points), len(moves)))
+            cube[:, moves] = points
+            return cube
+
+        made = sample(
+            lambda x: self._evaluate(grid, whole(x))[0], periodic[moves], count, self._seed
+        )
+        drawn = self._evaluate(grid, whole(made.points))[1]
+        return Drawn(**vars(drawn) | {"log_evidence": made.log_evidence})

@@ -1,0 +1,179 @@
+"""What every inversion does around its search: the backend, the folder, and the stored result."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from gpuinv.backends import choose_backend
+from gpuinv.backends.base import Backend
+from gpuinv.errors import InputError
+from gpuinv.files import write_atomically
+from gpuinv.job.load import load_job
+from gpuinv.job.schema import Job
+from gpuinv.results import store
+from gpuinv.results.layout import Content, lay_out
+from gpuinv.results.solution import Solution
+from gpuinv.windows.prepare import Depths, Prepared, prepare
+from gpuinv.windows.recordings import input_files
+
+log = logging.getLogger("gpuinv")
+JobLike = Job | str | PathLike[str]
+Progress = Callable[[int, int], None]
+
+# The matrices are so small that BLAS's own threads make them many times slower.
+one_blas_thread = threadpool_limits.wrap(limits=1, user_api="blas")
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a method found. `stream` is the result in progress, if the method began one."""
+
+    solution: Solution
+    groups: dict[str, Content]
+    stream: store.Stream | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A prepared job, and where and how to run it."""
+
+    prepared: Prepared
+    backend: Backend
+    folder: Path
+    fingerprint: str
+    progress: Progress
+
+
+@dataclass(frozen=True)
+class Method:
+    """`check` refuses a job that does not suit, and names keys that have no effect."""
+
+    name: str
+    check: Callable[[Job], list[str]]
+    search: Callable[[Task], Outcome]
+    depths: Depths | None = None
+
+
+def as_job(job: JobLike) -> Job:
+    return job if isinstance(job, Job) else load_job(job)
+
+
+def require_source(job: Job, method: str, sources: Sequence[str]) -> None:
+    if job.search.source not in sources:
+        remedy = f"Use {', '.join(sources)}."
+        raise job.error("search.source", f"{method} has no {job.search.source} source", remedy)
+
+
+def unused_keys(job: Job, method: str, keys: str) -> list[str]:
+    """A warning for those of the dotted `keys` that the job changes from their defaults."""
+    changed = []
+    for section, key in (dotted.split(".") for dotted in keys.split()):
+        own = getattr(job, section)
+        if getattr(own, key) != type(own).model_fields[key].default:
+            changed.append(f"{section}.{key}")
+    return [f"{method} does not use {', '.join(changed)}"] if changed else []
+
+
+def prepare_aloud(
+    job: Job, threads: int | None, depths: Depths | None, notes: list[str]
+) -> Prepared:
+    """Cut a job's windows, and log what was assumed or left out."""
+    prepared = prepare(job, threads=threads, depths=depths)
+    prepared = replace(prepared, warnings=notes + prepared.warnings)
+    for warning in prepared.warnings:
+        log.warning(warning)
+    by_reason: dict[str, list[str]] = {}
+    for entry in prepared.rejected:
+        by_reason.setdefault(entry["reason"], []).append(entry["trace"])
+    for reason, traces in by_reason.items():
+        log.info("left out %s: %s", ", ".join(traces), reason)
+    return prepared
+
+
+def fingerprint(words: str, files: Iterable[Path], arrays: Iterable[np.ndarray] = ()) -> str:
+    """Changes with the words, the content of the files and arrays, or the program."""
+    digest = hashlib.sha256(f"{version('gpuinv')} {words}".encode())
+    for path in files:
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    for array in arrays:
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def stored(
+    folder: Path, mark: str, overwrite: bool, job_json: str, search: Callable[[], Outcome]
+) -> Solution:
+    """The folder's result with the fingerprint `mark`, searched for if it is not there yet."""
+    with store.locked(folder):
+        result = folder / store.RESULT
+        if overwrite or not result.exists():
+            outcome = search()
+            solution = outcome.solution
+            attributes = {
+                "format_version": store.FORMAT_VERSION,
+                "gpuinv_version": version("gpuinv"),
+                "fingerprint": mark,
+                "job": job_json,
+                "solution": solution.to_json(),
+            }
+            layout = lay_out(outcome.groups, attributes)
+            if not (stream := outcome.stream):
+                (stream := store.Stream(folder, mark, layout)).start()
+            stream.finish(layout)
+        elif store.read_attributes(result)["fingerprint"] == mark:
+            log.info("%s already holds this result; --overwrite runs it again", result)
+            solution = store.read_solution(result)
+        else:
+            problem = "this is the finished result of another job, input, backend or version"
+            raise InputError(problem, "Choose another --out, or pass --overwrite.", result)
+        write_atomically(folder / store.SOLUTION, solution.to_json())
+    return solution
+
+
+@one_blas_thread
+def run_prepared(
+    method: Method,
+    prepared: Prepared,
+    backend: Backend,
+    folder: Path,
+    overwrite: bool,
+    progress: Progress | None,
+) -> Solution:
+    job_json = prepared.job.model_dump_json()
+    # The windows stand for the Green's functions, of which a library holds many unused ones.
+    arrays = (x for ws in prepared.windows.values() for w in ws for x in (w.data, w.greens))
+    mark = fingerprint(
+        f"{method.name} {backend.name} {job_json}", input_files(prepared.job), arrays
+    )
+    task = Task(prepared, backend, folder, mark, progress or (lambda done, points: None))
+    solution = stored(folder, mark, overwrite, job_json, lambda: method.search(task))
+    for warning in solution.warnings:
+        if warning not in prepared.warnings:
+            log.warning(warning)
+    return solution
+
+
+@one_blas_thread
+def run(
+    method: Method,
+    job: JobLike,
+    out: str | PathLike[str],
+    backend: str,
+    threads: int | None,
+    devices: Sequence[int] | None,
+    overwrite: bool,
+    progress: Progress | None = None,
+) -> Solution:
+    job = as_job(job)
+    notes = method.check(job)
+    chosen, warnings = choose_backend(backend, threads, devices, job.misfit.norm)
+    prepared = prepare_aloud(job, threads, method.depths, warnings + notes)
+    return run_prepared(method, prepared, chosen, Path(out), overwrite, progress)

@@ -1,0 +1,213 @@
+"""What a scan says about the sources that almost fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuinv.arrays import Floats
+from gpuinv.backends.base import Backend
+from gpuinv.backends.likelihood import BINS_PER_DOUBLING, MOST, SIZE_BINS, Likelihood
+from gpuinv.job.base import axis_values
+from gpuinv.job.schema import Job
+from gpuinv.methods.intervals import CURVE_ANGLES_DEG, interval, share_within, source_intervals
+from gpuinv.methods.pilot import Pilot
+from gpuinv.methods.positions import Found, Position
+from gpuinv.methods.posterior import Drawn, Sampler, effective_data, make_likelihood, size_scatter
+from gpuinv.methods.resampling import resample_stations
+from gpuinv.methods.sweep import Tally
+from gpuinv.results.layout import Content, Variable
+from gpuinv.results.sources import source_variable
+from gpuinv.source.grids import Grid, whole_ranges
+from gpuinv.source.tensors import (
+    BASIS,
+    kagan_angle_deg,
+    moment_of_mw,
+    mw_of_moment,
+    tensor_angle_deg,
+)
+
+_NESTED = ("dc", "deviatoric", "full")
+_REJECTED_BELOW = 0.01
+_FINE_NODES, _PRIOR_SAMPLES = 48, 4000
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """The Solution's `uncertainty`, and the group `posterior` of the result."""
+
+    summary: dict[str, Any]
+    content: Content
+
+
+def _depth_edges(depths: Floats) -> Floats:
+    z = np.sort(depths)
+    return np.concatenate([z[:1], (z[1:] + z[:-1]) / 2, z[-1:]])
+
+
+def _shares(values: Floats, edges: Floats) -> Floats:
+    cells = np.clip(np.searchsorted(edges, values, side="right") - 1, 0, len(edges) - 2)
+    return np.eye(len(edges) - 1)[cells]
+
+
+def _grid_marginals(
+    tally: Tally, grid: Grid, depths: Floats, scatter: float
+) -> tuple[Floats, Floats]:
+    """The mass [depth, offset, node] that the kernels summed, and its marginal over the size bins."""
+    widths = (
+        np.diff(_depth_edges(depths))[np.argsort(np.argsort(depths))]
+        if len(depths) > 1
+        else np.ones(1)
+    )
+    mass = (
+        tally.node_units.reshape(len(depths), -1, grid.nodes) * grid.volumes * widths[:, None, None]
+    )
+    steps = np.arange(1 - SIZE_BINS, SIZE_BINS) * np.log(2) / BINS_PER_DOUBLING
+    blur = np.exp(-0.5 * (steps / max(scatter, 1e-9)) ** 2)
+    return mass, np.convolve(blur, widths @ tally.size_units, "valid")
+
+
+def _is_resolved(grid: Grid, drawn: Drawn, tensors: Floats, best: Floats) -> bool:
+    """Whether the posterior is wide enough for sums over the grid to stand for it."""
+    steps = [np.ptp(limits) / count for limits, count in zip(grid.ranges, grid.counts, strict=True)]
+    turn = tensor_angle_deg if grid.source == "force" else kagan_angle_deg
+    lune = all(drawn.angles[:, k].std() >= 0.6 * steps[k] for k in (0, 1))
+    return bool(lune and np.median(turn(tensors, best)) >= max(steps[2:]))
+
+
+def _fine_lune(grid: Grid, angles: Floats) -> tuple[dict[str, Floats], Floats]:
+    """Axes around the samples, and each cell's probability, by kernels that reflect at the limits."""
+    axes, kernels = {}, []
+    for name, values, (low, high) in zip(("gamma", "delta"), angles.T, grid.ranges, strict=False):
+        width = max(values.std() * len(values) ** (-1 / 6), 1e-6)
+        ends = np.clip([values.min() - 3 * width, values.max() + 3 * width], low, high)
+        nodes = axes[f"fine_{name}_deg"] = np.linspace(*ends, _FINE_NODES if low < high else 1)
+        images = np.array([values, 2 * low - values, 2 * high - values])
+        kernels.append(np.exp(-0.5 * ((images[..., None] - nodes) / width) ** 2).sum(axis=0))
+    density = kernels[0].T @ kernels[1]
+    return axes, density / density.sum()
+
+
+def _evidence(job: Job, sampler: Sampler, grid: Grid, own: float) -> dict[str, Any] | None:
+    if not job.uncertainty.evidence or grid.source not in _NESTED[1:] or grid.is_bounded:
+        return None
+    logs = {}
+    for source in _NESTED[: _NESTED.index(grid.source)]:
+        simpler = replace(grid, source=source, ranges=tuple(whole_ranges(source).values()))
+        logs[source] = sampler.draw(simpler, min(job.uncertainty.samples, 1000) // 2).log_evidence
+    logs[grid.source] = own
+    total = np.logaddexp.reduce(list(logs.values()))
+    chances = {source: float(np.exp(log - total)) for source, log in logs.items()}
+    return {
+        "probability": chances,
+        "log10_bayes_factor": {
+            s: float((log - logs["dc"]) / np.log(10)) for s, log in logs.items()
+        },
+        "preferred": max(chances, key=chances.__getitem__),
+        "double_couple_rejected": chances["dc"] < _REJECTED_BELOW,
+    }
+
+
+def _curves(grid: Grid, tensors: Floats, best: Floats) -> dict[str, Floats]:
+    cube = np.random.default_rng(0).random((_PRIOR_SAMPLES, 5))
+    prior = grid.sources_at(grid.uniform_angles(cube)) @ BASIS
+    measures = {"tensor_angle": tensor_angle_deg} | (
+        {} if grid.source == "force" else {"kagan": kagan_angle_deg}
+    )
+    return {
+        f"{name}_{kind}": share_within(measure(some, best))
+        for name, measure in measures.items()
+        for kind, some in (("probability", tensors), ("volume", prior))
+    }
+
+
+def assess(
+    job: Job,
+    positions: Sequence[Sequence[Position]],
+    backend: Backend,
+    pilot: Pilot,
+    swept: Likelihood,
+    tally: Tally,
+    by_depth: Sequence[Found],
+) -> Assessment:
+    """`swept` is the likelihood that the kernels summed, which came from the pilot."""
+    grid, spec, force = job.search.make_grid(), job.uncertainty, job.search.source == "force"
+    best = min(by_depth, key=lambda found: found.misfit)
+    depths = np.array([found.position.place.depth_km for found in by_depth])
+    likelihood = make_likelihood(job, best, pilot.worst, len(depths))
+    valid = swept.log(tally.node_misfit.min()) < np.log(MOST) and tally.node_units.any()
+    valid = valid and np.isclose(likelihood.power, swept.power, rtol=0.1)
+    likelihood = swept if valid else likelihood
+    scatter = size_scatter(best, likelihood)
+    mass, by_size = _grid_marginals(tally, grid, depths, scatter)
+
+    at_offsets = likelihood.log(tally.node_misfit.reshape(mass.shape).min(axis=(0, 2)))
+    sampler = Sampler(
+        positions, pilot.searched, backend, job, likelihood, np.exp(at_offsets - at_offsets.max())
+    )
+    drawn = sampler.draw(grid, spec.samples)
+    sizes = drawn.size_nm * np.exp(
+        scatter * np.random.default_rng(job.search.seed).normal(size=spec.samples)
+    )
+    sizes = np.clip(sizes, *np.sqrt(2) * moment_of_mw(job.search.mw)) if job.search.mw else sizes
+    tensors = sizes[:, None] * grid.sources_at(drawn.angles) @ BASIS
+
+    refined = not (valid and _is_resolved(grid, drawn, tensors, best.tensor_nm))
+    lune, by_depths = mass.sum(axis=(0, 1)).reshape(grid.lune_shape), mass.sum(axis=(1, 2))
+    if refined:
+        cells = [
+            _shares(drawn.angles[:, k], grid.edges(name))
+            for k, name in enumerate(("gamma", "delta"))
+        ]
+        lune, by_size = (
+            cells[0].T @ cells[1],
+            np.bincount(likelihood.bins(sizes), minlength=SIZE_BINS),
+        )
+        by_depths = _shares(drawn.depth_km, _depth_edges(depths)).sum(axis=0)[
+            np.argsort(np.argsort(depths))
+        ]
+
+    places = {"depth_km": drawn.depth_km}
+    indices = np.unravel_index(drawn.offset, job.search.offset_shape)
+    for name, index in zip(("north_km", "east_km", "times_s"), indices, strict=True):
+        if len(values := axis_values(getattr(job.search, name))) > 1:
+            places[name.replace("times", "time")] = values[index]
+    intervals = source_intervals(tensors, best.tensor_nm, spec.level, force)
+    intervals |= {name: interval(values, spec.level) for name, values in places.items()}
+    curves = _curves(grid, tensors, best.tensor_nm)
+    volumes, chances = (
+        np.append(0, curves[f"tensor_angle_{k}"]) for k in ("volume", "probability")
+    )
+    stations, bootstrap = resample_stations(job, by_depth)
+    summary = {
+        "level": spec.level,
+        "intervals": intervals,
+        "confidence": float(np.trapezoid(chances, volumes)),
+        "effective_data": effective_data(job, best),
+        "power": likelihood.power,
+        "refined": refined,
+        "evidence": _evidence(job, sampler, grid, drawn.log_evidence),
+    } | stations
+
+    fine_axes, fine = _fine_lune(grid, drawn.angles)
+    size_axis = "force_n" if force else "mw"
+    bins = likelihood.bin_sizes_nm
+    axes = {"depth_km": depths, "gamma_deg": grid.axis("gamma"), "delta_deg": grid.axis("delta")}
+    axes |= fine_axes | {size_axis: bins if force else mw_of_moment(bins / np.sqrt(2))}
+    axes |= {"angle_deg": CURVE_ANGLES_DEG, "sample": np.arange(spec.samples)}
+    variables = {
+        "lune_probability": Variable(("gamma_deg", "delta_deg"), lune / lune.sum()),
+        "fine_probability": Variable(tuple(fine_axes), fine),
+        "depth_probability": Variable(("depth_km",), by_depths / by_depths.sum()),
+        f"{size_axis}_probability": Variable((size_axis,), by_size / (by_size.sum() or 1)),
+    }
+    variables |= {
+        f"sample_{name}": Variable(("sample",), values) for name, values in places.items()
+    }
+    variables |= {name: Variable(("angle_deg",), values) for name, values in curves.items()}
+    source_variable(axes, variables, "sample", ("sample",), tensors, force)
+    if len(bootstrap):
+        axes["replicate"] = np.arange(len(bootstrap))
+        source_variable(axes, variables, "bootstrap", ("replicate",), bootstrap, force)
+    return Assessment(summary, (axes, variables))
