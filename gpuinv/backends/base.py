@@ -1,8 +1,10 @@
 """What a backend is, and the NumPy one, which states it plainly."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -62,13 +64,17 @@ class Engine(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
-    """`workers` calls of a sweep keep it busy, each with about `block_points` points."""
+    """`workers` calls of a sweep keep it busy, each with about `block_points` points.
+
+    `arrays` gives the module for array code, NumPy or CuPy, while its context lasts.
+    """
 
     name: str
     load: Callable[[Misfit, Grid, Likelihood | None], Engine]
     workers: int
     block_points: int
     correlator: Correlator = correlate_batch
+    arrays: Callable[[], AbstractContextManager[Any]] = partial(nullcontext, np)
 
 
 @dataclass(frozen=True)

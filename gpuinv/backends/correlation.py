@@ -21,7 +21,7 @@ def correlate_batch(data: Any, greens: Any, interpolator: Any, xp: Any = np) -> 
     """
     size = 2 * data.shape[-1]
     spectrum = xp.fft.rfft(data, n=size) * xp.fft.rfft(greens, n=size).conj()
-    return xp.fft.irfft(spectrum, n=size) @ interpolator, greens @ greens.transpose(0, 2, 1)
+    return xp.fft.irfft(spectrum, n=size) @ interpolator, greens @ greens.swapaxes(1, 2)
 
 
 def lags_of(window: Window) -> Floats:
@@ -59,3 +59,10 @@ def correlate(
         made = made.transpose(0, 2, 1).reshape(len(members), len(delays_s), lags, 6)
         tables.update(zip(members, made, strict=True))
     return [tables[k] for k in range(len(windows))], grams
+
+
+def shifted_data(window: Window, delays_s: Sequence[float]) -> Floats:
+    """The matrix [n, delay × lag] whose product with a synthetic is its correlation with the data."""
+    n, delays = len(window.data), tuple(delay / window.dt for delay in delays_s)
+    interpolator = _interpolator(n, len(lags_of(window)), window.lag_step_s / window.dt, delays)
+    return np.pad(window.data, (0, n))[np.add.outer(range(n), range(2 * n)) % (2 * n)] @ interpolator

@@ -79,12 +79,6 @@ class Data(Section):
             raise ValueError("write m, cm, mm, um or nm, alone or with /s or /s2")
         return units
 
-    @model_validator(mode="after")
-    def _has_data(self) -> Self:
-        if not self.waveforms and not (self.weights and self.stations):
-            raise ValueError("waveforms is required; first motions alone need weights and stations")
-        return self
-
 
 PROVIDERS = ("model", "library", "instaseis", "rays")
 _RAY_KEYS = ("source_model", "receiver_model", "t_star_s")

@@ -108,7 +108,7 @@ def make_solution(
         *prepared.warnings,
         *solution.warnings,
         *doubts_about_stations(prepared),
-        *doubts_about_rank(job.search.source, misfit.windows, misfit.tables.gram),
+        *doubts_about_rank(job.search.source, misfit.tables.gram, best.m),
         *doubts_about_source(job, solution, searched),
     ]
     if not misfit.windows:

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.backends.least_squares import free_directions
+from gpuinv.results.sources import DIRECTIONS
 from gpuinv.job.schema import Job
 from gpuinv.results.solution import Solution
 from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Window
 
+_PARTS = ("the vertical CLVD (2 Mrr − Mtt − Mpp)", "Mtt − Mpp", "Mrt", "Mrp", "Mtp", "the isotropic part")
 _LOUD = 20  # times the median rms of a set; radiation patterns alone stay well below this
 _POOR_REDUCTION, _WIDE_GAP_DEG = 20, 180
 _FAR_MW, _NEAR_NODE = 0.6, 0.1
@@ -35,21 +38,29 @@ def doubts_about_stations(prepared: Prepared) -> list[str]:
     return doubts
 
 
-def doubts_about_rank(source: str, windows: Sequence[Window], gram: Floats) -> list[str]:
-    free, needed = {
-        "full": (6, 6),
-        "dc+iso": (6, 5),
-        "dc": (5, 4),
-        "force": (3, 3),
-        "fixed": (6, 1),
-    }.get(source, (5, 5))
-    seen = np.linalg.matrix_rank(gram[:free, :free], rtol=1e-10, hermitian=True)
-    if not windows or seen >= needed:
+def unresolved_parts(gram: Floats, free: Floats, names: Sequence[str] = _PARTS) -> str:
+    """Which parts of a source that may change along the rows of `free` leave no trace in the data."""
+    values, vectors = np.linalg.eigh(free @ gram @ free.T)
+    unseen = vectors[:, values <= 1e-10 * np.trace(gram)].T @ free
+    shares = dict(zip(names, (unseen**2).sum(axis=0), strict=False))
+    whole = [name for name, share in shares.items() if share > 0.999]
+    mixed = ", ".join(name for name, share in shares.items() if 0.001 < share <= 0.999)
+    count = len(unseen) - len(whole)
+    return "; ".join(whole + [f"{count} combination{'s' * (count > 1)} of {mixed}"] * bool(count))
+
+
+def doubts_about_rank(source: str, gram: Floats, m: Floats) -> list[str]:
+    names = [f"the force's {part} part" for part in DIRECTIONS] if source == "force" else _PARTS
+    if not gram.any() or not (parts := unresolved_parts(gram, free_directions(source, m), names)):
         return []
-    return [
-        f"the data see only {seen} of the {'force' if free == 3 else 'tensor'}'s {free} dimensions, "
-        "so very different sources fit equally well. Add stations or components"
-    ]
+    return [f"the data leave free: {parts}. Very different sources fit equally well"]
+
+
+def at_edge(name: str, value: float, unit: str, tried: Floats) -> list[str]:
+    ends = np.array([min(tried), max(tried)])
+    if len(tried) < 3 or not np.abs(value - ends).min() < 0.005 * np.ptp(ends):
+        return []
+    return [f"the best {name}, {value:.4g} {unit}, is at the edge of those searched"]
 
 
 def _about_magnitude(job: Job, mw: float) -> list[str]:
@@ -71,12 +82,9 @@ def doubts_about_source(job: Job, solution: Solution, searched: dict[str, Floats
     if s.variance_reduction is not None and s.variance_reduction < _POOR_REDUCTION:
         doubts.append(f"the best source explains only {s.variance_reduction:.0f} % of the data")
     for key, values in searched.items():
-        value, (name, unit) = (s.centroid | {"depth_km": s.depth_km})[key], key.split("_")
-        if len(values) > 2 and np.abs(
-            value - np.array([min(values), max(values)])
-        ).min() < 0.005 * np.ptp(values):
-            name = name if key in ("depth_km", "time_s", "rise_s") else f"offset {name}"
-            doubts.append(f"the best {name}, {value:g} {unit}, is at the edge of those searched")
+        name, unit = key.split("_")
+        name = f"offset to the {name}" if name in ("north", "east") else name
+        doubts += at_edge(name, (s.centroid | {"depth_km": s.depth_km})[key], unit, values)
     doubts += _about_magnitude(job, s.mw) if s.mw is not None else []
     if stuck := sorted(
         {f"{fit['station']} {fit['set']}" for fit in s.windows if fit["shift_at_limit"]}

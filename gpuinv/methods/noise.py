@@ -5,7 +5,7 @@ gradient. A Gaussian likelihood of unknown variance, with N independent data, ha
 The effective N makes the two agree on average over the source's free directions.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +18,8 @@ from gpuinv.windows.filtering import taper
 from gpuinv.windows.types import Window
 
 _MOST_INFLATION = 3
+Noise = Callable[[Window, int], Floats]
+"""The power per sample of a window's noise, at the frequencies of a real FFT of a size."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,17 +45,18 @@ def _bandwidth_data(window: Window, power: Floats) -> float:
     return float(max(length * power.mean() ** 2 / (np.mean(power**2) + 1e-300), 1))
 
 
-def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: Floats) -> Errors:
+def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: Floats, noise: Noise | None = None) -> Errors:
     """For the source with coordinates `m`, which may change along the rows of `free`.
 
-    J treats each residual as stationary noise with its own spectrum. Where the stations disagree
+    J treats each residual as stationary noise with its own spectrum, unless `noise` is known. Where the stations disagree
     by more than that, as under a wrong velocity model, it is scaled up to their scatter.
     """
     picks = tables.picks(m[None])
     residuals = {
         k: data - slid[0] for k, data, slid in slid_synthetics(tables, windows, m[None], picks)
     }
-    curvatures, spreads, counts, lags, scores = [], [], [], [], {}
+    curvatures, spreads, counts, lags = [], [], [], []
+    scores: dict[str, list[tuple[Floats, Floats]]] = {}
     for group, pick in zip(tables.groups, picks[0], strict=True):
         weights = tables.shares[list(group.members)]
         greens = [tables.scale_nm * BASIS @ windows[k].greens for k in group.members]
@@ -62,9 +65,10 @@ def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: 
         spread, count = np.zeros((6, 6)), 0.0
         for k, weight, g in zip(group.members, weights, greens, strict=True):
             shape, size = taper(g.shape[1], windows[k].taper), 2 * len(residuals[k])
-            noise = np.abs(np.fft.rfft(residuals[k], size)) ** 2 / (shape @ shape)
+            left = np.abs(np.fft.rfft(residuals[k], size)) ** 2 / (shape @ shape)
+            left = noise(windows[k], size) if noise else left
             spectra = np.fft.rfft(g * shape, size)
-            spread += weight**2 * 2 / size * ((spectra * noise) @ spectra.conj().T).real
+            spread += weight**2 * 2 / size * ((spectra * left) @ spectra.conj().T).real
             power = np.sum(np.abs(spectra) ** 2, axis=0)
             count += _bandwidth_data(windows[k], power / (power.max() or 1))
         curvatures.append(sum(w * g @ g.T for w, g in zip(weights, greens, strict=True)))
@@ -78,7 +82,7 @@ def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: 
     leverages = np.array([np.sum(inverse * curvature) for curvature in curvatures])
     # What the fit has absorbed is missing from the residuals.
     inflation = 1 / np.maximum(1 - (leverages + lags) / counts, 1 / _MOST_INFLATION)
-    spread = np.tensordot(inflation, spreads, 1)
+    spread = np.tensordot(inflation**0 if noise else inflation, spreads, 1)
     scatter = 0.0
     for own in scores.values():
         score, curvature = (np.sum(parts, axis=0) for parts in zip(*own, strict=True))

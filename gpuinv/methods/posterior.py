@@ -16,6 +16,7 @@ from gpuinv.backends.least_squares import free_directions
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.job.schema import Job
+from gpuinv.methods.interpolation import stencil
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, Position, scored_by
 from gpuinv.methods.sampling import resampled, sample
@@ -93,7 +94,7 @@ class Sampler:
         offset_weights: Floats,
     ) -> None:
         self._likelihood, self._seed = likelihood, job.search.seed
-        order = np.argsort([at_depth[0].place.depth_km for at_depth in positions])
+        order = np.argsort([at_depth[0].place.depth_km for at_depth in positions]).tolist()
         self._depths = np.array([positions[k][0].place.depth_km for k in order])
         self._offsets, self._bias = np.arange(len(offset_weights)), np.zeros(len(offset_weights))
         if len(offset_weights) > _MOST_OFFSETS:
@@ -111,21 +112,10 @@ class Sampler:
         self._scores = [backend.load(misfit, grid, None).score for misfit in misfits]
         self._scales = np.array([misfit.tables.scale_nm for misfit in misfits])
 
-    def _stencil(self, shares: Floats) -> tuple[Floats, Ints, Floats]:
-        """Depths [n], and the nodes [k, n] and weights that interpolate there."""
-        z = self._depths
-        depth = z[0] + shares * (z[-1] - z[0])
-        count = min(len(z), 3)
-        nearest = np.abs(depth[:, None] - z).argmin(axis=1)
-        nodes = np.clip(nearest - 1, 0, len(z) - count) + np.arange(count)[:, None]
-        weights = np.ones(nodes.shape)
-        for i, j in np.argwhere(~np.eye(count, dtype=bool)):
-            weights[i] *= (depth - z[nodes[j]]) / (z[nodes[i]] - z[nodes[j]])
-        return depth, nodes, weights
-
     def _evaluate(self, grid: Grid, cube: Floats) -> tuple[Floats, Drawn]:
         angles = grid.uniform_angles(cube[:, :5])
-        depth, nodes, weights = self._stencil(cube[:, 5])
+        depth = self._depths[0] + cube[:, 5] * np.ptp(self._depths)
+        nodes, weights = stencil(self._depths, depth, 3)
         slot = (cube[:, 6] * len(self._offsets)).astype(int)
         which = nodes * len(self._offsets) + slot
         m = np.tile(grid.sources_at(angles), (len(nodes), 1))

@@ -20,12 +20,15 @@ from gpuinv.job.schema import Job
 from gpuinv.results import store
 from gpuinv.results.layout import Content, lay_out
 from gpuinv.results.solution import Solution
+from gpuinv.source.grids import ANGLES
 from gpuinv.windows.prepare import Depths, Prepared, prepare
 from gpuinv.windows.recordings import input_files
 
 log = logging.getLogger("gpuinv")
 JobLike = Job | str | PathLike[str]
 Progress = Callable[[int, int], None]
+
+GRID_KEYS = " ".join(f"search.{key}_deg" for key in ANGLES)
 
 # The matrices are so small that BLAS's own threads make them many times slower.
 one_blas_thread = threadpool_limits.wrap(limits=1, user_api="blas")
@@ -53,12 +56,16 @@ class Task:
 
 @dataclass(frozen=True)
 class Method:
-    """`check` refuses a job that does not suit, and names keys that have no effect."""
+    """`check` refuses a job that does not suit, and names keys that have no effect.
+
+    `depths` picks those to cut windows at, and `adjust` changes the job before they are cut.
+    """
 
     name: str
     check: Callable[[Job], list[str]]
     search: Callable[[Task], Outcome]
     depths: Depths | None = None
+    adjust: Callable[[Job], Job] = lambda job: job
 
 
 def as_job(job: JobLike) -> Job:
@@ -175,5 +182,5 @@ def run(
     job = as_job(job)
     notes = method.check(job)
     chosen, warnings = choose_backend(backend, threads, devices, job.misfit.norm)
-    prepared = prepare_aloud(job, threads, method.depths, warnings + notes)
+    prepared = prepare_aloud(method.adjust(job), threads, method.depths, warnings + notes)
     return run_prepared(method, prepared, chosen, Path(out), overwrite, progress)

@@ -6,6 +6,8 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 
+GAUSSIAN_SHARPNESS = 1.628
+
 Spectrum = Callable[[Floats], Floats]
 """A linear filter: its complex gain at each frequency in Hz, for the kernel exp(−2πi f t)."""
 
@@ -27,7 +29,7 @@ def triangle(duration_s: float) -> Spectrum:
 
 def gaussian(duration_s: float) -> Spectrum:
     """exp(−(t/τ)²) with τ = duration/2/1.628, SPECFEM's stand-in for that triangle."""
-    return lambda f: np.exp(-((np.pi * f * duration_s / 2 / 1.628) ** 2))
+    return lambda f: np.exp(-((np.pi * f * duration_s / 2 / GAUSSIAN_SHARPNESS) ** 2))
 
 
 def sampled(times_s: Floats, rates: Floats) -> Spectrum:

@@ -33,7 +33,8 @@ Key = tuple[str, str]
 class Prepared:
     """The job with its defaults filled in, and the same windows and first motions at each place.
 
-    `stations` has the name, coordinates, distance, azimuth and arrivals of each that is used.
+    `stations` has the name, coordinates, distance, azimuth, arrival times and take-off angles of
+    each that is used, at the depth nearest to the event's.
     """
 
     job: Job
@@ -42,6 +43,14 @@ class Prepared:
     stations: list[dict[str, Any]]
     warnings: list[str]
     rejected: list[dict[str, str]]
+
+
+def station_entry(sensor: Sensor, arrivals: dict[str, float], takeoffs: dict[str, float] | None) -> dict[str, Any]:
+    place = {"latitude": sensor.latitude, "longitude": sensor.longitude}
+    place |= {"distance_km": sensor.distance_km, "azimuth_deg": sensor.azimuth_deg}
+    place |= {f"{wave.lower()}_time_s": float(time) for wave, time in arrivals.items()}
+    place |= {f"{wave.lower()}_takeoff_deg": float(x) for wave, x in (takeoffs or {}).items()}
+    return {"station": sensor.name} | place
 
 
 def _key(window: Window) -> Key:
@@ -86,12 +95,12 @@ class _Cutter:
     def __init__(self, job: Job, sensors: list[Sensor], provider: Provider, findings: Findings):
         self.job, self.sensors, self.provider, self.findings = job, sensors, provider, findings
         self.source, self.mismatch_km = time_function(job), 0.0
-        self.arrivals: dict[str, dict[str, float]] = {}
+        self.rays: dict[tuple[str, float], tuple[dict[str, float], dict[str, float] | None]] = {}
         self._last: dict[Key, Cut] = {}
 
     def _cuts(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> list[Cut]:
         arrivals, cuts = arrivals_s(sensor, greens, depth_km), []
-        self.arrivals.setdefault(sensor.name, arrivals)
+        self.rays[sensor.name, depth_km] = arrivals, greens.takeoffs_deg
         names = [
             name for name, spec in self.job.windows.items() if spec.weight and sensor.components
         ]
@@ -192,13 +201,7 @@ def _cut_all(
         for place, (_, polarities) in made.items()
     }
     used |= {polarity.station for polarity in motions[middle]}
-    stations = [
-        {"station": s.name, "latitude": s.latitude, "longitude": s.longitude}
-        | {"distance_km": s.distance_km, "azimuth_deg": s.azimuth_deg}
-        | {f"{phase.lower()}_time_s": float(t) for phase, t in cutter.arrivals[s.name].items()}
-        for s in sensors
-        if s.name in used
-    ]
+    stations = [station_entry(s, *cutter.rays[s.name, middle.depth_km]) for s in sensors if s.name in used]
     return Prepared(
         job,
         {place: tuple(w for w in both[0] if _key(w) in common) for place, both in made.items()},

@@ -70,6 +70,9 @@ def within_reach(job: Job, sensors: list[Sensor], findings: Findings) -> list[Se
 
 
 def read_recordings(job: Job) -> Recordings:
+    if not job.data.waveforms and not (job.data.weights and job.data.stations):
+        remedy = "Add it; first motions alone need data.weights and data.stations."
+        raise job.error("data.waveforms", "this is required", remedy)
     waveforms = job.files(job.data.waveforms, "data.waveforms")
     stations = job.files(job.data.stations, "data.stations")
     segments = [segment for path in waveforms for segment in read_waveforms(path)]

@@ -65,13 +65,17 @@ def _matches(rule: str, channel_id: str) -> bool:
     return any(fnmatchcase(name, rule.upper()) for name in names)
 
 
+def is_excluded(job: Job, channel_id: str) -> bool:
+    return any(_matches(rule, channel_id) for rule in job.data.exclude)
+
+
 def _sites(
     job: Job, segments: Sequence[Segment], findings: Findings
 ) -> dict[Codes, dict[str, list[Segment]]]:
     """The pieces of each channel, by sensor and by the channel's last letter."""
     sites: dict[Codes, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
     for s in segments:
-        if any(_matches(rule, s.id) for rule in job.data.exclude):
+        if is_excluded(job, s.id):
             findings.rejected[s.id] = "it is in data.exclude"
         elif len(s.channel) == 3 and s.channel[1] not in "HNLPXG":
             findings.rejected[s.id] = "by its channel code it is not a seismometer's"
@@ -166,12 +170,12 @@ def gather_sensors(
         else:
             _equip(job, sensors[-1], site, valid, findings)
     absent = [row for row in rows or () if row.name not in named]
-    absent = [r for r in absent if not any(_matches(x, f".{r.name}..") for x in job.data.exclude)]
+    absent = [r for r in absent if not is_excluded(job, f".{r.name}..")]
     if segments and (lost := [row.name for row in absent if row.has_weight]):
         findings.warnings.append(f"the weight file names stations with no data: {', '.join(lost)}")
     for row in (row for row in absent if row.polarities):
         own = [e for name in list(valid) if row.names(*name[:-1].split(".")) for e in valid[name]]
-        if own and any(_matches(rule, own[0].id) for rule in job.data.exclude):
+        if own and is_excluded(job, own[0].id):
             continue
         if place := _place(own, ()):
             sensors.append(locate(job, own[0].id[:-1], place, row))

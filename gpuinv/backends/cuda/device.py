@@ -65,10 +65,10 @@ class Device:
             raise BackendError(f"GPU {self.index} failed: {first_line(error)}") from error
 
     @contextmanager
-    def active(self) -> Iterator[None]:
+    def active(self) -> Iterator[Any]:
         """Make this thread's work go to this device's compute stream."""
         with self._explained(), self.cupy.cuda.Device(self.index), self._compute:
-            yield
+            yield self.cupy
 
     def _probe(self) -> None:
         with self.active():

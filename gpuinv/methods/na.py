@@ -1,0 +1,210 @@
+"""Depth, rise time and mechanism by the neighbourhood algorithm."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from gpuinv.arrays import Floats
+from gpuinv.backends.least_squares import free_directions
+from gpuinv.greens.base import Provider
+from gpuinv.job.base import Range, axis_values
+from gpuinv.job.inputs import TimeFunction
+from gpuinv.job.schema import Job
+from gpuinv.methods import voronoi
+from gpuinv.methods.answer import best_found, make_solution
+from gpuinv.methods.batch_misfit import BatchMisfit
+from gpuinv.methods.doubts import at_edge
+from gpuinv.methods.intervals import source_intervals
+from gpuinv.methods.noise import estimate_errors
+from gpuinv.methods.positions import Found, positions_at
+from gpuinv.methods.run import JobLike, Method, Outcome, Progress, Task, require_source, run, unused_keys
+from gpuinv.results import store
+from gpuinv.results.layout import Content, Variable
+from gpuinv.results.solution import Solution
+from gpuinv.source.grids import ANGLES
+from gpuinv.source.lune import unit_tensor
+from gpuinv.source.tensors import BASIS, ELEMENTS, moment_of_mw, to_coordinates
+from gpuinv.windows.types import Place
+
+_NAMES = ("depth_km", "rise_s", *(f"{name}_deg" for name in ANGLES))
+_NODE_KM_HZ = 0.3  # sS then moves by a seventh of the shortest period from node to node
+_MOST_NODES = {True: 400, False: 25}
+_SIGNIFICANT = 6.63  # χ² of one degree of freedom at 1 %
+
+
+def _ends(axis: tuple[float, ...] | Range | None) -> tuple[float, float]:
+    values = (axis.start, axis.to) if isinstance(axis, Range) else axis or (0,)
+    return min(values), max(values)
+
+
+def _check(job: Job) -> list[str]:
+    require_source(job, "na", ("dc", "dc+iso", "deviatoric", "full"))
+    if any(axis_values(x).tolist() != [0] for x in (job.search.north_km, job.search.east_km, job.search.times_s)):
+        raise job.error("search", "na keeps the epicentre and time", "Remove north_km, east_km and times_s.")
+    if job.search.rise_s and job.time_function.model_fields_set:
+        raise job.error("search.rise_s", "[time_function] fixes the source's duration", "Keep one of them.")
+    if job.misfit.model_fields_set or job.search.mw:
+        raise job.error("misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood].")
+    return unused_keys(job, "na", "search.lune search.orientations search.grid")
+
+
+def _adjust(job: Job) -> Job:
+    """The windows are cut for an impulse, unless the job fixes the source-time function."""
+    if job.time_function.model_fields_set:
+        return job
+    if not job.search.rise_s:
+        # Global CMT's half duration for the moment; the trapezoid lasts five rise times.
+        rise = 0.4 * 2.26e-6 * moment_of_mw(job.event.magnitude or 6) ** (1 / 3)
+        job = job.changed("search", rise_s=(float(f"{0.2 * rise:.2g}"), float(f"{3 * rise:.2g}")))
+    return job.model_copy(update={"time_function": TimeFunction(duration_s=0)})
+
+
+def _depth_nodes(job: Job, provider: Provider) -> list[float]:
+    low, high = _ends(job.search.depths_km)
+    if existing := provider.depths_km():
+        return sorted({low, high, *(depth for depth in existing if low < depth < high)})
+    highest = max(spec.band_hz[1] for spec in job.windows.values() if spec.band_hz and spec.weight)
+    count = min(int(np.ceil((high - low) * highest / _NODE_KM_HZ)) + 1, _MOST_NODES[bool(job.greens.rays)])
+    return np.linspace(low, high, count).round(4).tolist()
+
+
+@dataclass(frozen=True, eq=False)
+class _Ensemble:
+    """Models [n, 7] with the columns of _NAMES, and their misfits, in the order drawn."""
+
+    models: Floats
+    misfits: Floats
+
+    @property
+    def best(self) -> Floats:
+        return self.models[self.misfits.argmin()]
+
+
+def _sources(models: Floats) -> Floats:
+    return to_coordinates(unit_tensor(*models[:, 2:].T))
+
+
+def _explore(job: Job, misfit: BatchMisfit, limits: Floats, advance: Any) -> _Ensemble:
+    spec, moves = job.neighbourhood, limits[:, 0] < limits[:, 1]
+
+    def models(points: Floats) -> Floats:
+        whole = np.tile(limits[:, 0], (len(points), 1))
+        whole[:, moves] += points * np.ptp(limits[moves], axis=1)
+        return whole
+
+    def scored(points: Floats) -> Floats:
+        whole = models(points)
+        advance(len(whole))
+        return misfit(whole[:, 0], whole[:, 1], _sources(whole))
+
+    if not moves.any():
+        raise job.error("search", "nothing is left to search", "Widen a range.")
+    counts = spec.n_s, spec.n_r, spec.iterations
+    points, misfits = voronoi.search(scored, int(moves.sum()), counts, job.search.seed, spec.cutoff)
+    return _Ensemble(models(points), misfits)
+
+
+def _content(job: Job, ensemble: _Ensemble) -> Content:
+    index = np.arange(len(ensemble.misfits))
+    columns = dict(zip(_NAMES, ensemble.models.T, strict=True))
+    columns |= {"misfit": ensemble.misfits, "iteration": index // job.neighbourhood.n_s}
+    variables = {name: Variable(("model",), values) for name, values in columns.items()}
+    variables["unit_tensor"] = Variable(("model", "element"), _sources(ensemble.models) @ BASIS)
+    return {"model": index, "element": ELEMENTS}, variables
+
+
+def _acceptable(ensemble: _Ensemble, cutoff: float) -> dict[str, Any]:
+    """How many models are under the cut-off, and the whole range that they span."""
+    models = ensemble.models[ensemble.misfits <= cutoff]
+    if not len(models):
+        return {"cutoff": cutoff, "models": 0}
+    ranges = source_intervals(_sources(models) @ BASIS, _sources(ensemble.best[None])[0] @ BASIS, 1)
+    del ranges["mw"]
+    ranges |= {name: [x.min(), x.max()] for name, x in zip(_NAMES[:2], models.T, strict=False)}
+    return {"cutoff": cutoff, "models": len(models), "ranges": ranges}
+
+
+def _isotropic(found: Found, free: _Ensemble, held: _Ensemble, count: float) -> dict[str, Any]:
+    gram, misfits = found.position.misfit.tables.gram, (free.misfits.min(), held.misfits.min())
+    resolved = bool(gram[5, 5] > 1e-10 * np.trace(gram))
+    gain = count * float(np.log((misfits[1] + 1e-3) / (misfits[0] + 1e-3)))
+    return {
+        "resolved": resolved,
+        "misfit": float(misfits[0]),
+        "misfit_without": float(misfits[1]),
+        "significant": resolved and gain > _SIGNIFICANT,
+        "model_without": dict(zip(_NAMES, held.best.tolist(), strict=True)),
+    }
+
+
+def _search(task: Task) -> Outcome:
+    prepared, job, spec = task.prepared, task.prepared.job, task.prepared.job.neighbourhood
+    depths, rises = np.array([place.depth_km for place in prepared.windows]), _ends(job.search.rise_s)
+    limits = np.array([(depths[0], depths[-1]), rises, *job.search.make_grid().ranges], float)
+    # With every rake, no mechanism lies on an edge of the space.
+    limits[6] = job.search.rake_deg or (-180, 180)
+    tests = spec.test_isotropic and limits[3, 0] < limits[3, 1]
+    total, done = spec.n_s * (spec.iterations + 1) * (1 + tests), 0
+
+    def advance(models: int) -> None:
+        nonlocal done
+        done += models
+        task.progress(done, int(total))
+
+    began = time.perf_counter()
+    misfit = BatchMisfit(depths, list(prepared.windows.values()), spec, rises[1])
+    ensemble = _explore(job, misfit, limits, advance)
+    held = _explore(job, misfit, limits * (np.arange(7) != 3)[:, None], advance) if tests else None
+    scan = {"points": done, "evaluated": done, "seconds": time.perf_counter() - began, "backend": "numpy"}
+
+    best = ensemble.best[None]
+    place, rise, m = Place(float(best[0, 0])), float(best[0, 1]), _sources(best)
+    windows = misfit.windows_at(place.depth_km, rise)
+    nearest = min(prepared.polarities, key=lambda other: abs(other.depth_km - place.depth_km))
+    shape = TimeFunction(duration_s=4 * rise, rise_s=rise) if job.search.rise_s else job.time_function
+    at_best = replace(
+        prepared,
+        job=job.model_copy(update={"time_function": shape}),
+        windows=prepared.windows | {place: windows},
+        polarities={place: prepared.polarities[nearest]},
+    )
+    (position,) = positions_at(at_best, place, (0,))
+    tables = position.misfit.tables
+    shares, size_nm = misfit.shares(best[:, 0], best[:, 1], m)
+    size = size_nm[0] / tables.scale_nm or tables.best_fit(m)[1][0]
+    found = best_found(job, [Found(position, m[0] * size, float(ensemble.misfits.min()))])
+    count = estimate_errors(windows, tables, found.m, free_directions(job.search.source, found.m)).effective_data
+
+    details: dict[str, Any] = {"rise_s": rise, "effective_data": count}
+    warnings = at_edge("rise time", rise, "s", np.linspace(*rises, 3))
+    groups = {"/": ({}, {}), "ensemble": _content(job, ensemble), "windows": store.windows_group({place.depth_km: windows})}
+    if held:
+        details["isotropic"], groups["constrained"] = _isotropic(found, ensemble, held, count), _content(job, held)
+    if spec.cutoff:
+        details["acceptable"] = _acceptable(ensemble, spec.cutoff)
+        warnings += ["no model is under neighbourhood.cutoff"] * (not details["acceptable"]["models"])
+    solution = make_solution("na", at_best, [found], count, details=details, scan=scan, warnings=warnings)
+    parts = {(w.station, w.set_name, w.component): share for w, share in zip(windows, shares[0].tolist(), strict=True)}
+    fits = [fit | {"misfit": parts[fit["station"], fit["set"], fit["component"]]} for fit in solution.windows]
+    return Outcome(replace(solution, windows=fits), groups)
+
+
+NA = Method("na", _check, _search, _depth_nodes, _adjust)
+
+
+def na(
+    job: JobLike,
+    out: str | PathLike[str],
+    *,
+    backend: str = "auto",
+    threads: int | None = None,
+    devices: Sequence[int] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Solution:
+    """Run the neighbourhood algorithm, and store the result as `scan` does. It runs on NumPy."""
+    return run(NA, job, out, backend, threads, devices, overwrite, progress)
