@@ -31,7 +31,7 @@ def held(folder: Path, seed: int, model: str) -> dict[str, float]:
     rng = np.random.default_rng([seed, 1])
     m = rng.normal(size=6)
     tensor = np.sqrt(2) * moment_of_mw(rng.uniform(4.2, 5)) * m / np.linalg.norm(m) @ BASIS
-    depth, noise = rng.choice(DEPTHS_KM), 0.02 * 10 ** rng.uniform(0, 1)
+    depth, noise = rng.choice(DEPTHS_KM), 0.01 * 10 ** rng.uniform(0, 1)
     write_event(folder, 8, seed, tensor_nm=tensor, depth_km=depth, noise=noise, true_model=model)
     job = gpuinv.load_job(folder / "scan.toml", JOB)
     found = gpuinv.scan(job, folder / "out", threads=1, overwrite=True)

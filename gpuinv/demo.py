@@ -5,17 +5,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gpuinv.errors import InputError
 from gpuinv.files import write_atomically
 from gpuinv.methods.scan import scan
+from gpuinv.results.comparison import Source, compare, of_solution
 from gpuinv.results.solution import Solution
 from gpuinv.synthetic import write_event
 
 
 def run_demo(
     folder: Path, overwrite: bool, progress: Callable[[int, int], None]
-) -> tuple[dict[str, Any], Solution]:
-    """The true source and the solution. No file is changed unless `overwrite` is set."""
+) -> tuple[Solution, dict[str, Any]]:
+    """The solution, and its comparison with the truth. No file is changed unless `overwrite` is set."""
     with tempfile.TemporaryDirectory() as scratch:
         truth = write_event(Path(scratch))
         made = (path for path in Path(scratch).rglob("*") if path.is_file())
@@ -26,6 +29,5 @@ def run_demo(
             raise InputError("the demo would replace this file", remedy, path)
     for path, content in files.items():
         write_atomically(path, content)
-    return truth, scan(
-        folder / "scan.toml", folder / "result", overwrite=overwrite, progress=progress
-    )
+    found = scan(folder / "scan.toml", folder / "result", overwrite=overwrite, progress=progress)
+    return found, compare(Source(np.array(truth["tensor_nm"]), True, truth["depth_km"]), of_solution(found))

@@ -1,7 +1,11 @@
-"""Writing files so that a crash or a full disk never leaves half of one."""
+"""Finding files, and writing them so that a crash or a full disk never leaves half of one."""
 
 import errno
+import fcntl
+import glob
+import hashlib
 import io
+import re
 import os
 import uuid
 import zipfile
@@ -36,7 +40,7 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("wb") as file:
-                file.write(content.encode() if isinstance(content, str) else content)
+                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(path)
@@ -57,3 +61,52 @@ def load_arrays(path: Path) -> dict[str, Floats]:
             return dict(file)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile):
         return {}
+
+
+@contextmanager
+def locked(folder: Path, name: str = ".lock", wait: bool = False) -> Iterator[None]:
+    """Hold the folder for this process. The system lets go when the process dies."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = (folder / name).open("w")
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        except BlockingIOError:
+            raise OutputError(f"{folder}: another run is writing here. Wait for it.") from None
+        except OSError as error:
+            # Some cluster file systems have no locks at all.
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
+        yield
+
+
+def is_locked(path: Path) -> bool:
+    try:
+        with path.open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """The files that a pattern names. One folder stands for the files in it."""
+    # Brackets are more often part of a name than of a pattern.
+    for form in (glob.escape(pattern), pattern.replace("[", "[[]"), pattern):
+        form = str(Path(form).expanduser()) if form.startswith("~/") else form
+        names = glob.glob(form, root_dir=folder, recursive=True)  # noqa: PTH207
+        paths = [folder / name for name in sorted(names)]
+        if len(paths) == 1 and paths[0].is_dir():
+            paths = sorted(path for path in paths[0].iterdir() if path.name[0] != ".")
+        if paths := [path for path in paths if not path.is_dir()]:
+            return paths
+    return []
+
+
+def safe_name(text: str) -> str:
+    """A file name for any text: plain, short, never a path, and different for different texts."""
+    if re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,79}", text):
+        return text
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", text).strip("_-")[-60:]
+    return f"{plain or 'x'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"

@@ -3,7 +3,11 @@
 import logging
 import sys
 
-from gpuinv.cli.commands import app
+# isort: off
+from gpuinv.cli.options import app
+from gpuinv.cli import preparing, inverting, reading, batches  # noqa: F401 (they add the commands)
+
+# isort: on
 from gpuinv.errors import GpuinvError, InputError
 
 

@@ -1,8 +1,9 @@
 """What the terminal shows: progress on stderr, and the summary."""
 
+import logging
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
-from gpuinv.results.solution import Solution, describe
-from gpuinv.source.tensors import kagan_angle_deg
+from gpuinv.errors import GpuinvError
+from gpuinv.figures.report import report
+from gpuinv.results.solution import Solution
+from gpuinv.results.summary import plane_text, summary_lines
 
 _LOG_EVERY_S = 10
 
@@ -36,7 +39,8 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
         if done > first[1] and now > first[0]:
             rate = (done - first[1]) / (now - first[0])
             minutes, seconds = divmod(round((points - done) / rate), 60)
-            text += f", {rate / 1e6:.3g} million/s, {minutes}:{seconds:02} left"
+            speed = f"{rate / 1e6:.3g} million" if rate > 1e5 else f"{rate:,.0f}"
+            text += f", {speed}/s, {minutes}:{seconds:02} left"
         if console.is_terminal:
             bar.update(task, completed=done, total=points, description=text)
             bar.start()
@@ -53,49 +57,65 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def _plane(angles: list[float]) -> str:
-    return "/".join(str(round(angle)) for angle in angles)
+def _labelled(lines: Sequence[tuple[str, str]]) -> str:
+    return "".join(f"{label:<13}{text}\n" for label, text in lines)
 
 
-def summary(solution: Solution, folder: Path) -> str:
-    s = solution
-    stations = {fit["station"] for fit in s.windows}
-    lines = {
-        "Magnitude": f"Mw {s.mw:.2f}   M0 {s.moment_nm:.3g} N m",
-        "Depth": f"{s.depth_km:g} km",
-        "Planes": f"{_plane(s.planes[0])} and {_plane(s.planes[1])}   (strike/dip/rake)",
-        "Lune": f"gamma {s.gamma_deg:z.1f}   delta {s.delta_deg:z.1f}   (degrees)",
-        "Shares": "   ".join(f"{name.upper()} {share:z.0f} %" for name, share in s.percent.items()),
-        "Tensor, N m": "  ".join(f"{name.title()} {x:.3g}" for name, x in s.tensor_nm.items()),
-        "Misfit": f"{s.misfit:.4f}   variance reduction {s.variance_reduction:.1f} %",
-        "By depth": "   ".join(f"{d['depth_km']:g} km {d['misfit']:.4f}" for d in s.depths),
-        "Data": f"{len(s.windows)} windows at {len(stations)} stations, {len(s.rejected)} left out",
-        "Search": "{points:,} points in {seconds:.1f} s on the {backend} backend".format(**s.scan),
-        "Written to": str(folder),
-    }
-    return "".join(f"{label:<13}{text}\n" for label, text in lines.items())
+def finish(solution: Solution, folder: Path, as_json: bool, no_figures: bool) -> None:
+    """Print a solution that is safe on disk, then write its report."""
+    text = _labelled([*summary_lines(solution), ("Written to", str(folder))])
+    print(solution.to_json() if as_json else text, end="", flush=True)
+    try:
+        report(folder, figures=not no_figures)
+    except GpuinvError as error:
+        logging.getLogger("gpuinv").warning("the report is not written: %s", error)
 
 
-def comparison(truth: dict[str, Any], solution: Solution) -> str:
-    tensor = np.array(truth["tensor_nm"])
-    sides = describe(tensor) | {"depth_km": truth["depth_km"]}, vars(solution)
-    rows = [("", "truth", "found")]
-    for label, key in (
-        ("Mw", "mw"),
-        ("Depth, km", "depth_km"),
-        ("Gamma", "gamma_deg"),
-        ("Delta", "delta_deg"),
-    ):
-        rows.append((label, f"{sides[0][key]:.2f}", f"{sides[1][key]:.2f}"))
-    rows.append(("Plane", _plane(sides[0]["planes"][0]), _plane(sides[1]["planes"][0])))
-    angle = kagan_angle_deg(tensor, list(solution.tensor_nm.values()))
-    table = "".join(f"{label:<13}{true:>12}{found:>12}\n" for label, true, found in rows)
-    return f"\n{table}Kagan angle between them: {angle:.1f} degrees\n"
+def full_summary(s: Solution) -> str:
+    lines = [("Event", f"{s.event['name']}, {s.event['time']}, by {s.method}"), *summary_lines(s)]
+    if len(s.depths) > 1:
+        lines.append(("By depth", ", ".join(f"{d['depth_km']:g} km {d['misfit']:.4f}" for d in s.depths)))
+    return _labelled(lines + _remarks(s.warnings, s.rejected))
 
 
-def diagnosis(report: dict[str, Any]) -> str:
-    lines = [f"{name:<25}{value}" for name, value in report["versions"].items()]
-    for entry in report["backends"]:
+def _remarks(warnings: list[str], rejected: list[dict[str, str]]) -> list[tuple[str, str]]:
+    return [("Warning", text) for text in warnings] + [("Left out", "{trace}: {reason}".format(**r)) for r in rejected]
+
+
+def comparison(compared: dict[str, Any], titles: tuple[str, str]) -> str:
+    sides, rows = (compared["first"], compared["second"]), [("", *titles)]
+    for label, key in (("Mw", "mw"), ("Depth, km", "depth_km"), ("Gamma", "gamma_deg"), ("Delta", "delta_deg")):
+        rows.append((label, *("-" if side[key] is None else f"{side[key]:z.2f}" for side in sides)))
+    rows += [(f"Plane {k + 1}", *(plane_text(side["planes"][k]) for side in sides)) for k in (0, 1)]
+    lines = [f"{row[0]:<13}{row[1]:>12}{row[2]:>12}" for row in rows]
+    lines.append("Kagan angle between them: {kagan_deg:.1f} degrees; tensor angle {tensor_angle_deg:.1f}".format(**compared))
+    if compared["distance_km"]:
+        lines.append(f"Epicentres {compared['distance_km']:.1f} km apart")
+    return "\n".join([*lines, ""])
+
+
+def overview_text(o: dict[str, Any]) -> str:
+    lines = [("Event", "{name}, {time}, {latitude:.4f}, {longitude:.4f}".format(**o["event"]))]
+    for name, spec in o["window_sets"].items():
+        text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, {length_s:g} s from {before_s:g} s before {phase}, shifts to {max_shift_s:g} s"
+        lines.append(("Windows", f"{name}: {text.format(**spec)}"))
+    for s in o["stations"]:
+        own = ", ".join(f"{name} {letters}" for name, letters in s["windows"].items()) or "first motions"
+        lines.append(("Station", f"{s['station']:<16}{s['distance_km']:7.1f} km {s['azimuth_deg']:4.0f}°   {own}"))
+    lune, turns = (" × ".join(map(str, o["grid"][key])) for key in ("lune", "orientations"))
+    lines += [
+        *_remarks(o["warnings"], o["rejected"]),
+        ("Data", f"{o['windows']} windows at {len(o['stations'])} stations"),
+        ("Depths, km", ", ".join(f"{depth:g}" for depth in o["depths_km"])),
+        ("Grid", f"{o['points']:,} points: lune {lune}, orientations {turns}, centroids {o['grid']['positions']:,}"),
+        ("A scan needs", f"about {o['memory_mb']:,.0f} MB of memory and {o['disk_mb']:,.1f} MB of disk; backend {o['backend']}"),
+    ]
+    return _labelled(lines)
+
+
+def diagnosis(found: dict[str, Any]) -> str:
+    lines = [f"{name:<25}{value}" for name, value in found["versions"].items()]
+    for entry in found["backends"]:
         lines += ["", entry["name"] + (f": {entry['note']}" if entry["note"] else "")]
         for trial in entry["trials"]:
             outcome = f"FAILED: {trial['failure']}"
@@ -103,5 +123,5 @@ def diagnosis(report: dict[str, Any]) -> str:
                 speed = trial["points_per_s"] / 1e6
                 outcome = f"ok   error {trial['error']:.0e}   {speed:8.3g} million points/s"
             lines.append(f"  {trial['kernel']:<23}{outcome}")
-    verdict = "Every kernel that ran agrees" if report["passed"] else "NOT every kernel agrees"
+    verdict = "Every kernel that ran agrees" if found["passed"] else "NOT every kernel agrees"
     return "\n".join([*lines, "", f"{verdict} with the float64 reference.", ""])

@@ -1,18 +1,24 @@
 """What a job would use and cost, without a search."""
 
+from dataclasses import replace
 from math import prod
+from pathlib import Path
 from typing import Any
 
 from gpuinv.backends.correlation import lags_of
+from gpuinv.backends import choose_backend
+from gpuinv.files import write_atomically
+from gpuinv.job.schema import Job
+from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.doubts import doubts_about_stations
 from gpuinv.methods.scan_output import streamed_variables
 from gpuinv.results.layout import lay_out
-from gpuinv.windows.prepare import Prepared
+from gpuinv.windows.prepare import Prepared, prepare
 
 _LIBRARIES_BYTES = 120e6
 
 
-def overview(prepared: Prepared) -> dict[str, Any]:
+def _overview(prepared: Prepared) -> dict[str, Any]:
     """Memory and disk are estimates for `scan`, without its figures."""
     job, windows = prepared.job, next(iter(prepared.windows.values()))
     grid, times = job.search.make_grid(), job.search.offset_shape[2]
@@ -22,6 +28,8 @@ def overview(prepared: Prepared) -> dict[str, Any]:
     # Each window's table, and its group's sum.
     tables = sum(2 * 6 * 8 * len(lags_of(window)) + 1000 for window in windows)
     streamed = lay_out({"/": streamed_variables(prepared)}, {}).size
+    memory = _LIBRARIES_BYTES + len(prepared.windows) * samples + positions * (tables + 150 * grid.nodes)
+    disk = streamed + depths * (samples + 72 * grid.nodes) + 200 * job.uncertainty.samples
     stations = []
     for station in prepared.stations:
         own: dict[str, str] = {}
@@ -36,9 +44,21 @@ def overview(prepared: Prepared) -> dict[str, Any]:
         "rejected": prepared.rejected,
         "warnings": prepared.warnings + doubts_about_stations(prepared),
         "grid": {"lune": grid.lune_shape, "orientations": grid.row_shape, "positions": positions},
+        "depths_km": job.search.depths_km,
         "points": grid.points * positions,
-        "memory_mb": (
-            _LIBRARIES_BYTES + len(prepared.windows) * samples + positions * (tables + 150 * grid.nodes)
-        ) / 1e6,
-        "disk_mb": (streamed + depths * (samples + 64 * grid.nodes) + 200 * job.uncertainty.samples) / 1e6,
-    }  # fmt: skip
+        "memory_mb": memory / 1e6,
+        "disk_mb": disk / 1e6,
+    }
+
+
+@one_blas_thread
+def check_job(job: Job, backend: str, threads: int | None, figure: Path | None) -> dict[str, Any]:
+    chosen, warnings = choose_backend(backend, threads, None, job.misfit.norm)
+    prepared = prepare(job, threads=threads)
+    if figure:
+        from gpuinv.figures.canvas import rendered, styled
+        from gpuinv.figures.waveforms import record_section
+
+        with styled():
+            write_atomically(figure, rendered(record_section(prepared), figure.suffix[1:]))
+    return _overview(replace(prepared, warnings=warnings + prepared.warnings)) | {"backend": chosen.name}

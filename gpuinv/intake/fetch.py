@@ -10,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 import obspy
-from obspy.core.event import Event, Magnitude, Origin
+from obspy.core.event import Magnitude, Origin
 
 from gpuinv.errors import GpuinvError, InputError
-from gpuinv.files import write_atomically
+from gpuinv.files import locked, write_atomically
 from gpuinv.greens.earth import KM_PER_DEGREE
-from gpuinv.intake.archives import Archive, Unreachable
-from gpuinv.results.store import locked
+from gpuinv.intake.archives import Archive, Service, Unreachable
+from gpuinv.formats.events import origin_of, read_origin
+from gpuinv.job.inputs import Event
+from gpuinv.job.load import checked
+from gpuinv.job.selection import Selection
 
 log = logging.getLogger("gpuinv")
 _STATE, _STATE_VERSION = "fetch.json", 1
@@ -25,23 +28,25 @@ _CODE = re.compile(r"[A-Za-z0-9_-]*")
 _SLOWEST_KM_S = 2.5
 
 
-@dataclass(frozen=True)
-class Selection:
-    """Codes may be lists with commas, and hold * and ?. A station's first band with data is taken."""
-
-    min_km: float = 0
-    max_km: float = 400
-    networks: str = "*"
-    stations: str = "*"
-    channels: str = "BH?,HH?"
-    before_s: float = 300
-    after_s: float | None = None
-
-
 def _written(thing: Any, kind: str) -> bytes:
     content = io.BytesIO()
     thing.write(content, format=kind)
     return content.getvalue()
+
+
+def find_origin(file: Path | None, event_id: str | None, service: Service, changes: dict[str, Any]) -> dict[str, Any]:
+    """A job's [event] keys, from a file or a service, and then from dotted `changes`."""
+    keys = read_origin(file) if file else {}
+    if event_id:
+        if not (found := service.event(event_id)):
+            raise InputError("the service has no such event", "Check it.", place=f"--event-id {event_id}")
+        keys |= origin_of(found[0])
+    keys |= {key.lower().removeprefix("event."): value for key, value in changes.items()}
+    origin = checked(Event, keys, file).model_dump(exclude_none=True, exclude={"file", "name"})
+    if absent := [key for key in ("time", "latitude", "longitude") if key not in origin]:
+        remedy = f"Give --event, --event-id, or --set event.{absent[0]}=VALUE."
+        raise InputError(f"the origin has no {absent[0]}", remedy, file)
+    return origin
 
 
 def quakeml(origin: dict[str, Any]) -> bytes:
@@ -50,7 +55,7 @@ def quakeml(origin: dict[str, Any]) -> bytes:
     place = {key: origin[key] for key in ("time", "latitude", "longitude")}
     found = Origin(resource_id="smi:local/origin", depth=depth and 1000 * depth, **place)
     sizes = [] if mw is None else [Magnitude(resource_id="smi:local/magnitude", mag=mw)]
-    event = Event(resource_id="smi:local/event", origins=[found], magnitudes=sizes)
+    event = obspy.core.event.Event(resource_id="smi:local/event", origins=[found], magnitudes=sizes)
     return _written(obspy.Catalog([event], resource_id="smi:local/catalog"), "QUAKEML")
 
 
@@ -119,7 +124,7 @@ def fetch_event(
     after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
     span = {"starttime": time - selection.before_s, "endtime": time + after}
     with locked(folder):
-        state = _state(folder, asdict(selection) | origin | {"time": str(time)})
+        state = _state(folder, selection.model_dump() | origin | {"time": str(time)})
 
         def save() -> None:
             write_atomically(folder / _STATE, json.dumps(state, indent=1))

@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -14,6 +14,8 @@ from pydantic_core import ErrorDetails
 from gpuinv.errors import InputError
 from gpuinv.formats.text import read_text
 from gpuinv.job.schema import Job
+
+Model = TypeVar("Model", bound=BaseModel)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -75,7 +77,7 @@ def _keys_beside(model: type[BaseModel], location: Iterable[Any]) -> list[str]:
     return [field.alias or name for name, field in model.model_fields.items()]
 
 
-def _explain(error: ErrorDetails, model: type[BaseModel], path: Path) -> InputError:
+def _explain(error: ErrorDetails, model: type[BaseModel], path: Path | None) -> InputError:
     location = [part for part in error["loc"] if part not in ("<list>", "<range>")]
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     if error["type"] == "extra_forbidden":
@@ -95,16 +97,21 @@ def _explain(error: ErrorDetails, model: type[BaseModel], path: Path) -> InputEr
     return InputError(problem[0].lower() + problem[1:], remedy, path, place)
 
 
+def checked(model: type[Model], tables: Any, path: Path | None) -> Model:
+    """Parsed TOML as a section, or an InputError that says what is wrong with it."""
+    try:
+        return model.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one; the misspelling is the cause.
+        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        raise _explain(first, model, path) from None
+
+
 def make_job(tables: dict[str, Any], path: Path, changes: Mapping[str, Any] | None = None) -> Job:
     """Check parsed TOML, after `changes` to it, as the job of the file `path`."""
     for dotted, value in (changes or {}).items():
         _assign(tables, dotted, value, path)
-    try:
-        return Job.model_validate(tables).located_at(path)
-    except ValidationError as error:
-        # A misspelt key also shows as a missing one; the misspelling is the cause.
-        first = min(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
-        raise _explain(first, Job, path) from None
+    return checked(Job, tables, path).located_at(path)
 
 
 def load_job(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Job:

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pydantic import Field, PrivateAttr, field_validator
 
 from gpuinv.errors import InputError
+from gpuinv.files import matching
 from gpuinv.job.base import Section
 from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet
 from gpuinv.job.methods import MisfitSpec, Neighbourhood, Uncertainty
@@ -66,16 +67,7 @@ class Job(Section):
         """The files that patterns name. A folder stands for the files in it."""
         found: dict[Path, None] = {}
         for pattern in patterns:
-            # Brackets are more often part of a name than of a pattern.
-            for form in (glob.escape(pattern), pattern.replace("[", "[[]"), pattern):
-                form = str(Path(form).expanduser()) if form.startswith("~/") else form
-                names = glob.glob(form, root_dir=self.folder, recursive=True)  # noqa: PTH207
-                paths = [self.folder / name for name in sorted(names)]
-                if len(paths) == 1 and paths[0].is_dir():
-                    paths = sorted(path for path in paths[0].iterdir() if path.name[0] != ".")
-                if paths := [path for path in paths if not path.is_dir()]:
-                    break
-            else:
+            if not (paths := matching(self.folder, pattern)):
                 remedy = f"Paths are relative to the job's folder, {self.folder.absolute()}."
                 raise self.error(place, f"no file matches {pattern!r}", remedy)
             found |= dict.fromkeys(paths)

@@ -13,6 +13,8 @@ from gpuinv.job.schema import Job
 from gpuinv.methods.doubts import doubts_about_rank, doubts_about_source, doubts_about_stations
 from gpuinv.methods.positions import Found
 from gpuinv.results.fits import overall_fit, polarity_fits, window_fits
+from gpuinv.results.layout import Content
+from gpuinv.results.store import windows_group
 from gpuinv.results.solution import Solution, describe
 from gpuinv.source.tensors import magnitude
 from gpuinv.windows.places import moved
@@ -114,3 +116,10 @@ def make_solution(
     if not misfit.windows:
         doubts.append("first motions say nothing of size: Mw is the event's")
     return replace(solution, warnings=doubts)
+
+
+def stored_windows(prepared: Prepared, by_depth: Sequence[Found]) -> Content:
+    """The group `windows` of a result: those of each depth's best position."""
+    pairs = ((found.position.place.depth_km, found.position.misfit.windows) for found in by_depth)
+    windows = {depth: prepared.shown(depth, own) for depth, own in pairs}
+    return windows_group(windows, prepared.job.search.source == "force")

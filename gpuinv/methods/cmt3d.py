@@ -20,7 +20,7 @@ from gpuinv.formats.text import read_text
 from gpuinv.job.load import make_job
 from gpuinv.job.schema import Job
 from gpuinv.methods import ellipsoid, gauss_newton
-from gpuinv.methods.answer import make_solution
+from gpuinv.methods.answer import stored_windows, make_solution
 from gpuinv.methods.gauss_newton import Stretch
 from gpuinv.methods.intervals import interval
 from gpuinv.methods.positions import Found, positions_at
@@ -167,7 +167,7 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
         "start_misfit": float(before),
         "condition_number": ellipsoid.condition_number(tables.gram, job.search.source),
     }
-    groups: dict[str, Content] = {"/": ({}, {}), "windows": store.windows_group({place.depth_km: windows})}
+    groups: dict[str, Content] = {"/": ({}, {}), "windows": stored_windows(prepared, [found])}
     uncertainty, warnings = None, ["the new depth is above the surface"] * bool(new[6] < 0)
     if job.uncertainty.enabled and job.uncertainty.bootstrap and len(prepared.stations) > 2:
         uncertainty, groups["posterior"] = _bootstrap(folder, shifts, tensor)

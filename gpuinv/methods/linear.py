@@ -13,7 +13,7 @@ from gpuinv.backends.tables import coefficients
 from gpuinv.backends.verify import check_misfits
 from gpuinv.job.schema import Job
 from gpuinv.methods import ellipsoid
-from gpuinv.methods.answer import best_found, make_solution, searched_offsets
+from gpuinv.methods.answer import stored_windows, best_found, make_solution, searched_offsets
 from gpuinv.methods.intervals import interval
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.polish import alternate, best_of
@@ -111,7 +111,7 @@ def _search(task: Task) -> Outcome:
     covariance = errors.covariance * errors.effective_data / max(count, 1e-3)
     shape = tuple(map(len, axes.values()))
     groups = {"/": _variables(axes, misfit.reshape(shape), tensors.reshape(*shape, 6), by_depth)}
-    groups["windows"] = store.windows_group({f.position.place.depth_km: f.position.misfit.windows for f in by_depth})
+    groups["windows"] = stored_windows(prepared, by_depth)
     uncertainty = None
     if (spec := job.uncertainty).enabled:
         # Each sample takes a centroid by its likelihood, then scatters about that one's tensor.

@@ -15,7 +15,7 @@ from gpuinv.job.base import Range, axis_values
 from gpuinv.job.inputs import TimeFunction
 from gpuinv.job.schema import Job
 from gpuinv.methods import voronoi
-from gpuinv.methods.answer import best_found, make_solution
+from gpuinv.methods.answer import stored_windows, best_found, make_solution
 from gpuinv.methods.batch_misfit import BatchMisfit
 from gpuinv.methods.doubts import at_edge
 from gpuinv.methods.intervals import source_intervals
@@ -181,7 +181,7 @@ def _search(task: Task) -> Outcome:
 
     details: dict[str, Any] = {"rise_s": rise, "effective_data": count}
     warnings = at_edge("rise time", rise, "s", np.linspace(*rises, 3))
-    groups = {"/": ({}, {}), "ensemble": _content(job, ensemble), "windows": store.windows_group({place.depth_km: windows})}
+    groups = {"/": ({}, {}), "ensemble": _content(job, ensemble), "windows": stored_windows(at_best, [found])}
     if held:
         details["isotropic"], groups["constrained"] = _isotropic(found, ensemble, held, count), _content(job, held)
     if spec.cutoff:

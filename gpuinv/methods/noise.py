@@ -24,10 +24,14 @@ Noise = Callable[[Window, int], Floats]
 
 @dataclass(frozen=True, eq=False)
 class Errors:
-    """`covariance` [6, 6] is in the coordinates and units of the tables."""
+    """`covariance` [6, 6] is in the coordinates and units of the tables.
+
+    `size_scatter` is the standard error of log size that the stations' disagreement implies.
+    """
 
     covariance: Floats
     effective_data: float
+    size_scatter: float
 
 
 def _without_shift(greens: Sequence[Floats], weights: Floats, m: Floats) -> list[Floats]:
@@ -83,14 +87,14 @@ def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: 
     # What the fit has absorbed is missing from the residuals.
     inflation = 1 / np.maximum(1 - (leverages + lags) / counts, 1 / _MOST_INFLATION)
     spread = np.tensordot(inflation**0 if noise else inflation, spreads, 1)
-    scatter = 0.0
+    scatter, of_size, energy = 0.0, 0.0, max(m @ tables.gram @ m, 1e-300)
     for own in scores.values():
         score, curvature = (np.sum(parts, axis=0) for parts in zip(*own, strict=True))
         kept = max(1 - np.sum(inverse * curvature) / len(free), 1 / _MOST_INFLATION)
         scatter += score @ inverse @ score / kept
+        of_size += (score @ m / energy) ** 2 / max(1 - m @ curvature @ m / energy, 1 / _MOST_INFLATION)
     expected = max(float(np.sum(inverse * spread)), 1e-300)
     excess = max(scatter / expected, 1)
     effective = leverages.sum() * max(tables.misfit(m[None])[0], 0) / (expected * excess)
-    return Errors(
-        excess * inverse @ spread @ inverse, float(np.clip(effective, 1, 2 * sum(counts)))
-    )
+    effective = float(np.clip(effective, 1, 2 * sum(counts)))
+    return Errors(excess * inverse @ spread @ inverse, effective, float(np.sqrt(of_size)))

@@ -111,7 +111,7 @@ class Layer:
         grid: Grid,
         likelihood: Likelihood | None,
     ) -> None:
-        self.searched, self.grid = searched, grid
+        self.searched, self.grid, self.likelihood = searched, grid, likelihood
         self.engines: list[Engine] = [backend.load(misfit, grid, likelihood) for misfit in searched]
         self.nodes = len(searched) * grid.nodes
         self.scales_nm = np.array([misfit.tables.scale_nm for misfit in searched])

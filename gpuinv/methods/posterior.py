@@ -6,6 +6,7 @@ offsets, and in the logarithm of the size.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -17,7 +18,7 @@ from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.job.schema import Job
 from gpuinv.methods.interpolation import stencil
-from gpuinv.methods.noise import estimate_errors
+from gpuinv.methods.noise import Errors, estimate_errors
 from gpuinv.methods.positions import Found, Position, scored_by
 from gpuinv.methods.sampling import resampled, sample
 from gpuinv.source.grids import Grid
@@ -27,14 +28,19 @@ _WRONG_PICKS = 0.1
 _MOST_OFFSETS = 48
 
 
+@lru_cache(maxsize=2)
+def _estimated(source: str, found: Found) -> Errors:
+    misfit = found.position.misfit
+    return estimate_errors(misfit.windows, misfit.tables, found.m, free_directions(source, found.m))
+
+
 def effective_data(job: Job, found: Found) -> float:
     misfit = found.position.misfit
     if job.uncertainty.effective_data is not None:
         return job.uncertainty.effective_data
     if not misfit.tables.groups or not found.m.any():
         return float(len(misfit.rays))
-    free = free_directions(job.search.source, found.m)
-    return estimate_errors(misfit.windows, misfit.tables, found.m, free).effective_data
+    return _estimated(job.search.source, found).effective_data
 
 
 def make_likelihood(job: Job, found: Found, worst: float, depths: int) -> Likelihood:
@@ -56,15 +62,24 @@ def make_likelihood(job: Job, found: Found, worst: float, depths: int) -> Likeli
     return Likelihood(float(power), best, floor, found.size_nm or misfit.tables.scale_nm, int(bits))
 
 
-def size_scatter(found: Found, likelihood: Likelihood) -> float:
-    """The standard deviation of log size, for one direction of the source."""
-    misfit = found.position.misfit
+def size_errors(job: Job, found: Found, likelihood: Likelihood) -> tuple[float, float]:
+    """The mean and standard deviation of log size about its best value, for one direction.
+
+    Each lag that is picked fits some noise, and so raises the size. Integrating over the lags
+    instead gives a factor of size^(−1/2) for each, which moves the mean back.
+    """
+    misfit, spec = found.position.misfit, job.uncertainty
     if not misfit.tables.groups:
-        return 0.0
+        return 0.0, 0.0
     count = likelihood.power * (2 if misfit.norm == "l2" else 1)
-    count = count / likelihood.floor if misfit.polarity_weight == 1 else count
+    count = effective_data(job, found) if misfit.polarity_weight == 1 else count
     residual = float(np.clip(misfit.tables.misfit(found.m[None])[0], _FLOOR, 0.999))
-    return float(min(np.sqrt(residual / ((1 - residual) * max(count, 1e-9))), 1.5))
+    deviation = float(min(np.sqrt(residual / ((1 - residual) * max(count, 1e-9))), 1.5))
+    lags = sum(len(group.lags_s) > 1 for group in misfit.tables.groups)
+    mean = -min(lags * deviation**2 / 2, deviation)
+    if spec.likelihood == "gaussian" and spec.effective_data is None and misfit.norm == "l2":
+        deviation = max(deviation, _estimated(job.search.source, found).size_scatter)
+    return mean, deviation
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from gpuinv.formats.tables import read_table
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
 from gpuinv.methods import ellipsoid
-from gpuinv.methods.answer import make_solution
+from gpuinv.methods.answer import stored_windows, make_solution
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
 from gpuinv.methods.run import Outcome, fingerprint, one_blas_thread, require_source, stored
@@ -100,7 +100,7 @@ def _assess(prepared: Prepared, tensor: Floats, snr: float, noise_m: float | Non
     details = ellipsoid.error_details(job, found, covariance) | {"noise_rms": levels}
     scan = {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"}
     solution = make_solution("resolution", prepared, [found], 0, uncertainty=uncertainty, details=details, scan=scan)
-    groups = {"/": ({}, {}), "windows": store.windows_group({place.depth_km: windows}), "posterior": posterior}
+    groups = {"/": ({}, {}), "windows": stored_windows(prepared, [found]), "posterior": posterior}
     return Outcome(solution, groups)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Backend
 from gpuinv.errors import InputError
-from gpuinv.files import write_atomically
+from gpuinv.files import locked, write_atomically
 from gpuinv.job.load import load_job
 from gpuinv.job.schema import Job
 from gpuinv.results import store
@@ -26,6 +27,8 @@ from gpuinv.windows.recordings import input_files
 
 log = logging.getLogger("gpuinv")
 JobLike = Job | str | PathLike[str]
+Overwrite = bool | Literal["other"]
+"""Whether to replace a finished result: "other" does so unless it is of the same job and input."""
 Progress = Callable[[int, int], None]
 
 GRID_KEYS = " ".join(f"search.{key}_deg" for key in ANGLES)
@@ -115,13 +118,20 @@ def fingerprint(words: str, files: Iterable[Path], arrays: Iterable[np.ndarray] 
     return digest.hexdigest()
 
 
+def _holds(result: Path, mark: str) -> bool:
+    try:
+        return store.read_attributes(result)["fingerprint"] == mark
+    except store.DamagedResult:
+        return False
+
+
 def stored(
-    folder: Path, mark: str, overwrite: bool, job_json: str, search: Callable[[], Outcome]
+    folder: Path, mark: str, overwrite: Overwrite, job_json: str, search: Callable[[], Outcome]
 ) -> Solution:
     """The folder's result with the fingerprint `mark`, searched for if it is not there yet."""
-    with store.locked(folder):
+    with locked(folder):
         result = folder / store.RESULT
-        if overwrite or not result.exists():
+        if not result.exists() or (overwrite and not (overwrite == "other" and _holds(result, mark))):
             outcome = search()
             solution = outcome.solution
             attributes = {
@@ -151,7 +161,7 @@ def run_prepared(
     prepared: Prepared,
     backend: Backend,
     folder: Path,
-    overwrite: bool,
+    overwrite: Overwrite,
     progress: Progress | None,
 ) -> Solution:
     job_json = prepared.job.model_dump_json()
@@ -176,7 +186,7 @@ def run(
     backend: str,
     threads: int | None,
     devices: Sequence[int] | None,
-    overwrite: bool,
+    overwrite: Overwrite,
     progress: Progress | None = None,
 ) -> Solution:
     job = as_job(job)

@@ -14,7 +14,7 @@ from gpuinv.backends.verify import check_engine
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
 from gpuinv.job.search import MOST_SCAN_NODES
-from gpuinv.methods.answer import best_found, make_solution
+from gpuinv.methods.answer import stored_windows, best_found, make_solution
 from gpuinv.methods.pilot import run_pilot
 from gpuinv.methods.positions import Layer, positions_by_depth
 from gpuinv.methods.posterior import effective_data, make_likelihood
@@ -61,11 +61,11 @@ def _check(job: Job) -> list[str]:
     return unused_keys(job, "scan", "search.rise_s misfit.noise_weighting")
 
 
-def _first_contact(layer: Layer, likelihood: Likelihood | None) -> None:
+def first_contact(layer: Layer) -> None:
     """Hold the backend to the reference before it is trusted with the whole grid."""
     if not isinstance(layer.engines[0], NumpyEngine):
         rows = np.unique(np.random.default_rng(0).integers(layer.grid.rows, size=_CHECKED_ROWS))
-        reference = NumpyEngine(layer.searched[0], layer.grid, likelihood)
+        reference = NumpyEngine(layer.searched[0], layer.grid, layer.likelihood)
         check_engine(layer.engines[0], reference, rows, _CHECKED_POINTS)
 
 
@@ -94,7 +94,7 @@ def _search(staff: Staff, task: Task) -> Outcome:
     if job.uncertainty.enabled:
         likelihood = make_likelihood(job, pilot.best, pilot.worst, len(positions))
     layers = [Layer(backend, searched, grid, likelihood) for searched in pilot.searched]
-    _first_contact(layers[0], likelihood)
+    first_contact(layers[0])
 
     stream, tally = _resume_or_start(task, layers)
     points = len(layers) * grid.rows * layers[0].nodes
@@ -112,9 +112,8 @@ def _search(staff: Staff, task: Task) -> Outcome:
     winners = [find_winners(positions[k], layer, tally, k, job) for k, layer in enumerate(layers)]
     by_depth = [one.best for one in winners]
     count = effective_data(job, best_found(job, by_depth))
-    windows = {found.position.place.depth_km: found.position.misfit.windows for found in by_depth}
     groups = {"/": all_variables(prepared, winners, tally)}
-    groups["windows"] = store.windows_group(windows, grid.source == "force")
+    groups["windows"] = stored_windows(prepared, by_depth)
     uncertainty = None
     if likelihood:
         assessment = assess(job, positions, backend, pilot, likelihood, tally, by_depth)
@@ -123,7 +122,7 @@ def _search(staff: Staff, task: Task) -> Outcome:
         "points": points,
         "evaluated": points,
         "seconds": tally.seconds,
-        "backend": backend.name,
+        "backend": workers.backend,
     }
     solution = make_solution(
         "scan", prepared, by_depth, count, uncertainty=uncertainty, scan=summary

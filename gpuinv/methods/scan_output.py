@@ -51,6 +51,8 @@ def all_variables(prepared: Prepared, winners: Sequence[Winners], tally: Tally) 
         f"best_{n}": Variable(("rank",), x[best]) for n, x in points.items() if n != "tensor"
     }
     variables["lune_misfit"] = Variable(_LUNE, np.reshape([w.nodes.misfit for w in winners], lune))
+    reductions = np.reshape([w.nodes.variance_reduction for w in winners], lune)
+    variables["lune_variance_reduction"] = Variable(_LUNE, reductions)
     variables["depth_misfit"] = Variable(_LUNE[:1], [w.best.misfit for w in winners])
     if "north_km" in axes:
         by_offset = tally.node_misfit.reshape(len(winners), *job.search.offset_shape, -1).min(

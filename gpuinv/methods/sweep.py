@@ -68,9 +68,13 @@ class Tally:
 
 @dataclass(frozen=True)
 class Workers:
-    """`submit(depth, first, last, volume)` starts a sweep of rows, and returns a future of it."""
+    """`submit(depth, first, last, volume)` starts a sweep of rows, and returns a future of it.
+
+    `backend` names what the workers run on.
+    """
 
     submit: Callable[[int, int, int, bool], Any]
+    backend: str
     count: int
     block_points: int
 
@@ -86,7 +90,7 @@ def threads(layers: Sequence[Layer], backend: Backend) -> Iterator[Workers]:
         return pool.submit(layers[depth].sweep, np.arange(first, last), volume)
 
     try:
-        yield Workers(submit, backend.workers, backend.block_points)
+        yield Workers(submit, backend.name, backend.workers, backend.block_points)
     finally:
         pool.shutdown(cancel_futures=True)
 

@@ -14,7 +14,7 @@ from gpuinv.job.schema import Job
 from gpuinv.methods.intervals import CURVE_ANGLES_DEG, interval, share_within, source_intervals
 from gpuinv.methods.pilot import Pilot
 from gpuinv.methods.positions import Found, Position
-from gpuinv.methods.posterior import Drawn, Sampler, effective_data, make_likelihood, size_scatter
+from gpuinv.methods.posterior import Drawn, Sampler, effective_data, make_likelihood, size_errors
 from gpuinv.methods.resampling import resample_stations
 from gpuinv.methods.sweep import Tally
 from gpuinv.results.layout import Content, Variable
@@ -52,7 +52,7 @@ def _shares(values: Floats, edges: Floats) -> Floats:
 
 
 def _grid_marginals(
-    tally: Tally, grid: Grid, depths: Floats, scatter: float
+    tally: Tally, grid: Grid, depths: Floats, scatter: tuple[float, float]
 ) -> tuple[Floats, Floats]:
     """The mass [depth, offset, node] that the kernels summed, and its marginal over the size bins."""
     widths = (
@@ -64,7 +64,7 @@ def _grid_marginals(
         tally.node_units.reshape(len(depths), -1, grid.nodes) * grid.volumes * widths[:, None, None]
     )
     steps = np.arange(1 - SIZE_BINS, SIZE_BINS) * np.log(2) / BINS_PER_DOUBLING
-    blur = np.exp(-0.5 * (steps / max(scatter, 1e-9)) ** 2)
+    blur = np.exp(-0.5 * ((steps - scatter[0]) / max(scatter[1], 1e-3)) ** 2)
     return mass, np.convolve(blur, widths @ tally.size_units, "valid")
 
 
@@ -139,7 +139,7 @@ def assess(
     valid = swept.log(tally.node_misfit.min()) < np.log(MOST) and tally.node_units.any()
     valid = valid and np.isclose(likelihood.power, swept.power, rtol=0.1)
     likelihood = swept if valid else likelihood
-    scatter = size_scatter(best, likelihood)
+    scatter = size_errors(job, best, likelihood)
     mass, by_size = _grid_marginals(tally, grid, depths, scatter)
 
     at_offsets = likelihood.log(tally.node_misfit.reshape(mass.shape).min(axis=(0, 2)))
@@ -147,9 +147,7 @@ def assess(
         positions, pilot.searched, backend, job, likelihood, np.exp(at_offsets - at_offsets.max())
     )
     drawn = sampler.draw(grid, spec.samples)
-    sizes = drawn.size_nm * np.exp(
-        scatter * np.random.default_rng(job.search.seed).normal(size=spec.samples)
-    )
+    sizes = drawn.size_nm * np.random.default_rng(job.search.seed + 1).lognormal(*scatter, spec.samples)
     sizes = np.clip(sizes, *np.sqrt(2) * moment_of_mw(job.search.mw)) if job.search.mw else sizes
     tensors = sizes[:, None] * grid.sources_at(drawn.angles) @ BASIS
 

@@ -21,11 +21,12 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Scored:
-    """Grid points: their offsets, indices and misfits [n], and their tensors [n, 6] in N m."""
+    """Grid points: offsets, indices, misfits and variance reductions [n]; tensors [n, 6] in N m."""
 
     offset: Ints
     index: Ints
     misfit: Floats
+    variance_reduction: Floats
     tensor: Floats
 
     def take(self, which: Ints) -> "Scored":
@@ -44,7 +45,11 @@ class Winners:
 def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Ints) -> Scored:
     m = layer.grid.sources(index)
     misfit, size = scored_by([position.misfit.best_fit for position in positions], offset, m)
-    return Scored(offset, index, misfit, (size * layer.scales_nm[offset])[:, None] * m @ BASIS)
+    squares = misfit
+    if not positions[0].misfit.is_plain:
+        of_l2 = [lambda x, own=p.misfit.tables: (own.misfit(x),) * 2 for p in positions]
+        squares = scored_by(of_l2, offset, m * size[:, None])[0]
+    return Scored(offset, index, misfit, 100 * (1 - squares), (size * layer.scales_nm[offset])[:, None] * m @ BASIS)
 
 
 def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:

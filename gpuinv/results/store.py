@@ -17,6 +17,7 @@ import numpy as np
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError, OutputError
 from gpuinv.files import load_arrays, save_arrays, writing
+from gpuinv.formats.text import read_text
 from gpuinv.results.layout import Content, Layout, Variable
 from gpuinv.results.solution import Solution
 from gpuinv.results.sources import DIRECTIONS
@@ -28,6 +29,10 @@ RESULT, PARTIAL, CHECKPOINT = "result.h5", "result.partial", "checkpoint.npz"
 SOLUTION, REPORT, FIGURES = "solution.json", "report.html", "figures"
 
 
+class DamagedResult(InputError):
+    """A file that is no result at all, as against one that is too new."""
+
+
 def read_attributes(path: Path) -> dict[str, Any]:
     """The root attributes of a finished result."""
     try:
@@ -35,17 +40,25 @@ def read_attributes(path: Path) -> dict[str, Any]:
             attributes = dict(file.attrs)
         version = attributes["format_version"]
     except (OSError, KeyError) as error:
-        remedy = "Check the path; to replace the file, scan with --overwrite."
-        raise InputError("this is not a whole gpuinv result", remedy, path) from error
+        remedy = "Check the path; to replace the file, run with --overwrite."
+        raise DamagedResult("this is not a whole gpuinv result", remedy, path) from error
     if version > FORMAT_VERSION:
         raise InputError(f"the format's version is {version}", "Upgrade gpuinv.", path)
     return attributes
 
 
 def read_solution(path: str | PathLike[str]) -> Solution:
-    """The Solution in a result.h5, or in the folder that holds one."""
+    """The Solution in a result.h5, a solution.json, or the folder that holds them."""
     path = Path(path)
-    return Solution.from_json(read_attributes(path / RESULT if path.is_dir() else path)["solution"])
+    if path.suffix != ".json" or path.is_dir():
+        return Solution.from_json(read_attributes(path / RESULT if path.is_dir() else path)["solution"])
+    try:
+        solution = Solution.from_json(read_text(path))
+    except (ValueError, TypeError) as error:
+        raise DamagedResult("this is not a whole solution.json", "Name the result's folder.", path) from error
+    if solution.format_version > FORMAT_VERSION:
+        raise InputError(f"the format's version is {solution.format_version}", "Upgrade gpuinv.", path)
+    return solution
 
 
 def windows_group(windows: Mapping[float, Sequence[Window]], force: bool = False) -> Content:
@@ -67,24 +80,6 @@ def windows_group(windows: Mapping[float, Sequence[Window]], force: bool = False
     variables["greens"] = Variable(("window", "element", "sample"), samples[:, 1:])
     axes = {"window": range(len(flat)), "element": elements, "sample": range(max(lengths))}
     return axes, variables
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Hold the folder for this process. The system lets go when the process dies."""
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("w")
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise OutputError(f"{folder}: another run is writing here. Wait for it.") from None
-        except OSError as error:
-            # Some cluster file systems have no locks at all.
-            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
-                raise
-        yield
 
 
 class Stream:

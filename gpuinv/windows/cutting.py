@@ -103,7 +103,7 @@ def arrivals_s(sensor: Sensor, greens: Fundamentals, depth_km: float) -> dict[st
 
 
 def empty_cuts(job: Job, name: str, sensor: Sensor, arrivals: dict[str, float]) -> Iterator[Cut]:
-    """The windows that have weight, with zeros for data. `job` has its defaults filled in."""
+    """The set's windows, weighted or not, with zeros for data. `job` has its defaults filled in."""
     spec, row = job.windows[name], sensor.row
     band, max_shift, is_p = spec.band_hz, spec.max_shift_s, spec.phase == "P"
     assert band and spec.length_s and spec.shift_groups
@@ -125,27 +125,27 @@ def empty_cuts(job: Job, name: str, sensor: Sensor, arrivals: dict[str, float]) 
         static = picked - arrivals["P"] if is_p else 0.0
         if row and not is_p:
             static = row.love_shift_s if component == "T" else row.rayleigh_shift_s
-        if weight := (row.body if is_p else row.surface).get(component, 0) if row else 1:
-            window = Window(
-                station=sensor.name,
-                set_name=name,
-                component=component,
-                group=group,
-                data=np.zeros(n),
-                greens=np.zeros((6, 0)),
-                dt=length / (n - 1),
-                max_shift_s=max_shift,
-                lag_step_s=max_shift / lags if lags else dt / _LAGS_PER_SAMPLE,
-                weight=float(weight),
-                set_weight=spec.weight,
-                start_s=float(start),
-                static_s=float(static),
-                distance_km=sensor.distance_km,
-                azimuth_deg=sensor.azimuth_deg,
-                scale=(max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power,
-                taper=spec.taper,
-            )
-            yield Cut(window, spec, span)
+        weight = (row.body if is_p else row.surface).get(component, 0) if row else 1
+        window = Window(
+            station=sensor.name,
+            set_name=name,
+            component=component,
+            group=group,
+            data=np.zeros(n),
+            greens=np.zeros((6, 0)),
+            dt=length / (n - 1),
+            max_shift_s=max_shift,
+            lag_step_s=max_shift / lags if lags else dt / _LAGS_PER_SAMPLE,
+            weight=float(weight),
+            set_weight=spec.weight,
+            start_s=float(start),
+            static_s=float(static),
+            distance_km=sensor.distance_km,
+            azimuth_deg=sensor.azimuth_deg,
+            scale=(max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power,
+            taper=spec.taper,
+        )
+        yield Cut(window, spec, span)
 
 
 def with_data(job: Job, cut: Cut, sensor: Sensor, p_time_s: float | None) -> Cut | Missed:

@@ -1,7 +1,7 @@
 """From a job to its windows and first motions at every trial centroid."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,7 +34,8 @@ class Prepared:
     """The job with its defaults filled in, and the same windows and first motions at each place.
 
     `stations` has the name, coordinates, distance, azimuth, arrival times and take-off angles of
-    each that is used, at the depth nearest to the event's.
+    each that is used, at the depth nearest to the event's. `unused` has, by depth, those stations'
+    windows that are not fitted.
     """
 
     job: Job
@@ -43,6 +44,12 @@ class Prepared:
     stations: list[dict[str, Any]]
     warnings: list[str]
     rejected: list[dict[str, str]]
+    unused: dict[float, list[Window]] = field(default_factory=dict)
+
+    def shown(self, depth_km: float, windows: Sequence[Window]) -> list[Window]:
+        """`windows`, and those of the nearest depth that are not fitted, for the figures."""
+        nearest = min(self.unused, key=lambda depth: abs(depth - depth_km), default=depth_km)
+        return [*windows, *self.unused.get(nearest, ())]
 
 
 def station_entry(sensor: Sensor, arrivals: dict[str, float], takeoffs: dict[str, float] | None) -> dict[str, Any]:
@@ -112,7 +119,8 @@ class _Cutter:
             p_time = (sensor.row and sensor.row.p_time_s) or arrivals["P"]
             made = with_data(self.job, empty, sensor, None if last else p_time)
             if isinstance(made, Missed):
-                self.findings.rejected.setdefault(made.trace, made.reason)
+                if wanted.weight:
+                    self.findings.rejected.setdefault(made.trace, made.reason)
                 continue
             if last:
                 made = replace(made, window=replace(made.window, noise=last.window.noise))
@@ -162,12 +170,13 @@ class _Cutter:
         )
         cuts = [self._cuts(sensor, greens, depth_km) for sensor, greens in pairs]
         made: dict[Place, tuple[list[Window], list[Polarity]]] = {}
+        home = min(routes, key=lambda place: np.hypot(place.north_km, place.east_km))
         for place, ways in routes.items():
             windows, polarities = made[place] = [], []
             each = zip(sensors, cuts, elsewhere.get(place, at_epicentre), ways, strict=True)
             for sensor, own, greens, (route, turn) in each:
                 given = greens, route, depth_km
-                windows += [with_synthetic(job, cut, *given, self.source, turn) for cut in own]
+                windows += [with_synthetic(job, cut, *given, self.source, turn) for cut in own if cut.window.weight or place == home]
                 polarities += self._polarities(sensor, *given)
         return made
 
@@ -178,7 +187,7 @@ def _cut_all(
     cutter = _Cutter(job, sensors, provider, findings)
     made = {place: both for depth in depths for place, both in cutter.at_depth(depth).items()}
     # Misfits compare across places only if all have the same windows.
-    common = set.intersection(*({_key(w) for w in windows} for windows, _ in made.values()))
+    common = set.intersection(*({_key(w) for w in windows if w.weight} for windows, _ in made.values()))
     usual = np.median(depths) if job.event.depth_km is None else job.event.depth_km
     middle = min(made, key=lambda p: np.linalg.norm([p.depth_km - usual, p.north_km, p.east_km]))
     judged = [window for window in made[middle][0] if _key(window) in common]
@@ -202,6 +211,10 @@ def _cut_all(
     }
     used |= {polarity.station for polarity in motions[middle]}
     stations = [station_entry(s, *cutter.rays[s.name, middle.depth_km]) for s in sensors if s.name in used]
+    unused: dict[float, list[Window]] = {}
+    for place in sorted(made, key=lambda place: np.hypot(place.north_km, place.east_km)):
+        left = (w for w in made[place][0] if w.station in used and _key(w) not in common)
+        unused.setdefault(place.depth_km, [replace(window, weight=0.0) for window in left])
     return Prepared(
         job,
         {place: tuple(w for w in both[0] if _key(w) in common) for place, both in made.items()},
@@ -209,6 +222,7 @@ def _cut_all(
         stations,
         list(dict.fromkeys(findings.warnings)),
         [{"trace": trace, "reason": reason} for trace, reason in findings.rejected.items()],
+        unused,
     )
 
 

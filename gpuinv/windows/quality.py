@@ -10,6 +10,7 @@ from gpuinv.windows.sensors import Findings, Sensor
 from gpuinv.windows.types import Window
 
 _LEAST_STATIONS = 3
+_ORDINARY_NOISE = 2.5  # times that of the quieter windows
 _HARMLESS_NOISE = 0.4  # of the usual signal: a quiet trace near a node is good data
 
 
@@ -58,11 +59,23 @@ def _out_of_line(windows: Sequence[Window], limit: float) -> Iterator[tuple[Wind
 
 
 def _noisy(windows: Sequence[Window], least: float) -> Iterator[tuple[Window, str]]:
+    """Faint windows that are also noisier than the rest, or that belong to a set of mere noise.
+
+    To drop a faint window whose noise is ordinary would keep the lucky ones, and inflate Mw.
+    """
     for of_set in _by(windows, "set_name"):
-        usual = np.median([window.signal_rms for window in of_set])
-        for w in of_set:
-            if w.signal_rms < least * w.noise_rms and w.noise_rms > _HARMLESS_NOISE * usual:
-                ratio = w.signal_rms / w.noise_rms
+        if not (known := [window for window in of_set if window.noise_rms]):
+            continue
+        ratios = np.array([window.signal_rms / window.noise_rms for window in known])
+        harmless = max(
+            _HARMLESS_NOISE * np.median([window.signal_rms for window in of_set]),
+            _ORDINARY_NOISE * np.quantile([window.noise_rms for window in known], 0.3),
+        )
+        mere_noise = np.quantile(ratios, 0.75) < least
+        for w, ratio in zip(known, ratios, strict=True):
+            if mere_noise and len(known) == len(of_set):
+                yield w, f"the {w.set_name} windows' signal-to-noise ratio is mostly under {least:g}"
+            elif ratio < least and w.noise_rms > harmless:
                 yield w, f"its {w.set_name} window has a signal-to-noise ratio of {ratio:.1f}"
 
 

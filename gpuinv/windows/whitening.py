@@ -41,5 +41,6 @@ def whitened(prepared: Prepared) -> Prepared:
     return replace(
         prepared,
         job=job.changed("misfit", normalise="all"),
+        unused={},
         windows={place: tuple(map(white, own, gains)) for place, own in prepared.windows.items()},
     )

@@ -1,0 +1,144 @@
+"""The inversions."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import gpuinv
+from gpuinv.cli import options as o
+from gpuinv.errors import InputError
+
+
+@o.app.command()
+def scan(
+    job: o.JobFile,
+    out: o.Out = o.OUT,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    backend: o.Backend = "auto",
+    devices: o.Devices = None,
+    scheduler: o.Scheduler = None,
+    json: o.Json = False,
+    no_figures: o.NoFigures = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Search a grid of sources for the best fit. Run it again to resume."""
+    from gpuinv.cli.display import finish, progress_bar
+
+    loaded = o.loaded(job, settings)
+    with progress_bar() as progress:
+        if scheduler:
+            from gpuinv.catalog.shards import sharded_scan
+
+            solution = sharded_scan(loaded, out, scheduler, backend, threads, devices, overwrite, progress)
+        else:
+            solution = gpuinv.scan(loaded, out, backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress)
+    finish(solution, out, json, no_figures)
+
+
+def _add(method: str, description: str) -> None:
+    @o.app.command(method, help=description)
+    def command(
+        job: o.JobFile,
+        out: o.Out = o.OUT,
+        settings: o.Settings = None,
+        threads: o.Threads = None,
+        backend: o.Backend = "auto",
+        devices: o.Devices = None,
+        json: o.Json = False,
+        no_figures: o.NoFigures = False,
+        overwrite: o.Overwrite = False,
+    ) -> None:
+        from gpuinv.cli.display import finish, progress_bar
+
+        loaded, invert = o.loaded(job, settings), getattr(gpuinv, method)
+        with progress_bar() as progress:
+            solution = invert(loaded, out, backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress)
+        finish(solution, out, json, no_figures)
+
+
+_add("linear", "Least squares for the tensor, with a grid of centroids.")
+_add("na", "Depth, rise time and mechanism by the neighbourhood algorithm.")
+
+
+@o.app.command()
+def cmt3d(
+    parameters: Annotated[Path, typer.Argument(metavar="INVERSION.PAR", help="CMT3D's parameter file.")],
+    out: o.Out = o.OUT,
+    scan: Annotated[bool, typer.Option("--scan", help="Scan the lune on these derivatives and windows.")] = False,
+    perturb: Annotated[bool, typer.Option("--perturb", help="Only write the CMTSOLUTIONs to simulate.")] = False,
+    synthetics: Annotated[bool, typer.Option("--synthetics", help="Write linearised synthetics.")] = False,
+    max_shift_s: Annotated[float, typer.Option(help="Largest station correction.")] = 6,
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    backend: o.Backend = "auto",
+    devices: o.Devices = None,
+    json: o.Json = False,
+    no_figures: o.NoFigures = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Run a CMT3D folder: 3-D derivatives in FLEXWIN windows."""
+    from gpuinv.cli.display import finish, progress_bar
+    from gpuinv.job.load import parse_settings
+    from gpuinv.methods.cmt3d import write_perturbed
+
+    if perturb:
+        print(*write_perturbed(parameters, out), sep="\n")
+        return
+    with progress_bar() as progress:
+        solution = gpuinv.cmt3d(
+            parameters, out, scan=scan, changes=parse_settings(settings or ()), max_shift_s=max_shift_s, synthetics=synthetics,
+            backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress,
+        )
+    finish(solution, out, json, no_figures)
+
+
+@o.app.command()
+def resolution(
+    job: o.JobFile,
+    mechanism: Annotated[str, typer.Option(metavar="STRIKE/DIP/RAKE", help="The source to resolve.")] = "30/60/45",
+    snr: Annotated[float, typer.Option(help="Signal-to-noise ratio of the median window.")] = 5,
+    noise: Annotated[float | None, typer.Option(help="The noise's rms in the band, in SI units, in place of --snr.")] = None,
+    out: o.Out = o.OUT,
+    settings: o.Settings = None,
+    json: o.Json = False,
+    no_figures: o.NoFigures = False,
+    overwrite: o.Overwrite = False,
+) -> None:
+    """Condition number and errors of a planned network, with no recordings."""
+    from gpuinv.cli.display import finish
+    from gpuinv.methods.resolution import resolution
+    from gpuinv.results.comparison import parse_plane
+
+    if not (plane := parse_plane(mechanism)):
+        raise InputError("this is not a fault plane", "Write it as 30/60/45.", place=f"--mechanism {mechanism}")
+    finish(resolution(o.loaded(job, settings), out, plane, snr, noise, overwrite), out, json, no_figures)
+
+
+@o.app.command()
+def evaluate(
+    job: o.JobFile,
+    tensors: Annotated[Path, typer.Argument(help="CSV with columns mrr … mtp, in N m.")],
+    settings: o.Settings = None,
+    threads: o.Threads = None,
+    backend: o.Backend = "auto",
+) -> None:
+    """Print a CSV's rows with each tensor's misfit at the job's first depth.
+
+    The misfit is exact: float64 on every lag, whatever --backend and --threads say.
+    """
+    import numpy as np
+
+    from gpuinv.backends import choose_backend
+    from gpuinv.formats.tables import format_table, read_table
+    from gpuinv.source.tensors import ELEMENTS
+
+    if backend != "auto":
+        choose_backend(backend)
+    loaded, table = o.loaded(job, settings), read_table(tensors)
+    misfits = gpuinv.evaluate(loaded, np.column_stack([table.numbers(name) for name in ELEMENTS]))
+    kept = [k for k in range(len(table.header)) if k not in table.columns_named("misfit")]
+    rows = zip([table.header, *table.rows], ["misfit", *misfits.tolist()], strict=True)
+    sys.stdout.write(format_table([*(row[k] for k in kept), last] for row, last in rows))

@@ -1,0 +1,1 @@
+"""Figures and the report, drawn from a stored result alone."""

@@ -1,0 +1,80 @@
+"""report.html: one file to judge a solution by."""
+
+import logging
+import re
+from os import PathLike
+from pathlib import Path
+
+from gpuinv.figures.html import Markup, image, page, table, tag
+from gpuinv.files import write_atomically
+from gpuinv.results import store
+from gpuinv.results.reading import Result
+from gpuinv.results.solution import Solution
+from gpuinv.results.summary import interval_texts, summary_lines
+
+log = logging.getLogger("gpuinv")
+
+
+def _figures(result: Result, failures: list[str]) -> list[Markup]:
+    from gpuinv.figures import gallery
+
+    folder, parts = result.path.parent / store.FIGURES, []
+    for old in folder.glob("*.png"):
+        if re.sub(r"-\d+$", "", old.stem) in gallery.FIGURES:
+            old.unlink()
+    for name in gallery.usual(result):
+        try:
+            pages = dict(gallery.draw(result, name))
+            for file_name, content in pages.items():
+                write_atomically(folder / file_name, content)
+        except Exception as error:
+            failures.append(f"the figure {name} failed: {error}")
+            continue
+        title = gallery.FIGURES[name].title
+        images = (image(content, title) for content in pages.values())
+        parts += [tag("h2", title), tag("div", *images, class_="wide" if name == "waveforms" else "")]
+    return parts
+
+
+def _tables(s: Solution) -> list[Markup]:
+    parts, uncertainty = [], s.uncertainty or {}
+    if "bootstrap" in uncertainty:
+        own, other = (interval_texts(uncertainty[key]) for key in ("intervals", "bootstrap"))
+        rows = [(name, text, other.get(name)) for name, text in own.items()]
+        parts += [tag("h2", f"{100 * uncertainty['level']:g} % intervals"), table(("", "Posterior", "Station bootstrap"), rows)]
+    if s.rejected:
+        parts += [tag("h2", "Traces left out"), table(("Trace", "Reason"), (r.values() for r in s.rejected))]
+    turns = {entry["station"]: f"{entry['angle_deg']:.1f}°" for entry in uncertainty.get("jackknife", ())}
+    stations = []
+    for station in s.stations:
+        fits = [fit for fit in s.windows if fit["station"] == station["station"]]
+        share = f"{100 * sum(fit['misfit'] for fit in fits) / (s.misfit or 1):.1f} %"
+        place = f"{station['distance_km']:.1f} km", f"{station['azimuth_deg']:.0f}°"
+        stations.append((station["station"], *place, len(fits), share, *([turns.get(station["station"])] if turns else ())))
+    header = "Station", "Distance", "Azimuth", "Windows", "Share of misfit", "Turn without it"
+    return [*parts, tag("h2", "Stations"), table(header[: 5 + bool(turns)], stations)]
+
+
+def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
+    """Write report.html, and its figures as PNG files, beside a stored result.
+
+    A figure that fails is a warning, in the report and in the logger "gpuinv".
+    """
+    opened, failures = Result(result), []
+    s, drawn = opened.solution, []
+    try:
+        drawn = _figures(opened, failures) if figures else []
+    except Exception as error:
+        failures.append(f"no figure could be drawn: {error}")
+    for failure in failures:
+        log.warning(failure)
+    origin = "{time}, {latitude:.4f}, {longitude:.4f}".format(**s.event)
+    parts = [
+        tag("p", f"Origin {origin}. Method {s.method}, gpuinv {opened.version}."),
+        tag("dl", *(x for label, text in summary_lines(s) for x in (tag("dt", label), tag("dd", text)))),
+    ]
+    if warnings := s.warnings + failures:
+        parts += [tag("h2", "Warnings"), tag("ul", *(tag("li", text) for text in warnings))]
+    path = opened.path.with_name(store.REPORT)
+    write_atomically(path, page(s.event["name"], *parts, *drawn, *_tables(s)))
+    return path

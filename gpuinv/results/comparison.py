@@ -1,0 +1,83 @@
+"""How far apart two sources are."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from obspy.geodetics import gps2dist_azimuth
+
+from gpuinv.arrays import Floats
+from gpuinv.errors import InputError
+from gpuinv.formats.events import read_catalog
+from gpuinv.results.solution import Solution, describe, source_values
+from gpuinv.results.store import read_solution
+from gpuinv.source.lune import unit_tensor
+from gpuinv.source.tensors import ELEMENTS, kagan_angle_deg, tensor_angle_deg
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A fault plane alone has no size and no place."""
+
+    tensor: Floats
+    has_size: bool = True
+    depth_km: float | None = None
+    epicentre: tuple[float, float] | None = None
+
+
+def of_solution(s: Solution) -> Source:
+    if s.force:
+        raise InputError("this solution is a force", "Compare moment tensors.")
+    return Source(source_values(s), True, s.depth_km, (s.centroid["latitude"], s.centroid["longitude"]))
+
+
+def _of_catalogue(path: Path) -> Source:
+    events = read_catalog(path)
+    if len(events) != 1:
+        raise InputError(f"the file holds {len(events)} events", "Give a file with one.", path)
+    mechanism = events[0].preferred_focal_mechanism() or next(iter(events[0].focal_mechanisms), None)
+    origin = events[0].preferred_origin() or next(iter(events[0].origins), None)
+    place = (origin.depth and origin.depth / 1000, (origin.latitude, origin.longitude)) if origin else ()
+    if mechanism and mechanism.moment_tensor and (tensor := mechanism.moment_tensor.tensor):
+        values = np.array([tensor[f"m_{name[1:]}"] for name in ELEMENTS], float)
+        if np.isfinite(values).all() and values.any():
+            return Source(values, True, *place)
+    if mechanism and mechanism.nodal_planes and (plane := mechanism.nodal_planes.nodal_plane_1):
+        return Source(unit_tensor(0, 0, plane.strike, plane.dip, plane.rake), False, *place)
+    raise InputError("the event has no tensor and no fault plane", "Give one that has.", path)
+
+
+def parse_plane(text: str) -> tuple[float, float, float] | None:
+    found = re.fullmatch(r"[/,]".join([r"\s*([+-]?\d{1,3}(?:\.\d*)?)\s*"] * 3), text)
+    return (float(found[1]), float(found[2]), float(found[3])) if found else None
+
+
+def read_source(name: str) -> Source:
+    """A result, a QuakeML, CMTSOLUTION or NDK file, or STRIKE/DIP/RAKE."""
+    path = Path(name)
+    if not path.exists() and (plane := parse_plane(name)):
+        return Source(unit_tensor(0, 0, *plane), False)
+    if path.is_dir() or path.suffix in (".h5", ".json"):
+        return of_solution(read_solution(path))
+    return _of_catalogue(path)
+
+
+def compare(first: Source, second: Source) -> dict[str, Any]:
+    """Both sides, and the second less the first where both have a value."""
+    sides = []
+    for source in (first, second):
+        own = describe(source.tensor) | {"depth_km": source.depth_km}
+        side = {key: own[key] for key in ("mw", "depth_km", "gamma_deg", "delta_deg", "planes")}
+        sides.append(side | ({} if source.has_size else {"mw": None}))
+    keys = [key for key in sides[0] if key != "planes" and None not in (sides[0][key], sides[1][key])]
+    places = first.epicentre, second.epicentre
+    return {
+        "first": sides[0],
+        "second": sides[1],
+        "difference": {key: sides[1][key] - sides[0][key] for key in keys},
+        "kagan_deg": float(kagan_angle_deg(first.tensor, second.tensor)),
+        "tensor_angle_deg": float(tensor_angle_deg(first.tensor, second.tensor)),
+        "distance_km": gps2dist_azimuth(*places[0], *places[1])[0] / 1000 if places[0] and places[1] else None,
+    }

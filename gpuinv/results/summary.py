@@ -1,0 +1,106 @@
+"""A Solution in words, for the terminal and the report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from gpuinv.results.solution import Solution
+
+_INTERVALS = {
+    "mw": ("Mw", ".2f", ""),
+    "force_n": ("force", ".3g", " N"),
+    "depth_km": ("depth", ".1f", " km"),
+    "north_km": ("north", ".1f", " km"),
+    "east_km": ("east", ".1f", " km"),
+    "latitude": ("latitude", ".3f", "°"),
+    "longitude": ("longitude", ".3f", "°"),
+    "time_s": ("time", ".2f", " s"),
+    "rise_s": ("rise time", ".2f", " s"),
+    "half_duration_s": ("half duration", ".2f", " s"),
+    "gamma_deg": ("gamma", ".0f", "°"),
+    "delta_deg": ("delta", ".0f", "°"),
+    "strike_deg": ("strike", ".0f", "°"),
+    "dip_deg": ("dip", ".0f", "°"),
+    "rake_deg": ("rake", ".0f", "°"),
+}
+_SOURCES = {"dc": "double couple", "deviatoric": "deviatoric", "full": "full"}
+Lines = Iterator[tuple[str, str]]
+
+
+def plane_text(angles: list[float]) -> str:
+    return "/".join(str(round(angle)) for angle in angles)
+
+
+def interval_texts(intervals: dict[str, list[float]]) -> dict[str, str]:
+    """Those that have a width, by label."""
+    texts = {}
+    for key, (label, form, unit) in _INTERVALS.items():
+        if key in intervals and intervals[key][1] - intervals[key][0] > 1e-6:
+            texts[label] = " to ".join(f"{x:z{form}}" for x in intervals[key]) + unit
+    for key, label in (("kagan_deg", "orientation"), ("direction_deg", "direction")):
+        if key in intervals:
+            texts[label] = f"within {intervals[key][1]:.0f}°"
+    return texts
+
+
+def _spans(label: str, intervals: dict[str, list[float]]) -> Lines:
+    texts = [f"{name} {text}" for name, text in interval_texts(intervals).items()]
+    for k in range(0, len(texts), 3):
+        yield label * (not k), ", ".join(texts[k : k + 3])
+
+
+def _source(s: Solution) -> Lines:
+    if s.force:
+        yield "Force", "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(**s.force)
+    else:
+        yield "Magnitude", f"Mw {s.mw:.2f}, M0 {s.moment_nm:.3g} N m"
+    parabola = s.depth_parabola
+    yield "Depth", f"{s.depth_km:.4g} km" + (f"; the parabola gives {parabola['depth_km']:.1f} km" if parabola else "")
+    if any(s.centroid[key] for key in ("north_km", "east_km", "time_s")):
+        yield "Centroid", "{latitude:.4f}, {longitude:.4f}: {north_km:z.1f} km north, {east_km:z.1f} km east, {time_s:+.2f} s".format(**s.centroid)
+    if s.planes and s.percent and s.tensor_nm:
+        yield "Planes", f"{plane_text(s.planes[0])} and {plane_text(s.planes[1])} (strike/dip/rake)"
+        yield "Lune", f"gamma {s.gamma_deg:z.1f}°, delta {s.delta_deg:z.1f}°"
+        yield "Shares", ", ".join(f"{name.upper()} {share:z.0f} %" for name, share in s.percent.items())
+        yield "Tensor, N m", ", ".join(f"{name.title()} {x:.3g}" for name, x in s.tensor_nm.items())
+
+
+def _doubt(uncertainty: dict[str, Any]) -> Lines:
+    yield from _spans(f"{100 * uncertainty['level']:g} % range", uncertainty["intervals"])
+    if evidence := uncertainty.get("evidence"):
+        chances = ", ".join(f"{_SOURCES[k]} {100 * p:.0f} %" for k, p in evidence["probability"].items())
+        yield "Evidence", chances + "; the double couple is rejected" * evidence["double_couple_rejected"]
+    if jackknife := uncertainty.get("jackknife"):
+        yield "Jackknife", "without {station} the source turns most, by {angle_deg:.0f}°".format(**jackknife[0])
+
+
+def _details(details: dict[str, Any]) -> Lines:
+    if details.get("condition_number"):
+        yield "Condition", f"{details['condition_number']:.1f}"
+    if "rise_s" in details:
+        yield "Rise time", f"{details['rise_s']:.2f} s"
+    if "start_misfit" in details:
+        yield "Start", f"misfit {details['start_misfit']:.4f}; {details['parameters']} parameters were solved for"
+    if test := details.get("isotropic"):
+        verdict = "significant" if test["significant"] else "not significant"
+        misfits = "misfit {misfit:.4f} with it, {misfit_without:.4f} without".format(**test)
+        yield "Isotropic", f"{verdict}: {misfits}" if test["resolved"] else "these data leave this part free"
+    if region := details.get("acceptable"):
+        yield "Acceptable", "{models} models with misfit up to {cutoff:g}".format(**region)
+        yield from _spans("", region.get("ranges", {}))
+
+
+def summary_lines(s: Solution) -> list[tuple[str, str]]:
+    """Labels and texts; a line with no label goes on from the one above."""
+    lines = list(_source(s))
+    if s.method != "resolution":
+        reduction = "" if s.variance_reduction is None else f", variance reduction {s.variance_reduction:.1f} %"
+        lines.append(("Misfit", f"{s.misfit:.4f}{reduction}"))
+    if s.polarities:
+        lines.append(("Polarities", f"{sum(p['agrees'] for p in s.polarities)} of {len(s.polarities)} agree"))
+    lines += [*(_doubt(s.uncertainty) if s.uncertainty else ()), *_details(s.details)]
+    stations = f"{len(s.stations)} station{'s' * (len(s.stations) != 1)}"
+    lines.append(("Data", f"{len(s.windows)} windows at {stations}; {len(s.rejected)} traces left out"))
+    if s.scan["points"] > 1:
+        pruned = f" ({s.scan['evaluated']:,} evaluated)" * (s.scan["evaluated"] < s.scan["points"])
+        lines.append(("Search", f"{s.scan['points']:,} points{pruned} in {s.scan['seconds']:.1f} s on the {s.scan['backend']} backend"))
+    return lines
