@@ -6,17 +6,29 @@ from typing import TYPE_CHECKING, Any
 from gpuinv.errors import GpuinvError, InputError
 
 if TYPE_CHECKING:
-    from gpuinv.job.load import load_job
-    from gpuinv.methods.evaluate import evaluate
     from gpuinv.figures.report import report
+    from gpuinv.job.load import load_job
     from gpuinv.methods.cmt3d import cmt3d
+    from gpuinv.methods.evaluate import evaluate
     from gpuinv.methods.linear import linear
     from gpuinv.methods.na import na
     from gpuinv.methods.scan import scan
     from gpuinv.results.solution import Solution
     from gpuinv.results.store import read_solution
 
-__all__ = ["GpuinvError", "InputError", "Solution", "cmt3d", "evaluate", "linear", "load_job", "na", "read_solution", "report", "scan"]
+__all__ = [
+    "GpuinvError",
+    "InputError",
+    "Solution",
+    "cmt3d",
+    "evaluate",
+    "linear",
+    "load_job",
+    "na",
+    "read_solution",
+    "report",
+    "scan",
+]
 
 # Imported on first use, so that `gpuinv --help` starts without the scientific libraries.
 _HOMES = {

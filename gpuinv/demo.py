@@ -30,4 +30,6 @@ def run_demo(
     for path, content in files.items():
         write_atomically(path, content)
     found = scan(folder / "scan.toml", folder / "result", overwrite=overwrite, progress=progress)
-    return found, compare(Source(np.array(truth["tensor_nm"]), True, truth["depth_km"]), of_solution(found))
+    return found, compare(
+        Source(np.array(truth["tensor_nm"]), True, truth["depth_km"]), of_solution(found)
+    )

@@ -4,19 +4,13 @@ import errno
 import fcntl
 import glob
 import hashlib
-import io
-import re
 import os
+import re
 import uuid
-import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from gpuinv.arrays import Floats
 from gpuinv.errors import OutputError
 
 
@@ -40,27 +34,14 @@ def write_atomically(path: Path, content: bytes | str) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("wb") as file:
-                file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                file.write(
+                    content.encode(errors="replace") if isinstance(content, str) else content
+                )
                 file.flush()
                 os.fsync(file.fileno())
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
-
-
-def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    content = io.BytesIO()
-    np.savez(content, **arrays)
-    write_atomically(path, content.getvalue())
-
-
-def load_arrays(path: Path) -> dict[str, Floats]:
-    """What `save_arrays` wrote, or nothing if the file is absent or damaged."""
-    try:
-        with np.load(io.BytesIO(path.read_bytes())) as file:
-            return dict(file)
-    except (OSError, ValueError, EOFError, zipfile.BadZipFile):
-        return {}
 
 
 @contextmanager

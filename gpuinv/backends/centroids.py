@@ -45,13 +45,17 @@ def _coarse_start(tables: Sequence[Any], gram: Any, xp: Any) -> Any:
     return couples[(b / xp.sqrt(xp.maximum(energies, 1e-300))).argmax(axis=-1)]
 
 
-def _fit(tables: Sequence[Any], gram: Any, source: str, fixed: Floats | None, xp: Any) -> tuple[Any, Any]:
+def _fit(
+    tables: Sequence[Any], gram: Any, source: str, fixed: Floats | None, xp: Any
+) -> tuple[Any, Any]:
     b = sum(table[:, :, table.shape[2] // 2] for table in tables)
     m = least_squares(source, b, gram, fixed, xp)
     gain = explained(m, b, gram)
     if all(table.shape[2] == 1 for table in tables):
         return m, gain
-    for tried in [m, _coarse_start(tables, gram, xp)] if fixed is None else [m * 0 + xp.asarray(fixed)]:
+    for tried in (
+        [m, _coarse_start(tables, gram, xp)] if fixed is None else [m * 0 + xp.asarray(fixed)]
+    ):
         for _ in range(_ROUNDS if fixed is None else 1):
             b = _picked(tables, tried, xp)
             tried = least_squares(source, b, gram, fixed, xp)
@@ -74,10 +78,19 @@ def fit_centroids(
     """
     windows, groups = places[0], _groups(places[0], shares)
     roots = np.sqrt(shares)
-    scale = 1 / (np.linalg.norm([r * np.linalg.norm(w.greens) for r, w in zip(roots, windows, strict=True)]) or 1)
+    scale = 1 / (
+        np.linalg.norm([r * np.linalg.norm(w.greens) for r, w in zip(roots, windows, strict=True)])
+        or 1
+    )
     basis = xp.asarray(scale * BASIS)
-    data = [xp.asarray(np.vstack([roots[k] * shifted_data(windows[k], times_s) for k in ks])) for ks in groups]
-    weights = [xp.asarray(np.concatenate([np.full(len(windows[k].data), roots[k]) for k in ks])) for ks in groups]
+    data = [
+        xp.asarray(np.vstack([roots[k] * shifted_data(windows[k], times_s) for k in ks]))
+        for ks in groups
+    ]
+    weights = [
+        xp.asarray(np.concatenate([np.full(len(windows[k].data), roots[k]) for k in ks]))
+        for ks in groups
+    ]
     lags = [len(lags_of(windows[ks[0]])) for ks in groups]
     coarse = 150 if source == "dc" or max(lags) > 1 else 1
     each = 6 * sum(len(w.data) for w in windows) + len(times_s) * (6 * sum(lags) + 17 * coarse)
@@ -88,7 +101,9 @@ def fit_centroids(
             stacked = np.concatenate([[place[k].greens for place in some] for k in ks], axis=-1)
             greens = basis @ xp.asarray(stacked) * weight
             gram = gram + (greens @ greens.swapaxes(1, 2))[:, None]
-            table = (greens.reshape(6 * len(some), -1) @ shifted).reshape(len(some), 6, len(times_s), -1)
+            table = (greens.reshape(6 * len(some), -1) @ shifted).reshape(
+                len(some), 6, len(times_s), -1
+            )
             tables.append(table.transpose(0, 2, 3, 1))
         m, gain = _fit(tables, gram, source, fixed, xp)
         m, gain = (m, gain) if xp is np else (m.get(), gain.get())

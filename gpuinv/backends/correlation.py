@@ -65,4 +65,6 @@ def shifted_data(window: Window, delays_s: Sequence[float]) -> Floats:
     """The matrix [n, delay × lag] whose product with a synthetic is its correlation with the data."""
     n, delays = len(window.data), tuple(delay / window.dt for delay in delays_s)
     interpolator = _interpolator(n, len(lags_of(window)), window.lag_step_s / window.dt, delays)
-    return np.pad(window.data, (0, n))[np.add.outer(range(n), range(2 * n)) % (2 * n)] @ interpolator
+    return (
+        np.pad(window.data, (0, n))[np.add.outer(range(n), range(2 * n)) % (2 * n)] @ interpolator
+    )

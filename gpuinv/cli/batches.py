@@ -1,1 +1,155 @@
-"""x"""
+"""Commands on catalogs."""
+
+import signal
+from contextlib import AbstractContextManager
+from json import dumps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gpuinv.cli import options as o
+from gpuinv.errors import InputError
+
+
+def _status_text(status: dict[str, Any]) -> str:
+    left = status["waiting"] + len(status["running"])
+    state = "Running" if status["active"] else "Stopped" if left else "Finished"
+    lines = [
+        f"{state}: {status['ok']} of {status['events']} events done, {len(status['failed'])} failed, {left} to do"
+    ]
+    if status["seconds_left"] is not None:
+        lines[0] += f"; about {status['seconds_left'] / 60:.0f} min left"
+    lines += [f"running  {name}" for name in status["running"]]
+    lines += [f"failed   {name}: {cause}" for name, cause in status["failed"].items()]
+    return "\n".join("".join(x if x.isprintable() else " " for x in line) for line in lines)
+
+
+def _archive(service: str | None, sds: Path | None, stations: list[str] | None) -> dict[str, Any]:
+    from gpuinv.files import matching
+
+    if (service and sds) or bool(sds) != bool(stations):
+        raise InputError(
+            "the recordings' source is unclear", "Give --service, or --sds with --stations."
+        )
+    if not sds or not stations:
+        return {"service": service} if service else {}
+    if not sds.is_dir() or not all(matching(Path(), pattern) for pattern in stations):
+        raise InputError(
+            "the archive or its station files are not there", "Check --sds and --stations.", sds
+        )
+    return {
+        "sds": str(sds.absolute()),
+        "stations": [str(Path(pattern).absolute()) for pattern in stations],
+    }
+
+
+@o.app.command()
+def catalog(
+    events: Annotated[
+        Path, typer.Argument(help="A folder of event folders, or a QuakeML, NDK or CSV list.")
+    ],
+    out: o.Out = Path("gpuinv-catalog"),
+    method: Annotated[
+        str,
+        typer.Option(help="scan, linear or na. A folder's job is METHOD.toml, or else scan.toml."),
+    ] = "scan",
+    template: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The job of events that have none.")
+    ] = None,
+    service: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="For a list: an FDSN service.")
+    ] = None,
+    sds: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="For a list: an SDS archive.")
+    ] = None,
+    stations: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILES", help="The archive's StationXML; repeatable."),
+    ] = None,
+    settings: o.Settings = None,
+    scheduler: o.Scheduler = None,
+    jobs: Annotated[
+        int | None,
+        typer.Option(
+            min=1,
+            metavar="N",
+            help="Events at once on this machine. Default: one a core, or two a GPU.",
+        ),
+    ] = None,
+    threads: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Threads for each event.")
+    ] = None,
+    backend: o.Backend = "auto",
+    devices: o.Devices = None,
+    time_limit_s: Annotated[float, typer.Option(min=0.1, help="For one event.")] = 3600,
+    memory_limit_gb: Annotated[
+        float | None,
+        typer.Option(min=0.01, help="For one event. Default: its share of the machine's."),
+    ] = None,
+    json: o.Json = False,
+    no_figures: o.NoFigures = False,
+) -> None:
+    """Invert many events. A rerun does what is missing, failed or changed."""
+    from gpuinv.catalog import pools
+    from gpuinv.catalog.driver import read_status, run_catalog
+    from gpuinv.catalog.isolation import Limits
+    from gpuinv.catalog.records import Order
+    from gpuinv.catalog.sources import orders_for
+
+    if method not in ("scan", "linear", "na"):
+        raise InputError("unknown method", "Use scan, linear or na.", place=f"--method {method}")
+    if scheduler and (jobs or devices):
+        raise InputError(
+            "a cluster's workers have their own threads and GPUs", "Drop --jobs and --device."
+        )
+    out, archive, changes = out.absolute(), _archive(service, sds, stations), tuple(settings or ())
+    common = Order(
+        "",
+        "",
+        "",
+        method,
+        template and str(template.absolute()),
+        changes,
+        None,
+        archive,
+        backend,
+        not no_figures,
+    )
+
+    def pool(limits: Limits, count: int) -> AbstractContextManager[Any]:
+        from gpuinv.catalog.template import Template
+        from gpuinv.job.load import parse_settings
+
+        # A mistake that would fail every event is better heard of now than in the morning.
+        parsed = parse_settings(changes)
+        if template:
+            Template(template.absolute(), parsed, bool(archive))
+        if scheduler:
+            return pools.dask_pool(limits, scheduler)
+        return pools.local_pool(limits, backend, devices, jobs, threads, count)
+
+    def leave(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, leave)
+    orders = orders_for(events.absolute(), out, common)
+    run_catalog(
+        orders, out, pool, threads or 1, time_limit_s, memory_limit_gb and 1e9 * memory_limit_gb
+    )
+    found = read_status(out)
+    print(dumps(found, indent=2) if json else f"{_status_text(found)}\nSee {out / 'index.html'}")
+    raise typer.Exit(1 if found["failed"] else 0)
+
+
+@o.app.command()
+def status(
+    out: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of `gpuinv catalog`.")],
+    json: o.Json = False,
+) -> None:
+    """Show a catalog's progress and failures, during its run or after."""
+    from gpuinv.catalog.driver import read_status
+
+    found = read_status(out)
+    print(dumps(found, indent=2) if json else _status_text(found))

@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn
 
@@ -74,21 +73,34 @@ def finish(solution: Solution, folder: Path, as_json: bool, no_figures: bool) ->
 def full_summary(s: Solution) -> str:
     lines = [("Event", f"{s.event['name']}, {s.event['time']}, by {s.method}"), *summary_lines(s)]
     if len(s.depths) > 1:
-        lines.append(("By depth", ", ".join(f"{d['depth_km']:g} km {d['misfit']:.4f}" for d in s.depths)))
+        lines.append(
+            ("By depth", ", ".join(f"{d['depth_km']:g} km {d['misfit']:.4f}" for d in s.depths))
+        )
     return _labelled(lines + _remarks(s.warnings, s.rejected))
 
 
 def _remarks(warnings: list[str], rejected: list[dict[str, str]]) -> list[tuple[str, str]]:
-    return [("Warning", text) for text in warnings] + [("Left out", "{trace}: {reason}".format(**r)) for r in rejected]
+    return [("Warning", text) for text in warnings] + [
+        ("Left out", "{trace}: {reason}".format(**r)) for r in rejected
+    ]
 
 
 def comparison(compared: dict[str, Any], titles: tuple[str, str]) -> str:
     sides, rows = (compared["first"], compared["second"]), [("", *titles)]
-    for label, key in (("Mw", "mw"), ("Depth, km", "depth_km"), ("Gamma", "gamma_deg"), ("Delta", "delta_deg")):
+    for label, key in (
+        ("Mw", "mw"),
+        ("Depth, km", "depth_km"),
+        ("Gamma", "gamma_deg"),
+        ("Delta", "delta_deg"),
+    ):
         rows.append((label, *("-" if side[key] is None else f"{side[key]:z.2f}" for side in sides)))
     rows += [(f"Plane {k + 1}", *(plane_text(side["planes"][k]) for side in sides)) for k in (0, 1)]
     lines = [f"{row[0]:<13}{row[1]:>12}{row[2]:>12}" for row in rows]
-    lines.append("Kagan angle between them: {kagan_deg:.1f} degrees; tensor angle {tensor_angle_deg:.1f}".format(**compared))
+    lines.append(
+        "Kagan angle between them: {kagan_deg:.1f} degrees; tensor angle {tensor_angle_deg:.1f}".format(
+            **compared
+        )
+    )
     if compared["distance_km"]:
         lines.append(f"Epicentres {compared['distance_km']:.1f} km apart")
     return "\n".join([*lines, ""])
@@ -100,15 +112,29 @@ def overview_text(o: dict[str, Any]) -> str:
         text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, {length_s:g} s from {before_s:g} s before {phase}, shifts to {max_shift_s:g} s"
         lines.append(("Windows", f"{name}: {text.format(**spec)}"))
     for s in o["stations"]:
-        own = ", ".join(f"{name} {letters}" for name, letters in s["windows"].items()) or "first motions"
-        lines.append(("Station", f"{s['station']:<16}{s['distance_km']:7.1f} km {s['azimuth_deg']:4.0f}°   {own}"))
+        own = (
+            ", ".join(f"{name} {letters}" for name, letters in s["windows"].items())
+            or "first motions"
+        )
+        lines.append(
+            (
+                "Station",
+                f"{s['station']:<16}{s['distance_km']:7.1f} km {s['azimuth_deg']:4.0f}°   {own}",
+            )
+        )
     lune, turns = (" × ".join(map(str, o["grid"][key])) for key in ("lune", "orientations"))
     lines += [
         *_remarks(o["warnings"], o["rejected"]),
         ("Data", f"{o['windows']} windows at {len(o['stations'])} stations"),
         ("Depths, km", ", ".join(f"{depth:g}" for depth in o["depths_km"])),
-        ("Grid", f"{o['points']:,} points: lune {lune}, orientations {turns}, centroids {o['grid']['positions']:,}"),
-        ("A scan needs", f"about {o['memory_mb']:,.0f} MB of memory and {o['disk_mb']:,.1f} MB of disk; backend {o['backend']}"),
+        (
+            "Grid",
+            f"{o['points']:,} points: lune {lune}, orientations {turns}, centroids {o['grid']['positions']:,}",
+        ),
+        (
+            "A scan needs",
+            f"about {o['memory_mb']:,.0f} MB of memory and {o['disk_mb']:,.1f} MB of disk; backend {o['backend']}",
+        ),
     ]
     return _labelled(lines)
 

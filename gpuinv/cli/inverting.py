@@ -32,9 +32,19 @@ def scan(
         if scheduler:
             from gpuinv.catalog.shards import sharded_scan
 
-            solution = sharded_scan(loaded, out, scheduler, backend, threads, devices, overwrite, progress)
+            solution = sharded_scan(
+                loaded, out, scheduler, backend, threads, devices, overwrite, progress
+            )
         else:
-            solution = gpuinv.scan(loaded, out, backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress)
+            solution = gpuinv.scan(
+                loaded,
+                out,
+                backend=backend,
+                threads=threads,
+                devices=devices,
+                overwrite=overwrite,
+                progress=progress,
+            )
     finish(solution, out, json, no_figures)
 
 
@@ -55,7 +65,15 @@ def _add(method: str, description: str) -> None:
 
         loaded, invert = o.loaded(job, settings), getattr(gpuinv, method)
         with progress_bar() as progress:
-            solution = invert(loaded, out, backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress)
+            solution = invert(
+                loaded,
+                out,
+                backend=backend,
+                threads=threads,
+                devices=devices,
+                overwrite=overwrite,
+                progress=progress,
+            )
         finish(solution, out, json, no_figures)
 
 
@@ -65,11 +83,19 @@ _add("na", "Depth, rise time and mechanism by the neighbourhood algorithm.")
 
 @o.app.command()
 def cmt3d(
-    parameters: Annotated[Path, typer.Argument(metavar="INVERSION.PAR", help="CMT3D's parameter file.")],
+    parameters: Annotated[
+        Path, typer.Argument(metavar="INVERSION.PAR", help="CMT3D's parameter file.")
+    ],
     out: o.Out = o.OUT,
-    scan: Annotated[bool, typer.Option("--scan", help="Scan the lune on these derivatives and windows.")] = False,
-    perturb: Annotated[bool, typer.Option("--perturb", help="Only write the CMTSOLUTIONs to simulate.")] = False,
-    synthetics: Annotated[bool, typer.Option("--synthetics", help="Write linearised synthetics.")] = False,
+    scan: Annotated[
+        bool, typer.Option("--scan", help="Scan the lune on these derivatives and windows.")
+    ] = False,
+    perturb: Annotated[
+        bool, typer.Option("--perturb", help="Only write the CMTSOLUTIONs to simulate.")
+    ] = False,
+    synthetics: Annotated[
+        bool, typer.Option("--synthetics", help="Write linearised synthetics.")
+    ] = False,
     max_shift_s: Annotated[float, typer.Option(help="Largest station correction.")] = 6,
     settings: o.Settings = None,
     threads: o.Threads = None,
@@ -89,8 +115,17 @@ def cmt3d(
         return
     with progress_bar() as progress:
         solution = gpuinv.cmt3d(
-            parameters, out, scan=scan, changes=parse_settings(settings or ()), max_shift_s=max_shift_s, synthetics=synthetics,
-            backend=backend, threads=threads, devices=devices, overwrite=overwrite, progress=progress,
+            parameters,
+            out,
+            scan=scan,
+            changes=parse_settings(settings or ()),
+            max_shift_s=max_shift_s,
+            synthetics=synthetics,
+            backend=backend,
+            threads=threads,
+            devices=devices,
+            overwrite=overwrite,
+            progress=progress,
         )
     finish(solution, out, json, no_figures)
 
@@ -98,9 +133,14 @@ def cmt3d(
 @o.app.command()
 def resolution(
     job: o.JobFile,
-    mechanism: Annotated[str, typer.Option(metavar="STRIKE/DIP/RAKE", help="The source to resolve.")] = "30/60/45",
+    mechanism: Annotated[
+        str, typer.Option(metavar="STRIKE/DIP/RAKE", help="The source to resolve.")
+    ] = "30/60/45",
     snr: Annotated[float, typer.Option(help="Signal-to-noise ratio of the median window.")] = 5,
-    noise: Annotated[float | None, typer.Option(help="The noise's rms in the band, in SI units, in place of --snr.")] = None,
+    noise: Annotated[
+        float | None,
+        typer.Option(help="The noise's rms in the band, in SI units, in place of --snr."),
+    ] = None,
     out: o.Out = o.OUT,
     settings: o.Settings = None,
     json: o.Json = False,
@@ -113,8 +153,15 @@ def resolution(
     from gpuinv.results.comparison import parse_plane
 
     if not (plane := parse_plane(mechanism)):
-        raise InputError("this is not a fault plane", "Write it as 30/60/45.", place=f"--mechanism {mechanism}")
-    finish(resolution(o.loaded(job, settings), out, plane, snr, noise, overwrite), out, json, no_figures)
+        raise InputError(
+            "this is not a fault plane", "Write it as 30/60/45.", place=f"--mechanism {mechanism}"
+        )
+    finish(
+        resolution(o.loaded(job, settings), out, plane, snr, noise, overwrite),
+        out,
+        json,
+        no_figures,
+    )
 
 
 @o.app.command()

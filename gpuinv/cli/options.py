@@ -18,22 +18,30 @@ app = typer.Typer(
 
 OUT = Path("gpuinv-out")
 JobFile = Annotated[Path, typer.Argument(metavar="JOB", help="The job's TOML file.")]
-ResultPath = Annotated[Path, typer.Argument(metavar="RESULT", help="A result's folder, or its result.h5.")]
+ResultPath = Annotated[
+    Path, typer.Argument(metavar="RESULT", help="A result's folder, or its result.h5.")
+]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for what is written.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change a job key; repeatable."),
 ]
-Threads = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: every core.")]
+Threads = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Threads to use. Default: every core.")
+]
 Backend = Annotated[str, typer.Option(metavar="NAME", help="auto, cuda, cpu or numpy.")]
 Devices = Annotated[
     list[int] | None,
     typer.Option("--device", metavar="N", min=0, help="A GPU to use; repeatable. Default: all."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON in place of the summary.")]
-NoFigures = Annotated[bool, typer.Option("--no-figures", help="Draw nothing; the report has text alone.")]
+NoFigures = Annotated[
+    bool, typer.Option("--no-figures", help="Draw nothing; the report has text alone.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is already in --out.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
 
 
 def loaded(job: Path, settings: list[str] | None) -> "Job":

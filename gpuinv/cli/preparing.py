@@ -12,7 +12,11 @@ from gpuinv.errors import InputError
 
 
 @o.app.command()
-def demo(out: o.Out = Path("gpuinv-demo"), no_figures: o.NoFigures = False, overwrite: o.Overwrite = False) -> None:
+def demo(
+    out: o.Out = Path("gpuinv-demo"),
+    no_figures: o.NoFigures = False,
+    overwrite: o.Overwrite = False,
+) -> None:
     """Write a synthetic event with a known source, scan it, and compare."""
     from gpuinv.cli.display import comparison, finish, progress_bar
     from gpuinv.demo import run_demo
@@ -26,7 +30,9 @@ def demo(out: o.Out = Path("gpuinv-demo"), no_figures: o.NoFigures = False, over
 @o.app.command()
 def doctor(
     devices: o.Devices = None,
-    backend: Annotated[str, typer.Option(metavar="NAME", help="Try only cuda, cpu or numpy.")] = "auto",
+    backend: Annotated[
+        str, typer.Option(metavar="NAME", help="Try only cuda, cpu or numpy.")
+    ] = "auto",
     quick: Annotated[bool, typer.Option("--quick", help="A small problem, barely timed.")] = False,
     json: o.Json = False,
 ) -> None:
@@ -41,23 +47,44 @@ def doctor(
 
 @o.app.command()
 def fetch(
-    service: Annotated[str, typer.Option(metavar="ADDRESS", help="An FDSN service: its address, or a name such as GEOFON.")],
+    service: Annotated[
+        str,
+        typer.Option(
+            metavar="ADDRESS", help="An FDSN service: its address, or a name such as GEOFON."
+        ),
+    ],
     out: o.Out,
-    event: Annotated[Path | None, typer.Option(metavar="FILE", help="QuakeML, CMTSOLUTION or NDK.")] = None,
-    event_id: Annotated[str | None, typer.Option(metavar="ID", help="An event to ask the service for.")] = None,
-    event_service: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Another service for --event-id.")] = None,
+    event: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="QuakeML, CMTSOLUTION or NDK.")
+    ] = None,
+    event_id: Annotated[
+        str | None, typer.Option(metavar="ID", help="An event to ask the service for.")
+    ] = None,
+    event_service: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Another service for --event-id.")
+    ] = None,
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="event.KEY=VALUE", help="The origin's time, latitude, longitude, depth_km or magnitude."),
+        typer.Option(
+            "--set",
+            metavar="event.KEY=VALUE",
+            help="The origin's time, latitude, longitude, depth_km or magnitude.",
+        ),
     ] = None,
     min_km: Annotated[float, typer.Option(help="The nearest station.")] = 0,
     max_km: Annotated[float, typer.Option(help="The farthest station.")] = 400,
     networks: Annotated[str, typer.Option(help="Codes, with commas, * and ?.")] = "*",
     stations: Annotated[str, typer.Option(help="Codes, with commas, * and ?.")] = "*",
-    channels: Annotated[str, typer.Option(help="In order of preference; a station gets one band.")] = "BH?,HH?",
+    channels: Annotated[
+        str, typer.Option(help="In order of preference; a station gets one band.")
+    ] = "BH?,HH?",
     before_s: Annotated[float, typer.Option(help="Record before the origin.")] = 300,
-    after_s: Annotated[float | None, typer.Option(help="Record after it. Default: by --max-km.")] = None,
-    pause_s: Annotated[float, typer.Option(min=0, help="First wait after a failure; it doubles.")] = 2,
+    after_s: Annotated[
+        float | None, typer.Option(help="Record after it. Default: by --max-km.")
+    ] = None,
+    pause_s: Annotated[
+        float, typer.Option(min=0, help="First wait after a failure; it doubles.")
+    ] = 2,
 ) -> None:
     """Make an event folder from FDSN services. Run it again to pick up."""
     from gpuinv.intake.archives import Service
@@ -66,18 +93,30 @@ def fetch(
     from gpuinv.job.selection import Selection
 
     limits = {"min_km": min_km, "max_km": max_km, "before_s": before_s, "after_s": after_s}
-    selection = checked(Selection, limits | {"networks": networks, "stations": stations, "channels": channels}, None)
-    origin = find_origin(event, event_id, Service(event_service or service, pause_s), parse_settings(settings or ()))
+    selection = checked(
+        Selection, limits | {"networks": networks, "stations": stations, "channels": channels}, None
+    )
+    origin = find_origin(
+        event, event_id, Service(event_service or service, pause_s), parse_settings(settings or ())
+    )
     count = fetch_event(Service(service, pause_s), origin, selection, out)
     print(f"{out} holds {count} stations. Next: gpuinv init {out} --model FILE")
 
 
 @o.app.command()
 def init(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Recordings, and what goes with them.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The job to write. Default: DIR/scan.toml.")] = None,
-    units: Annotated[str | None, typer.Option(help="Of samples with no response, such as cm/s.")] = None,
-    model: Annotated[Path | None, typer.Option(metavar="FILE", help="A velocity model outside DIR.")] = None,
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="Recordings, and what goes with them.")
+    ],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The job to write. Default: DIR/scan.toml.")
+    ] = None,
+    units: Annotated[
+        str | None, typer.Option(help="Of samples with no response, such as cm/s.")
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A velocity model outside DIR.")
+    ] = None,
     settings: o.Settings = None,
     overwrite: o.Overwrite = False,
 ) -> None:
@@ -89,14 +128,18 @@ def init(
     changes |= {"greens.model": str(model.absolute())} if model else {}
     path = folder / "scan.toml" if out is None else out / "scan.toml" if out.is_dir() else out
     complete = write_job(folder, path, changes, overwrite)
-    print(f"Wrote {path}. {'Next' if complete else 'Fill in what the warnings name, then'}: gpuinv check {path}")
+    print(
+        f"Wrote {path}. {'Next' if complete else 'Fill in what the warnings name, then'}: gpuinv check {path}"
+    )
 
 
 @o.app.command()
 def check(
     job: o.JobFile,
     settings: o.Settings = None,
-    figure: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a record section: .png, .pdf or .svg.")] = None,
+    figure: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw a record section: .png, .pdf or .svg.")
+    ] = None,
     threads: o.Threads = None,
     backend: o.Backend = "auto",
     json: o.Json = False,
@@ -106,6 +149,8 @@ def check(
     from gpuinv.intake.check import check_job
 
     if figure and figure.suffix not in (".png", ".pdf", ".svg"):
-        raise InputError("the figure's format is unknown", "End its name in .png, .pdf or .svg.", figure)
+        raise InputError(
+            "the figure's format is unknown", "End its name in .png, .pdf or .svg.", figure
+        )
     overview = check_job(o.loaded(job, settings), backend, threads, figure)
     sys.stdout.write(dumps(overview, indent=2) + "\n" if json else overview_text(overview))

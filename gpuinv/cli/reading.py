@@ -24,14 +24,30 @@ def show(result: o.ResultPath, json: o.Json = False) -> None:
 @o.app.command()
 def plot(
     result: o.ResultPath,
-    figures: Annotated[list[str] | None, typer.Argument(metavar="[FIGURE]...", help="Such as lune or waveforms. Default: all that the result has.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: the result's figures/.")] = None,
+    figures: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FIGURE]...",
+            help="Such as lune or waveforms. Default: all that the result has.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: the result's figures/.")
+    ] = None,
     kind: Annotated[str, typer.Option("--format", help="png, pdf or svg.")] = "png",
-    dpi: Annotated[int, typer.Option(min=30, max=1200, help="Of PNG files, and of maps in the others.")] = 200,
-    quantity: Annotated[str | None, typer.Option(help="On lune, vw and hudson: misfit, vr or posterior.")] = None,
-    balls: Annotated[bool, typer.Option("--balls", help="Put the nodes' best beachballs on them.")] = False,
+    dpi: Annotated[
+        int, typer.Option(min=30, max=1200, help="Of PNG files, and of maps in the others.")
+    ] = 200,
+    quantity: Annotated[
+        str | None, typer.Option(help="On lune, vw and hudson: misfit, vr or posterior.")
+    ] = None,
+    balls: Annotated[
+        bool, typer.Option("--balls", help="Put the nodes' best beachballs on them.")
+    ] = False,
     order: Annotated[str, typer.Option(help="Of the waveforms: distance or azimuth.")] = "distance",
-    report: Annotated[bool, typer.Option("--report", help="Write report.html again, with figures.")] = False,
+    report: Annotated[
+        bool, typer.Option("--report", help="Write report.html again, with figures.")
+    ] = False,
 ) -> None:
     """Draw figures from a stored result."""
     from gpuinv.figures import gallery
@@ -54,8 +70,19 @@ def plot(
 @o.app.command()
 def export(
     result: o.ResultPath,
-    kind: Annotated[str, typer.Option("--format", help="quakeml, cmtsolution, meca or cap; sac or mseed for synthetics.")] = "quakeml",
-    out: Annotated[Path | None, typer.Option(metavar="PATH", help="A file; default: stdout. For synthetics a folder; default: the result's synthetics/.")] = None,
+    kind: Annotated[
+        str,
+        typer.Option(
+            "--format", help="quakeml, cmtsolution, meca or cap; sac or mseed for synthetics."
+        ),
+    ] = "quakeml",
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH",
+            help="A file; default: stdout. For synthetics a folder; default: the result's synthetics/.",
+        ),
+    ] = None,
 ) -> None:
     """Write a solution, or its synthetics, in another program's format."""
     from gpuinv.files import write_atomically
@@ -77,7 +104,9 @@ def export(
 
 @o.app.command()
 def compare(
-    first: Annotated[str, typer.Argument(help="A result; QuakeML, CMTSOLUTION or NDK; or STRIKE/DIP/RAKE.")],
+    first: Annotated[
+        str, typer.Argument(help="A result; QuakeML, CMTSOLUTION or NDK; or STRIKE/DIP/RAKE.")
+    ],
     second: Annotated[str, typer.Argument(help="The same.")],
     json: o.Json = False,
 ) -> None:
@@ -86,4 +115,6 @@ def compare(
     from gpuinv.results.comparison import compare, read_source
 
     compared = compare(read_source(first), read_source(second))
-    sys.stdout.write(dumps(compared, indent=2) + "\n" if json else comparison(compared, ("first", "second")))
+    sys.stdout.write(
+        dumps(compared, indent=2) + "\n" if json else comparison(compared, ("first", "second"))
+    )

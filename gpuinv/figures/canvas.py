@@ -13,8 +13,24 @@ from matplotlib.figure import Figure
 # Okabe and Ito's colours, and maps that stay ordered under colour blindness.
 BLUE, RED, ORANGE, GREY, INK = "#0072b2", "#d55e00", "#e69f00", "#a0a0a0", "#202020"
 LOW_IS_GOOD, HIGH_IS_GOOD, DIVERGING = "viridis_r", "viridis", "RdBu_r"
-STAR: dict[str, Any] = {"marker": "*", "ms": 12, "mfc": RED, "mec": "white", "mew": 0.7, "ls": "", "zorder": 6, "clip_on": False}
-_STYLE: Any = {"font.size": 9, "axes.titlesize": 10, "text.parse_math": False, "legend.frameon": False, "axes.formatter.useoffset": False, "pdf.fonttype": 42}
+STAR: dict[str, Any] = {
+    "marker": "*",
+    "ms": 12,
+    "mfc": RED,
+    "mec": "white",
+    "mew": 0.7,
+    "ls": "",
+    "zorder": 6,
+    "clip_on": False,
+}
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "text.parse_math": False,
+    "legend.frameon": False,
+    "axes.formatter.useoffset": False,
+    "pdf.fonttype": 42,
+}
 _DPI = 130
 
 Box = tuple[float, float, float, float]
@@ -43,18 +59,28 @@ def bare_axes(figure: Figure, box: Box, x: tuple[float, float], y: tuple[float, 
     return axes
 
 
-def panels(columns: int, rows: int = 1, size: tuple[float, float] = (3.0, 2.6), bar: bool = False) -> tuple[Figure, list[Axes]]:
+def panels(
+    columns: int, rows: int = 1, size: tuple[float, float] = (3.0, 2.6), bar: bool = False
+) -> tuple[Figure, list[Axes]]:
     """A grid of axes, row by row, with room for labels and titles, and for a `colour_bar`."""
     wide, high = size[0] + 0.85, size[1] + 0.9
     figure = Figure((columns * wide + 0.2 + 1.0 * bar, rows * high))
-    boxes = [(0.8 + c * wide, 0.55 + r * high, *size) for r in range(rows - 1, -1, -1) for c in range(columns)]
+    boxes = [
+        (0.8 + c * wide, 0.55 + r * high, *size)
+        for r in range(rows - 1, -1, -1)
+        for c in range(columns)
+    ]
     return figure, [axes_at(figure, box) for box in boxes]
 
 
-def colour_bar(beside: Axes, mappable: Any, label: str, share: float = 1, gap: float = 0.15) -> None:
+def colour_bar(
+    beside: Axes, mappable: Any, label: str, share: float = 1, gap: float = 0.15
+) -> None:
     figure = beside.figure
     assert isinstance(figure, Figure)
-    left, bottom, width, height = beside.get_position().bounds * figure.get_size_inches()[[0, 1, 0, 1]]
+    left, bottom, width, height = (
+        beside.get_position().bounds * figure.get_size_inches()[[0, 1, 0, 1]]
+    )
     box = left + width + gap, bottom + height * (1 - share) / 2, 0.13, height * share
     figure.colorbar(mappable, cax=axes_at(figure, box), label=label)
 

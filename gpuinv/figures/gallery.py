@@ -40,7 +40,9 @@ def _has(name: str) -> Callable[[Result], bool]:
 _ALL = "scan linear na cmt3d"
 FIGURES = {
     "beachball": Entry(spheres.beachball, "Mechanism", lambda result: True, f"{_ALL} resolution"),
-    "waveforms": Entry(waveforms.waveforms, "Waveform fits", lambda result: result.solution.windows, _ALL),
+    "waveforms": Entry(
+        waveforms.waveforms, "Waveform fits", lambda result: result.solution.windows, _ALL
+    ),
     "lune": Entry(source_types.lune, "Source type", _tensor, "scan linear resolution"),
     "vw": Entry(source_types.vw, "Source type in v and w", _tensor),
     "hudson": Entry(source_types.hudson, "Hudson plot", _tensor),
@@ -49,11 +51,15 @@ FIGURES = {
     "depth-time": Entry(searches.depth_time, "Centroid depth and time", _varies("time_s"), _ALL),
     "centroid": Entry(searches.centroid, "Centroid map", _varies("north_km", "east_km"), _ALL),
     "confidence": Entry(samples.confidence, "Confidence", _has("posterior/angle_deg")),
-    "histograms": Entry(samples.histograms, "Errors", _has("posterior/sample_tensor_nm"), "linear cmt3d resolution"),
+    "histograms": Entry(
+        samples.histograms, "Errors", _has("posterior/sample_tensor_nm"), "linear cmt3d resolution"
+    ),
     "convergence": Entry(samples.convergence, "Convergence", _has("ensemble/misfit"), "na"),
     "ensemble": Entry(samples.ensemble, "Ensemble", _has("ensemble/misfit"), "na"),
     "radiation": Entry(spheres.radiation, "Radiation of P, SV and SH", lambda result: True, "na"),
-    "stations": Entry(network.stations, "Shifts and amplitudes", lambda result: result.solution.windows, _ALL),
+    "stations": Entry(
+        network.stations, "Shifts and amplitudes", lambda result: result.solution.windows, _ALL
+    ),
 }
 
 
@@ -62,12 +68,18 @@ def available(result: Result) -> list[str]:
 
 
 def usual(result: Result) -> list[str]:
-    names = [name for name in available(result) if result.solution.method in FIGURES[name].usual.split()]
-    return [n for n in names if n != "lune" or result.job["search"]["source"] not in ("dc", "fixed")]
+    names = [
+        name for name in available(result) if result.solution.method in FIGURES[name].usual.split()
+    ]
+    return [
+        n for n in names if n != "lune" or result.job["search"]["source"] not in ("dc", "fixed")
+    ]
 
 
 def check_request(result: Result, names: list[str], kind: str, options: dict[str, Any]) -> None:
-    quantities = ["misfit", "vr"] * ("lune_misfit" in result) + ["posterior"] * ("posterior/sample_tensor_nm" in result)
+    quantities = ["misfit", "vr"] * ("lune_misfit" in result) + ["posterior"] * (
+        "posterior/sample_tensor_nm" in result
+    )
     for what, asked, known in (
         *(("figure", name, available(result)) for name in names),
         ("format", kind, FORMATS),
@@ -79,10 +91,16 @@ def check_request(result: Result, names: list[str], kind: str, options: dict[str
             raise InputError(f"there is no {what} {asked!r} for this result", remedy, result.path)
 
 
-def draw(result: Result, name: str, kind: str = "png", dpi: int | None = None, **options: Any) -> Iterator[tuple[str, bytes]]:
+def draw(
+    result: Result, name: str, kind: str = "png", dpi: int | None = None, **options: Any
+) -> Iterator[tuple[str, bytes]]:
     """File names and contents, one for each page. A figure takes those `options` that it knows."""
     function = FIGURES[name].draw
-    known = {key: value for key, value in options.items() if key in inspect.signature(function).parameters}
+    known = {
+        key: value
+        for key, value in options.items()
+        if key in inspect.signature(function).parameters
+    }
     with styled():
         pages = [rendered(figure, kind, dpi) for figure in function(result, **known)]
     for number, content in enumerate(pages, 1):

@@ -23,18 +23,31 @@ class Markup(str):
 def tag(name: str, *content: object, **attributes: str) -> Markup:
     stated = "".join(f' {key.rstrip("_")}="{escape(value)}"' for key, value in attributes.items())
     inner = "".join(part if isinstance(part, Markup) else escape(str(part)) for part in content)
-    return Markup(f"<{name}{stated}>" + ("" if name == "img" else f"{inner}</{name}>") + "\n" * (name in ("tr", "div", "p")))
+    return Markup(
+        f"<{name}{stated}>"
+        + ("" if name == "img" else f"{inner}</{name}>")
+        + "\n" * (name in ("tr", "div", "p"))
+    )
 
 
 def image(png: bytes, description: str) -> Markup:
     # At a hundred pixels to the inch, text in a figure is about the size of the page's.
     width = round(int.from_bytes(png[16:20]) / 1.3)
-    return tag("img", src=f"data:image/png;base64,{base64.b64encode(png).decode()}", alt=description, width=str(width))
+    return tag(
+        "img",
+        src=f"data:image/png;base64,{base64.b64encode(png).decode()}",
+        alt=description,
+        width=str(width),
+    )
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     body = [tag("tr", *(tag("td", "" if cell is None else cell) for cell in row)) for row in rows]
-    return tag("div", tag("table", tag("tr", *(tag("th", title) for title in header)), *body), class_="wide")
+    return tag(
+        "div",
+        tag("table", tag("tr", *(tag("th", title) for title in header)), *body),
+        class_="wide",
+    )
 
 
 def page(title: str, *content: Markup) -> str:

@@ -32,7 +32,10 @@ def _figures(result: Result, failures: list[str]) -> list[Markup]:
             continue
         title = gallery.FIGURES[name].title
         images = (image(content, title) for content in pages.values())
-        parts += [tag("h2", title), tag("div", *images, class_="wide" if name == "waveforms" else "")]
+        parts += [
+            tag("h2", title),
+            tag("div", *images, class_="wide" if name == "waveforms" else ""),
+        ]
     return parts
 
 
@@ -41,16 +44,32 @@ def _tables(s: Solution) -> list[Markup]:
     if "bootstrap" in uncertainty:
         own, other = (interval_texts(uncertainty[key]) for key in ("intervals", "bootstrap"))
         rows = [(name, text, other.get(name)) for name, text in own.items()]
-        parts += [tag("h2", f"{100 * uncertainty['level']:g} % intervals"), table(("", "Posterior", "Station bootstrap"), rows)]
+        parts += [
+            tag("h2", f"{100 * uncertainty['level']:g} % intervals"),
+            table(("", "Posterior", "Station bootstrap"), rows),
+        ]
     if s.rejected:
-        parts += [tag("h2", "Traces left out"), table(("Trace", "Reason"), (r.values() for r in s.rejected))]
-    turns = {entry["station"]: f"{entry['angle_deg']:.1f}°" for entry in uncertainty.get("jackknife", ())}
+        parts += [
+            tag("h2", "Traces left out"),
+            table(("Trace", "Reason"), (r.values() for r in s.rejected)),
+        ]
+    turns = {
+        entry["station"]: f"{entry['angle_deg']:.1f}°" for entry in uncertainty.get("jackknife", ())
+    }
     stations = []
     for station in s.stations:
         fits = [fit for fit in s.windows if fit["station"] == station["station"]]
         share = f"{100 * sum(fit['misfit'] for fit in fits) / (s.misfit or 1):.1f} %"
         place = f"{station['distance_km']:.1f} km", f"{station['azimuth_deg']:.0f}°"
-        stations.append((station["station"], *place, len(fits), share, *([turns.get(station["station"])] if turns else ())))
+        stations.append(
+            (
+                station["station"],
+                *place,
+                len(fits),
+                share,
+                *([turns.get(station["station"])] if turns else ()),
+            )
+        )
     header = "Station", "Distance", "Azimuth", "Windows", "Share of misfit", "Turn without it"
     return [*parts, tag("h2", "Stations"), table(header[: 5 + bool(turns)], stations)]
 
@@ -71,7 +90,10 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
     origin = "{time}, {latitude:.4f}, {longitude:.4f}".format(**s.event)
     parts = [
         tag("p", f"Origin {origin}. Method {s.method}, gpuinv {opened.version}."),
-        tag("dl", *(x for label, text in summary_lines(s) for x in (tag("dt", label), tag("dd", text)))),
+        tag(
+            "dl",
+            *(x for label, text in summary_lines(s) for x in (tag("dt", label), tag("dd", text))),
+        ),
     ]
     if warnings := s.warnings + failures:
         parts += [tag("h2", "Warnings"), tag("ul", *(tag("li", text) for text in warnings))]

@@ -23,17 +23,31 @@ _LABELS = {
 def confidence(result: Result) -> list[Figure]:
     figure, (left, right) = panels(2)
     angles = result.read("posterior/angle_deg")
-    for name, label, colour in (("tensor_angle", "tensor angle", BLUE), ("kagan", "Kagan angle", RED)):
+    for name, label, colour in (
+        ("tensor_angle", "tensor angle", BLUE),
+        ("kagan", "Kagan angle", RED),
+    ):
         if f"posterior/{name}_probability" in result:
-            chance, volume = (result.read(f"posterior/{name}_{kind}") for kind in ("probability", "volume"))
+            chance, volume = (
+                result.read(f"posterior/{name}_{kind}") for kind in ("probability", "volume")
+            )
             left.plot(angles, chance, color=colour, label=label)
             left.plot(angles, volume, ":", color=colour)
             right.plot([0, *volume], [0, *chance], color=colour)
-    left.set(xlabel="Angle from the best source (°)", ylabel="Probability within it", xlim=(0, 180), title="Posterior; the prior is dotted")
+    left.set(
+        xlabel="Angle from the best source (°)",
+        ylabel="Probability within it",
+        xlim=(0, 180),
+        title="Posterior; the prior is dotted",
+    )
     left.legend(loc="lower right")
     right.plot([0, 1], [0, 1], ":", color=GREY)
     mean = (result.solution.uncertainty or {})["confidence"]
-    right.set(xlabel="Share of all sources within the angle", ylabel="Probability within it", title=f"Confidence curve; mean {mean:.3f}")
+    right.set(
+        xlabel="Share of all sources within the angle",
+        ylabel="Probability within it",
+        title=f"Confidence curve; mean {mean:.3f}",
+    )
     return [figure]
 
 
@@ -57,11 +71,21 @@ def histograms(result: Result) -> list[Figure]:
 
 def convergence(result: Result) -> list[Figure]:
     figure, (axes,) = panels(1, size=(5.2, 3.0))
-    for group, label, colour in (("ensemble", "best so far", RED), ("constrained", "best with no isotropic part", BLUE)):
+    for group, label, colour in (
+        ("ensemble", "best so far", RED),
+        ("constrained", "best with no isotropic part", BLUE),
+    ):
         if f"{group}/misfit" in result:
-            misfit = result.read(f"{group}/misfit").reshape(result.read(f"{group}/iteration")[-1] + 1, -1)
+            misfit = result.read(f"{group}/misfit").reshape(
+                result.read(f"{group}/iteration")[-1] + 1, -1
+            )
             if group == "ensemble":
-                axes.fill_between(range(len(misfit)), *np.quantile(misfit, [0.1, 0.9], axis=1), color="#dddddd", label="80 % of new models")
+                axes.fill_between(
+                    range(len(misfit)),
+                    *np.quantile(misfit, [0.1, 0.9], axis=1),
+                    color="#dddddd",
+                    label="80 % of new models",
+                )
                 axes.plot(np.median(misfit, axis=1), color=INK, lw=0.8, label="their median")
             axes.plot(np.minimum.accumulate(misfit.min(axis=1)), color=colour, label=label)
     axes.set(xlabel="Iteration", ylabel="Misfit", ylim=(0, None))
@@ -73,12 +97,28 @@ def ensemble(result: Result) -> list[Figure]:
     misfit = result.read("ensemble/misfit")
     order = np.argsort(-misfit)
     columns = {name: result.read(f"ensemble/{name}")[order] for name in _LABELS}
-    pairs = [("depth_km", "rise_s"), ("strike_deg", "dip_deg"), ("strike_deg", "rake_deg"), ("delta_deg", "gamma_deg")]
+    pairs = [
+        ("depth_km", "rise_s"),
+        ("strike_deg", "dip_deg"),
+        ("strike_deg", "rake_deg"),
+        ("delta_deg", "gamma_deg"),
+    ]
     pairs = [pair for pair in pairs if any(np.ptp(columns[name]) for name in pair)]
     figure, grid = panels(2 if len(pairs) == 4 else len(pairs), 1 + (len(pairs) == 4), bar=True)
-    top = result.job["neighbourhood"]["cutoff"] or np.quantile(misfit[: result.job["neighbourhood"]["n_s"]], 0.25)
+    top = result.job["neighbourhood"]["cutoff"] or np.quantile(
+        misfit[: result.job["neighbourhood"]["n_s"]], 0.25
+    )
     for axes, (x, y) in zip(grid, pairs, strict=True):
-        dots = axes.scatter(columns[x], columns[y], 5, misfit[order], cmap=LOW_IS_GOOD, vmax=max(top, 1.01 * misfit.min()), lw=0, rasterized=True)
+        dots = axes.scatter(
+            columns[x],
+            columns[y],
+            5,
+            misfit[order],
+            cmap=LOW_IS_GOOD,
+            vmax=max(top, 1.01 * misfit.min()),
+            lw=0,
+            rasterized=True,
+        )
         axes.plot(columns[x][-1], columns[y][-1], **STAR)
         axes.set(xlabel=_LABELS[x], ylabel=_LABELS[y])
     grid[0].set_title("Every model tried; the star is the best", loc="left")

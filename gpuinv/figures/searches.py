@@ -5,7 +5,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from gpuinv.arrays import Floats
-from gpuinv.figures.canvas import BLUE, HIGH_IS_GOOD, INK, LOW_IS_GOOD, RED, STAR, colour_bar, panels
+from gpuinv.figures.canvas import (
+    BLUE,
+    HIGH_IS_GOOD,
+    INK,
+    LOW_IS_GOOD,
+    RED,
+    STAR,
+    colour_bar,
+    panels,
+)
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 
@@ -32,11 +41,20 @@ def depth(result: Result) -> list[Figure]:
     small_balls(axes, sources[some], np.column_stack([z, misfit])[some], 20, colours)
     magnitudes = {entry["depth_km"]: entry.get("mw") for entry in s.depths}
     for k in (k for k in some if magnitudes.get(z[k]) is not None):
-        axes.annotate(f"{magnitudes[z[k]]:.2f}", (z[k], misfit[k]), (0, -20), textcoords="offset points", ha="center", size=7.5)
+        axes.annotate(
+            f"{magnitudes[z[k]]:.2f}",
+            (z[k], misfit[k]),
+            (0, -20),
+            textcoords="offset points",
+            ha="center",
+            size=7.5,
+        )
     title = "Best source at each depth" + ("" if s.force else ", with its Mw")
     if parabola := s.depth_parabola:
         near = np.linspace(*np.sort(z[np.argsort(np.abs(z - s.depth_km))[:3]])[[0, -1]])
-        curve = parabola["misfit"] + parabola["curvature_per_km2"] * (near - parabola["depth_km"]) ** 2
+        curve = (
+            parabola["misfit"] + parabola["curvature_per_km2"] * (near - parabola["depth_km"]) ** 2
+        )
         axes.plot(near, curve, "--", color=BLUE, lw=1.2)
         title += f"; parabola at {parabola['depth_km']:.1f} km"
     limits = misfit.min() - 0.2 * spread, misfit.max() + 0.12 * spread
@@ -45,7 +63,9 @@ def depth(result: Result) -> list[Figure]:
     worst = max(s.depths, key=lambda entry: entry["misfit"])
     if worst["relative_error"]:
         rate = worst["relative_error"] / (worst["misfit"] - misfit.min())
-        axes.twinx().set(ylim=rate * (limits - misfit.min()), ylabel="Relative error, N (misfit / least − 1)")
+        axes.twinx().set(
+            ylim=rate * (limits - misfit.min()), ylabel="Relative error, N (misfit / least − 1)"
+        )
     return [figure]
 
 
@@ -53,24 +73,50 @@ def _map(axes: Axes, x: Floats, y: Floats, values: Floats, colours: str, limits:
     across, up = np.argsort(x), np.argsort(y)
 
     def edges(centres: Floats) -> Floats:
-        ends = np.pad(centres, 1, "reflect", reflect_type="odd") if len(centres) > 1 else centres + np.array([-1, 0, 1])
+        ends = (
+            np.pad(centres, 1, "reflect", reflect_type="odd")
+            if len(centres) > 1
+            else centres + np.array([-1, 0, 1])
+        )
         return (ends[1:] + ends[:-1]) / 2
 
     cells = values[across][:, up].T
-    return axes.pcolormesh(edges(x[across]), edges(y[up]), cells, cmap=colours, vmin=limits[0], vmax=limits[1], rasterized=True)
+    return axes.pcolormesh(
+        edges(x[across]),
+        edges(y[up]),
+        cells,
+        cmap=colours,
+        vmin=limits[0],
+        vmax=limits[1],
+        rasterized=True,
+    )
 
 
 def orientation(result: Result) -> list[Figure]:
     """At the best depth, each cell holds the best over the lune and the third angle."""
     s, misfit = result.solution, result.read("orientation_misfit", result.best_depth)
     angles = [result.read(f"{name}_deg") for name in _LABELS]
-    best, limits = np.unravel_index(misfit.argmin(), misfit.shape), np.array([misfit.min(), np.median(misfit)])
+    best, limits = (
+        np.unravel_index(misfit.argmin(), misfit.shape),
+        np.array([misfit.min(), np.median(misfit)]),
+    )
     labels, pairs = list(_LABELS.values()), [(0, 1), (0, 2), (2, 1)]
     if s.force:
-        angles[:2], labels[:2], pairs = [(angles[0] + 90) % 360, angles[1] - 90], ["Azimuth (°)", "Plunge (°)"], pairs[:1]
+        angles[:2], labels[:2], pairs = (
+            [(angles[0] + 90) % 360, angles[1] - 90],
+            ["Azimuth (°)", "Plunge (°)"],
+            pairs[:1],
+        )
     figure, grid = panels(len(pairs), bar=True)
     for axes, (i, j) in zip(grid, pairs, strict=True):
-        mesh = _map(axes, angles[i], angles[j], misfit.transpose(i, j, 3 - i - j).min(axis=2), LOW_IS_GOOD, limits)
+        mesh = _map(
+            axes,
+            angles[i],
+            angles[j],
+            misfit.transpose(i, j, 3 - i - j).min(axis=2),
+            LOW_IS_GOOD,
+            limits,
+        )
         axes.plot(angles[i][best[i]], angles[j][best[j]], **STAR)
         axes.set(xlabel=labels[i], ylabel=labels[j])
     grid[len(grid) // 2].set_title(f"Best misfit at {s.depth_km:g} km")
@@ -84,28 +130,46 @@ def _centroid_values(result: Result) -> tuple[Floats, str, str]:
     return result.read("centroid_misfit"), "Misfit", LOW_IS_GOOD
 
 
-def _centroid_section(result: Result, shown: tuple[int, int], labels: tuple[str, str], most: tuple[int, int]) -> Figure:
+def _centroid_section(
+    result: Result, shown: tuple[int, int], labels: tuple[str, str], most: tuple[int, int]
+) -> Figure:
     names = "depth_km", "north_km", "east_km", "time_s"
     x, y = (result.read(names[k]) for k in shown)
     values, label, colours = _centroid_values(result)
     order = (*shown, *(k for k in range(4) if k not in shown))
 
     def flat(array: Floats) -> Floats:
-        return array.transpose(*order, *range(4, array.ndim)).reshape(len(x), len(y), -1, *array.shape[4:])
+        return array.transpose(*order, *range(4, array.ndim)).reshape(
+            len(x), len(y), -1, *array.shape[4:]
+        )
 
     misfit = flat(result.read("centroid_misfit"))
     best = *np.indices(misfit.shape[:2]), misfit.argmin(axis=2)
     figure, (axes,) = panels(1, size=(4.8, 4.0), bar=True)
     section, least = flat(values)[best], misfit[best]
-    colour_bar(axes, _map(axes, x, y, section, colours, np.array([section.min(), section.max()])), label)
+    colour_bar(
+        axes, _map(axes, x, y, section, colours, np.array([section.min(), section.max()])), label
+    )
     peak = np.unravel_index(least.argmin(), least.shape)
     if "centroid_tensor_nm" in result:
-        some = [(i, j) for i in _spaced(x, least.min(axis=1), most[0]) for j in _spaced(y, least.min(axis=0), most[1])]
+        some = [
+            (i, j)
+            for i in _spaced(x, least.min(axis=1), most[0])
+            for j in _spaced(y, least.min(axis=0), most[1])
+        ]
         tensors = flat(result.read("centroid_tensor_nm"))[best][tuple(np.transpose(some))]
-        small_balls(axes, tensors, np.array([(x[i], y[j]) for i, j in some]), 17, [RED if k == peak else INK for k in some])
+        small_balls(
+            axes,
+            tensors,
+            np.array([(x[i], y[j]) for i, j in some]),
+            17,
+            [RED if k == peak else INK for k in some],
+        )
     else:
         axes.plot(x[peak[0]], y[peak[1]], **STAR)
-    axes.set(xlabel=labels[0], ylabel=labels[1], title="Best over the other axes; the solution is red")
+    axes.set(
+        xlabel=labels[0], ylabel=labels[1], title="Best over the other axes; the solution is red"
+    )
     return figure
 
 
@@ -116,4 +180,8 @@ def depth_time(result: Result) -> list[Figure]:
 
 
 def centroid(result: Result) -> list[Figure]:
-    return [_centroid_section(result, (2, 1), ("East of the epicentre (km)", "North of the epicentre (km)"), (10, 9))]
+    return [
+        _centroid_section(
+            result, (2, 1), ("East of the epicentre (km)", "North of the epicentre (km)"), (10, 9)
+        )
+    ]

@@ -10,14 +10,28 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from gpuinv.arrays import Floats
-from gpuinv.figures.canvas import BLUE, GREY, HIGH_IS_GOOD, INK, LOW_IS_GOOD, STAR, axes_at, bare_axes, colour_bar
+from gpuinv.figures.canvas import (
+    BLUE,
+    GREY,
+    HIGH_IS_GOOD,
+    INK,
+    LOW_IS_GOOD,
+    STAR,
+    axes_at,
+    bare_axes,
+    colour_bar,
+)
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 from gpuinv.source.lune import lune_point, unit_tensor, volume_coordinates
 from gpuinv.source.tensors import to_matrix
 
 Projection = Callable[[Any, Any], tuple[Floats, Floats]]
-QUANTITIES = {"misfit": "Misfit", "vr": "Variance reduction (%)", "posterior": "Posterior density / its peak"}
+QUANTITIES = {
+    "misfit": "Misfit",
+    "vr": "Variance reduction (%)",
+    "posterior": "Posterior density / its peak",
+}
 _REFERENCES = {
     "Explosion": (0, 90),
     "Implosion": (0, -90),
@@ -44,9 +58,13 @@ def _hudson(gamma: Any, delta: Any) -> tuple[Floats, Floats]:
     return values @ np.array([-2, 4, -2]) / 3, values.mean(axis=-1)
 
 
-def outline(axes: Axes, project: Projection, references: tuple[str, ...] = tuple(_REFERENCES)) -> None:
+def outline(
+    axes: Axes, project: Projection, references: tuple[str, ...] = tuple(_REFERENCES)
+) -> None:
     along, across = np.linspace(-90, 90, 181), np.linspace(-30, 30, 61)
-    inner = [(g + 0 * along, along) for g in (-20, -10, 0, 10, 20)] + [(across, d + 0 * across) for d in range(-60, 90, 30)]
+    inner = [(g + 0 * along, along) for g in (-20, -10, 0, 10, 20)] + [
+        (across, d + 0 * across) for d in range(-60, 90, 30)
+    ]
     rim = [(g + 0 * along, along) for g in (-30, 30)]
     for lines, colour, width in ((inner, GREY, 0.3), (rim, INK, 0.9)):
         curves = [np.column_stack(project(*line)) for line in lines]
@@ -58,16 +76,31 @@ def outline(axes: Axes, project: Projection, references: tuple[str, ...] = tuple
         offset = (np.sign(gamma) * 6, 0) if gamma else (0, 9 * np.sign(delta)) if delta else (5, -8)
         side = "center" if abs(delta) == 90 else "right" if gamma < 0 else "left"
         box = None if gamma or delta else {"fc": "white", "ec": "none", "alpha": 0.7, "pad": 0.6}
-        axes.annotate(name, place, offset, textcoords="offset points", ha=side, va="center", size=8, bbox=box, zorder=7)
+        axes.annotate(
+            name,
+            place,
+            offset,
+            textcoords="offset points",
+            ha=side,
+            va="center",
+            size=8,
+            bbox=box,
+            zorder=7,
+        )
 
 
 def has_map(result: Result) -> bool:
-    return "lune_misfit" in result and min(len(result.read(f"{n}_deg")) for n in ("gamma", "delta")) > 1
+    return (
+        "lune_misfit" in result
+        and min(len(result.read(f"{n}_deg")) for n in ("gamma", "delta")) > 1
+    )
 
 
 def _posterior(axes: Axes, result: Result, project: Projection, per_area: bool) -> Any:
     refined = (result.solution.uncertainty or {})["refined"]
-    prefix, name = ("posterior/fine_", "probability") if refined else ("posterior/", "lune_probability")
+    prefix, name = (
+        ("posterior/fine_", "probability") if refined else ("posterior/", "lune_probability")
+    )
     gamma, delta, mass = (result.read(prefix + n) for n in ("gamma_deg", "delta_deg", name))
     edges = [np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) for x in (gamma, delta)]
     # On the lune the density is per area; elsewhere it is per volume of tensors.
@@ -77,7 +110,9 @@ def _posterior(axes: Axes, result: Result, project: Projection, per_area: bool) 
     x, y = project(*np.meshgrid(gamma, delta, indexing="ij"))
     filled = axes.contourf(x, y, density, [0.01, *np.arange(1, 11) / 10], cmap="Blues")
     order = np.argsort(-density, axis=None)
-    levels = density.ravel()[order][np.searchsorted(np.cumsum(mass.ravel()[order]), _CREDIBLE).clip(0, mass.size - 1)]
+    levels = density.ravel()[order][
+        np.searchsorted(np.cumsum(mass.ravel()[order]), _CREDIBLE).clip(0, mass.size - 1)
+    ]
     if levels[0] < levels[1]:
         axes.contour(x, y, density, levels, colors=INK, linewidths=0.9, linestyles=["--", "-"])
     return filled
@@ -88,20 +123,33 @@ def _fill(axes: Axes, result: Result, project: Projection, quantity: str, balls:
     s, filled = result.solution, None
     if quantity == "posterior" and has_map(result):
         filled = _posterior(axes, result, project, project is hammer)
-    elif quantity == "posterior" or ("lune_misfit" not in result and "posterior/sample_tensor_nm" in result):
+    elif quantity == "posterior" or (
+        "lune_misfit" not in result and "posterior/sample_tensor_nm" in result
+    ):
         places = project(*lune_point(result.read("posterior/sample_tensor_nm")))
         axes.plot(*places, ".", ms=2, color=BLUE, alpha=0.4, mew=0)
     elif "lune_misfit" in result and (misfit := result.read("lune_misfit"))[0].size > 1:
         best = misfit.argmin(axis=0)[None]
         values = result.read("lune_misfit" if quantity == "misfit" else "lune_variance_reduction")
-        values, colours = np.take_along_axis(values, best, 0)[0], LOW_IS_GOOD if quantity == "misfit" else HIGH_IS_GOOD
-        gamma, delta = np.meshgrid(result.read("gamma_deg"), result.read("delta_deg"), indexing="ij")
+        values, colours = (
+            np.take_along_axis(values, best, 0)[0],
+            LOW_IS_GOOD if quantity == "misfit" else HIGH_IS_GOOD,
+        )
+        gamma, delta = np.meshgrid(
+            result.read("gamma_deg"), result.read("delta_deg"), indexing="ij"
+        )
         x, y = project(gamma, delta)
         if has_map(result):
             # The poles fit so badly that they would take the whole scale.
-            ends = (values.min(), np.quantile(values, 0.8)) if quantity == "misfit" else (np.quantile(values, 0.2), values.max())
+            ends = (
+                (values.min(), np.quantile(values, 0.8))
+                if quantity == "misfit"
+                else (np.quantile(values, 0.2), values.max())
+            )
             levels = MaxNLocator(14).tick_values(ends[0], ends[1] + 1e-9)
-            filled = axes.contourf(x, y, values, levels, cmap=colours, extend="max" if quantity == "misfit" else "min")
+            filled = axes.contourf(
+                x, y, values, levels, cmap=colours, extend="max" if quantity == "misfit" else "min"
+            )
         else:
             filled = axes.scatter(x, y, 30, values, marker="s", cmap=colours, zorder=2)
         if balls:
@@ -118,13 +166,19 @@ def _fill(axes: Axes, result: Result, project: Projection, quantity: str, balls:
 def _quantities(result: Result, quantity: str | None) -> list[str]:
     if quantity:
         return [quantity]
-    return ["misfit", "posterior"] if has_map(result) and "posterior/lune_probability" in result else ["misfit"]
+    return (
+        ["misfit", "posterior"]
+        if has_map(result) and "posterior/lune_probability" in result
+        else ["misfit"]
+    )
 
 
 def _caption(result: Result, quantity: str) -> str:
     if quantity == "posterior" and has_map(result):
         return "Star: best. Lines hold 50 and 90 %."
-    dots = "posterior/sample_tensor_nm" in result and (quantity == "posterior" or "lune_misfit" not in result)
+    dots = "posterior/sample_tensor_nm" in result and (
+        quantity == "posterior" or "lune_misfit" not in result
+    )
     return "Star: best." + " Dots: samples." * dots
 
 
@@ -136,7 +190,9 @@ def lune(result: Result, quantity: str | None = None, balls: bool = False) -> li
         outline(axes, hammer)
         if filled := _fill(axes, result, hammer, name, balls):
             colour_bar(axes, filled, QUANTITIES[name], 0.6, 0.62)
-        axes.text(0, -1.8, f"Grid: 10° in γ, 30° in δ.\n{_caption(result, name)}", ha="center", size=8)
+        axes.text(
+            0, -1.8, f"Grid: 10° in γ, 30° in δ.\n{_caption(result, name)}", ha="center", size=8
+        )
     return [figure]
 
 
@@ -148,8 +204,15 @@ def vw(result: Result, quantity: str | None = None, balls: bool = False) -> list
         if filled := _fill(axes, result, volume_coordinates, name, balls):
             colour_bar(axes, filled, QUANTITIES[name], 0.6, 0.2)
         axes.plot(0, 0, "o", ms=3, mfc="white", mec=INK)
-        axes.set(xlim=(-1 / 3, 1 / 3), ylim=(-3 * np.pi / 8, 3 * np.pi / 8), xlabel="v (CLVD)", ylabel="w (isotropic)")
-        figure.text((k + 0.48) / len(quantities), 0.015, _caption(result, name), ha="center", size=8)
+        axes.set(
+            xlim=(-1 / 3, 1 / 3),
+            ylim=(-3 * np.pi / 8, 3 * np.pi / 8),
+            xlabel="v (CLVD)",
+            ylabel="w (isotropic)",
+        )
+        figure.text(
+            (k + 0.48) / len(quantities), 0.015, _caption(result, name), ha="center", size=8
+        )
     return [figure]
 
 
@@ -159,5 +222,7 @@ def hudson(result: Result, quantity: str | None = None, balls: bool = False) -> 
     outline(axes, _hudson)
     if filled := _fill(axes, result, _hudson, quantity, balls):
         colour_bar(axes, filled, QUANTITIES[quantity], 0.7, 0.3)
-    figure.text(0.42, 0.03, f"Hudson's source types. {_caption(result, quantity)}", ha="center", size=8)
+    figure.text(
+        0.42, 0.03, f"Hudson's source types. {_caption(result, quantity)}", ha="center", size=8
+    )
     return [figure]

@@ -36,25 +36,40 @@ def _mesh(size: int) -> tuple[Floats, Floats, Floats, Floats]:
     """A square mesh bent onto the disc, with each point's azimuth and take-off angle."""
     u, v = np.meshgrid(*[np.linspace(-1, 1, size)] * 2)
     x, y = u * np.sqrt(1 - v**2 / 2), v * np.sqrt(1 - u**2 / 2)
-    return x, y, np.degrees(np.arctan2(x, y)), 2 * np.degrees(np.arcsin(np.hypot(x, y) / np.sqrt(2)))
+    return (
+        x,
+        y,
+        np.degrees(np.arctan2(x, y)),
+        2 * np.degrees(np.arcsin(np.hypot(x, y) / np.sqrt(2))),
+    )
 
 
 def positive_part(source: Floats, wave: str = "P", size: int = 32) -> Path:
     """Where a tensor [6], or a force [3], radiates a positive first motion."""
     x, y, azimuth, takeoff = _mesh(size)
     way = direction(azimuth, 180 - takeoff)
-    motion = {"P": way, "SV": direction(azimuth, 90 - takeoff), "SH": direction(azimuth + 90, 90)}[wave]
+    motion = {"P": way, "SV": direction(azimuth, 90 - takeoff), "SH": direction(azimuth + 90, 90)}[
+        wave
+    ]
     radiation = (motion * (source if len(source) == 3 else way @ to_matrix(source))).sum(axis=-1)
-    filled: Any = contour_generator(x, y, radiation / np.abs(source).max(), fill_type="OuterCode").filled(1e-9, 1e9)
+    filled: Any = contour_generator(
+        x, y, radiation / np.abs(source).max(), fill_type="OuterCode"
+    ).filled(1e-9, 1e9)
     parts = [Path(points, codes) for points, codes in zip(*filled, strict=True)]
     return Path.make_compound_path(*parts) if parts else Path(np.zeros((1, 2)))
 
 
-def small_balls(axes: Axes, sources: Floats, places: Floats, diameter_pt: float, colours: Any = INK) -> None:
+def small_balls(
+    axes: Axes, sources: Floats, places: Floats, diameter_pt: float, colours: Any = INK
+) -> None:
     """Round beachballs at places [n, 2] in the axes' data. A zero source is left out."""
     real = np.flatnonzero(np.abs(sources).max(axis=1))
     colours = [colours if isinstance(colours, str) else colours[k] for k in real]
-    shared: Any = {"offsets": np.asarray(places)[real], "offset_transform": axes.transData, "transform": IdentityTransform()}
+    shared: Any = {
+        "offsets": np.asarray(places)[real],
+        "offset_transform": axes.transData,
+        "transform": IdentityTransform(),
+    }
     shared |= {"sizes": [(diameter_pt / 2) ** 2], "zorder": 5, "clip_on": False}
     for paths, style in (
         ([Path.unit_circle()], {"facecolors": "white", "linewidths": 0}),
@@ -75,7 +90,9 @@ def _great_circles(tensors: Floats) -> Floats:
 
 
 def _ray_places(entries: Sequence[dict[str, Any]], key: str) -> Floats:
-    angles = np.array([(entry["azimuth_deg"], 180 - entry[key]) for entry in entries]).reshape(-1, 2)
+    angles = np.array([(entry["azimuth_deg"], 180 - entry[key]) for entry in entries]).reshape(
+        -1, 2
+    )
     return projected(direction(*angles.T))
 
 
@@ -88,10 +105,23 @@ def _name_on_rim(axes: Axes, stations: Sequence[dict[str, Any]], places: Floats)
         push = np.maximum(gap - np.diff(spread, append=spread[0] + 2 * np.pi), 0) / 2
         spread = spread - push + np.roll(push, 1)
     ends = 1.05 * np.column_stack([np.sin(spread), np.cos(spread)])
-    axes.add_collection(LineCollection(list(np.stack([places[order], ends], 1)), colors=INK, lw=0.3))
+    axes.add_collection(
+        LineCollection(list(np.stack([places[order], ends], 1)), colors=INK, lw=0.3)
+    )
     for k, end, angle in zip(order, ends, np.degrees(spread) % 360, strict=True):
-        side = {"ha": "left", "rotation": 90 - angle} if angle < 180 else {"ha": "right", "rotation": 270 - angle}
-        axes.text(*1.015 * end, station_label(stations[k]["station"]), size=7, va="center", rotation_mode="anchor", **side)
+        side = (
+            {"ha": "left", "rotation": 90 - angle}
+            if angle < 180
+            else {"ha": "right", "rotation": 270 - angle}
+        )
+        axes.text(
+            *1.015 * end,
+            station_label(stations[k]["station"]),
+            size=7,
+            va="center",
+            rotation_mode="anchor",
+            **side,
+        )
 
 
 def _mark(axes: Axes, places: Floats, label: str, **style: Any) -> None:
@@ -101,7 +131,10 @@ def _mark(axes: Axes, places: Floats, label: str, **style: Any) -> None:
 
 def beachball(result: Result) -> list[Figure]:
     s, figure = result.solution, Figure((5.4, 6.0))
-    axes, source = bare_axes(figure, (0.1, 0.5, 5.2, 5.2), (-1.5, 1.5), (-1.5, 1.5)), source_values(s)
+    axes, source = (
+        bare_axes(figure, (0.1, 0.38, 5.2, 5.2), (-1.5, 1.5), (-1.5, 1.5)),
+        source_values(s),
+    )
     sphere(axes, source)
     extra = []
     if "posterior/sample_tensor_nm" in result:
@@ -112,21 +145,54 @@ def beachball(result: Result) -> list[Figure]:
     if s.axes:
         axes.add_collection(LineCollection(list(_great_circles(source)), colors=INK, lw=1))
         for name in "tp":
-            place = projected(direction(s.axes[name]["azimuth_deg"], 90 + s.axes[name]["plunge_deg"]))
-            axes.text(*place * min(1, 0.94 / (np.hypot(*place) + 1e-9)), name.upper(), ha="center", va="center", weight="bold", size=12)
+            place = projected(
+                direction(s.axes[name]["azimuth_deg"], 90 + s.axes[name]["plunge_deg"])
+            )
+            axes.text(
+                *place * min(1, 0.94 / (np.hypot(*place) + 1e-9)),
+                name.upper(),
+                ha="center",
+                va="center",
+                weight="bold",
+                size=12,
+            )
     stations = [station for station in s.stations if "p_takeoff_deg" in station]
     places = _ray_places(stations, "p_takeoff_deg")
     _mark(axes, places, "station", marker="o", ms=3.5, mfc="white")
     if 0 < len(stations) <= _MOST_NAMES:
         _name_on_rim(axes, stations, places)
     first = [p for p in s.polarities if p["wave"] == "P"]
-    _mark(axes, _ray_places([p for p in first if p["sign"] > 0], "takeoff_deg"), "up", marker="^", ms=8, mfc=BLUE)
-    _mark(axes, _ray_places([p for p in first if p["sign"] < 0], "takeoff_deg"), "down", marker="v", ms=8, mfc="white")
+    _mark(
+        axes,
+        _ray_places([p for p in first if p["sign"] > 0], "takeoff_deg"),
+        "up",
+        marker="^",
+        ms=8,
+        mfc=BLUE,
+    )
+    _mark(
+        axes,
+        _ray_places([p for p in first if p["sign"] < 0], "takeoff_deg"),
+        "down",
+        marker="v",
+        ms=8,
+        mfc="white",
+    )
     if len(wrong := _ray_places([p for p in first if not p["agrees"]], "takeoff_deg")):
-        axes.plot(*wrong.T, "o", ms=15, mfc="none", mec=RED, mew=1.5, label="contradicted", zorder=4)
+        axes.plot(
+            *wrong.T, "o", ms=15, mfc="none", mec=RED, mew=1.5, label="contradicted", zorder=4
+        )
     if handles := axes.get_legend_handles_labels()[0] + extra:
-        figure.legend(handles=handles, loc="lower center", ncols=5, columnspacing=1, handletextpad=0.3, fontsize=8)
-    figure.text(0.5, 0.965, "Lower hemisphere, north up; shaded where P pushes outward", ha="center")
+        figure.legend(
+            handles=handles,
+            loc="lower center",
+            ncols=5,
+            columnspacing=1,
+            handletextpad=0.3,
+            fontsize=8,
+        )
+    title = "Lower hemisphere, north up; shaded where P pushes outward.\nA ray that leaves upward is drawn at its opposite."
+    figure.text(0.5, 0.985, title, ha="center", va="top", size=8)
     return [figure]
 
 
@@ -137,9 +203,20 @@ def radiation(result: Result) -> list[Figure]:
         sphere(axes, source_values(s), wave)
         axes.set_title(wave)
         phases = {name: spec["phase"] for name, spec in result.job["windows"].items()}
-        seen = {w["station"] for w in s.windows if phases.get(w["set"]) == wave[0] and w["component"] in letters}
+        seen = {
+            w["station"]
+            for w in s.windows
+            if phases.get(w["set"]) == wave[0] and w["component"] in letters
+        }
         key = f"{wave[0].lower()}_takeoff_deg"
-        stations = [station for station in s.stations if key in station and station["station"] in seen]
+        stations = [
+            station for station in s.stations if key in station and station["station"] in seen
+        ]
         _mark(axes, _ray_places(stations, key), "station", marker="o", ms=5, mfc=ORANGE)
-    figure.text(0.5, 0.03, "Lower hemisphere, north up; shaded where positive; dots are the direct rays that are fitted", ha="center")
+    figure.text(
+        0.5,
+        0.03,
+        "Lower hemisphere, north up; shaded where positive; dots are the direct rays that are fitted",
+        ha="center",
+    )
     return [figure]

@@ -28,7 +28,9 @@ def _columns(fits: Sequence[Fit]) -> Columns:
     columns, left = {}, _NAMES
     for name in names:
         width = 1.3 + 0.75 * (spans[name] / max(spans.values())) ** 0.5
-        for component in (c for c in "ZRT" if any((f.set_name, f.component) == (name, c) for f in fits)):
+        for component in (
+            c for c in "ZRT" if any((f.set_name, f.component) == (name, c) for f in fits)
+        ):
             columns[name, component], left = (left, width, spans[name]), left + width + _GAP
     return columns
 
@@ -37,26 +39,50 @@ def _header(axes: Axes, result: Result, top: float, page: str) -> None:
     s = result.solution
     small_balls(axes, source_values(s)[None], np.array([[0.6, top - 0.52]]), 56)
     if s.force:
-        source = "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(**s.force)
+        source = "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(
+            **s.force
+        )
     else:
         assert s.planes
         source = f"Mw {s.mw:.2f}   {plane_text(s.planes[0])}   γ {s.gamma_deg:z.0f}°  δ {s.delta_deg:z.0f}°"
     fit = f"misfit {s.misfit:.3f}   variance reduction {s.variance_reduction:.1f} %"
     fit += "   noise-whitened" * bool(s.details.get("noise_weighted"))
-    axes.text(_NAMES, top - 0.3, f"{short(s.event['name'], 34)}   {s.event['time'][:19].replace('T', ' ')}{page}", weight="bold", size=10)
-    axes.text(_NAMES, top - 0.42, f"{source}   depth {s.depth_km:.4g} km\n{fit}", va="top", linespacing=1.5)
+    axes.text(
+        _NAMES,
+        top - 0.3,
+        f"{short(s.event['name'], 34)}   {s.event['time'][:19].replace('T', ' ')}{page}",
+        weight="bold",
+        size=10,
+    )
+    axes.text(
+        _NAMES,
+        top - 0.42,
+        f"{source}   depth {s.depth_km:.4g} km\n{fit}",
+        va="top",
+        linespacing=1.5,
+    )
 
 
-def _row(axes: Axes, fits: Sequence[Fit], columns: Columns, middle: float, total: float) -> list[tuple[Any, str]]:
+def _row(
+    axes: Axes, fits: Sequence[Fit], columns: Columns, middle: float, total: float
+) -> list[tuple[Any, str]]:
     lines = []
     for fit in fits:
         left, width, span = columns[fit.set_name, fit.component]
         same = [f for f in fits if f.set_name == fit.set_name and (f.entry or f is fit)]
         peak = max(max(np.abs(f.data).max(), np.abs(f.synthetic).max()) for f in same) or 1
-        times = fit.dt * np.arange(len(fit.data))
-        for values, at, colour in ((fit.data, times, INK), (fit.synthetic, times + fit.shift_s, RED)):
+        n = len(fit.data)
+        fine = 3 if n < 200 else 1  # a few samples to the period would look angular
+        times = fit.dt * np.arange(fine * n) / fine
+        for values, at, colour in (
+            (fit.data, times, INK),
+            (fit.synthetic, times + fit.shift_s, RED),
+        ):
+            values = fine * np.fft.irfft(np.fft.rfft(values, 2 * n), 2 * fine * n)[: fine * n]
             shown = (at >= 0) & (at <= span)
-            points = np.column_stack([left + width * at / span, middle + 0.2 * values / peak])[shown]
+            points = np.column_stack([left + width * at / span, middle + 0.2 * values / peak])[
+                shown
+            ]
             lines.append((points, colour if fit.entry else GREY if colour == INK else "#d4d4d4"))
         if e := fit.entry:
             text = f"{e['total_shift_s']:+z.1f} s   {e['correlation']:z.2f}   {100 * e['misfit'] / total:.1f} %"
@@ -69,7 +95,9 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
     by_station: dict[str, list[Fit]] = {}
     for fit in result.fits:
         by_station.setdefault(fit.station, []).append(fit)
-    stations = sorted((s for s in result.solution.stations if s["station"] in by_station), key=lambda s: s[key])
+    stations = sorted(
+        (s for s in result.solution.stations if s["station"] in by_station), key=lambda s: s[key]
+    )
     columns, figures = _columns(result.fits), []
     width = max(max(left + wide for left, wide, _ in columns.values()) + 0.2, 6.6)
     pages = np.array_split(np.arange(len(stations)), -(-len(stations) // _PAGE))
@@ -79,14 +107,28 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
         axes = bare_axes(figures[-1], (0, 0, width, height), (0, width), (0, height))
         _header(axes, result, height, f"   page {number} of {len(pages)}" * (len(pages) > 1))
         for (name, component), (left, wide, span) in columns.items():
-            axes.text(left + wide / 2, height - _HEAD + 0.08, f"{short(name, 10)} {component}, {span:.0f} s", ha="center")
+            axes.text(
+                left + wide / 2,
+                height - _HEAD + 0.08,
+                f"{short(name, 10)} {component}, {span:.0f} s",
+                ha="center",
+            )
         lines = []
         for k, station in enumerate(stations[index] for index in page):
             middle = height - _HEAD - _ROW * (k + 0.42)
             axes.text(0.1, middle + 0.02, station_label(station["station"]), size=8)
-            axes.text(0.1, middle - 0.13, "{distance_km:.0f} km, {azimuth_deg:.0f}°".format(**station), size=7)
-            lines += _row(axes, by_station[station["station"]], columns, middle, result.solution.misfit or 1)
-        axes.add_collection(LineCollection([line for line, _ in lines], colors=[c for _, c in lines], lw=0.8))
+            axes.text(
+                0.1,
+                middle - 0.13,
+                "{distance_km:.0f} km, {azimuth_deg:.0f}°".format(**station),
+                size=7,
+            )
+            lines += _row(
+                axes, by_station[station["station"]], columns, middle, result.solution.misfit or 1
+            )
+        axes.add_collection(
+            LineCollection([line for line, _ in lines], colors=[c for _, c in lines], lw=0.8)
+        )
         note = "Black: data. Red: synthetic. Grey: not fitted. A station's windows of one set share a scale.\nUnder each: total shift, correlation, and share of the misfit."
         axes.text(0.1, 0.08, note, size=7.5)
     return figures
@@ -95,23 +137,42 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
 def record_section(prepared: Prepared) -> Figure:
     """Each window's data at its time after the origin, at one peak; stations by distance."""
     place, windows = next(iter(prepared.windows.items()))
-    windows, rows = tuple(prepared.shown(place.depth_km, windows)), {s["station"]: k for k, s in enumerate(prepared.stations)}
+    windows, rows = (
+        tuple(prepared.shown(place.depth_km, windows)),
+        {s["station"]: k for k, s in enumerate(prepared.stations)},
+    )
     names = list(dict.fromkeys(window.set_name for window in windows))
     height = max(0.22 * len(rows), 1.6)
     figure, grid = panels(3, max(len(names), 1), (3.2, height))
     figure.set_size_inches(figure.get_size_inches() + np.array([0.7, 0]))
-    for k, (axes, (name, component)) in enumerate(zip(grid, ((n, c) for n in names for c in "ZRT"), strict=False)):
-        axes.set_position(axes.get_position().translated(0.045 * (1 - k % 3 / 2), 0).shrunk(0.97, 1))
+    for k, (axes, (name, component)) in enumerate(
+        zip(grid, ((n, c) for n in names for c in "ZRT"), strict=False)
+    ):
+        axes.set_position(
+            axes.get_position().translated(0.045 * (1 - k % 3 / 2), 0).shrunk(0.97, 1)
+        )
         own = [w for w in windows if (w.set_name, w.component) == (name, component)]
         if not own and k % 3:
             axes.set_axis_off()
             continue
         for w in own:
             wiggle = rows[w.station] - 0.6 * w.data / (np.abs(w.data).max() or 1)
-            axes.plot(w.start_s + w.dt * np.arange(len(w.data)), wiggle, color=INK if w.weight else GREY, lw=0.7)
+            axes.plot(
+                w.start_s + w.dt * np.arange(len(w.data)),
+                wiggle,
+                color=INK if w.weight else GREY,
+                lw=0.7,
+            )
         phase = prepared.job.windows[name].phase
-        axes.plot([s[f"{phase.lower()}_time_s"] for s in prepared.stations], range(len(rows)), "|", color=RED)
-        labels = [f"{station_label(s['station'])} {s['distance_km']:.0f} km" for s in prepared.stations]
+        axes.plot(
+            [s[f"{phase.lower()}_time_s"] for s in prepared.stations],
+            range(len(rows)),
+            "|",
+            color=RED,
+        )
+        labels = [
+            f"{station_label(s['station'])} {s['distance_km']:.0f} km" for s in prepared.stations
+        ]
         axes.set_yticks(range(len(rows)), labels if k % 3 == 0 else [""] * len(rows), size=7)
         title = f"{short(name, 16)} {component}; red marks {phase}"
         axes.set(ylim=(len(rows), -1), xlabel="Time after the origin (s)", title=title)

@@ -9,7 +9,19 @@ from gpuinv.errors import InputError
 from gpuinv.formats.text import Line, parse_number, read_text
 
 PARAMETER_COUNTS = (6, 7, 9, 10, 11)
-CMT_KEYS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp", "depth", "longitude", "latitude", "time shift", "half duration")
+CMT_KEYS = (
+    "mrr",
+    "mtt",
+    "mpp",
+    "mrt",
+    "mrp",
+    "mtp",
+    "depth",
+    "longitude",
+    "latitude",
+    "time shift",
+    "half duration",
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +71,9 @@ def _lines(path: Path) -> list[Line]:
 def _split(line: Line, most: int) -> Line:
     words = tuple(word.rstrip(",") for word in line.words[0].split("--")[0].split())
     if len(words) > most:
-        raise line.error(f"{len(words)} values, where at most {most} belong", "Is a line missing above?")
+        raise line.error(
+            f"{len(words)} values, where at most {most} belong", "Is a line missing above?"
+        )
     return Line(line.path, line.number, words)
 
 
@@ -75,9 +89,12 @@ def _logical(line: Line, column: int, what: str, default: bool | None = None) ->
 def read_parameters(path: Path) -> Parameters:
     lines = _lines(path)
     if len(lines) < 10:
-        raise InputError(f"INVERSION.PAR has ten lines, and this has {len(lines)}", "Complete it.", path)
+        raise InputError(
+            f"INVERSION.PAR has ten lines, and this has {len(lines)}", "Complete it.", path
+        )
     count, steps, weighs, weights, corrects, constraints, writes = (
-        _split(lines[k], most) for k, most in ((2, 2), (3, 3), (5, 2), (6, 7), (7, 1), (8, 3), (9, 1))
+        _split(lines[k], most)
+        for k, most in ((2, 2), (3, 3), (5, 2), (6, 7), (7, 1), (8, 3), (9, 1))
     )
     if count.value(0, "npar") not in PARAMETER_COUNTS:
         raise count.error("npar is not 6, 7, 9, 10 or 11", "Correct it.")
@@ -129,14 +146,18 @@ def read_windows(path: Path, folder: Path, with_weights: bool) -> list[Pair]:
 
     pairs = []
     for _ in counted("the number of files"):
-        names = [folder / take(what).words[0] for what in ("a recording's name", "a synthetic's name")]
+        names = [
+            folder / take(what).words[0] for what in ("a recording's name", "a synthetic's name")
+        ]
         own = [_split(take("a window"), 6) for _ in counted("the number of windows")]
         windows = []
         for line in own:
             start, end = line.value(0, "the start"), line.value(1, "the end")
             windows.append((start, end, line.value(3, "the weight") if with_weights else 1))
             if end <= start or windows[-1][2] < 0:
-                raise line.error("the window ends before it starts, or its weight is negative", "Correct it.")
+                raise line.error(
+                    "the window ends before it starts, or its weight is negative", "Correct it."
+                )
         pairs.append(Pair(names[0], names[1], windows, own))
     if extra := next(lines, None):
         raise extra.error("more files follow than the first line announces", "Correct the number.")
@@ -153,7 +174,9 @@ def read_cmt_values(path: Path) -> dict[str, float]:
     for key in CMT_KEYS:
         if not (found := _entry(text, key)):
             raise InputError(f"there is no line for {key}", "Give a whole CMTSOLUTION.", path)
-        values[key] = parse_number(found[1], key, path, f"line {text.count(chr(10), 0, found.end()) + 1}")
+        values[key] = parse_number(
+            found[1], key, path, f"line {text.count(chr(10), 0, found.end()) + 1}"
+        )
     return values
 
 

@@ -72,7 +72,10 @@ def read_hypocentre(path: Path) -> dict[str, Any]:
     event = read_catalog(path)[0]
     origin = next((o for o in event.origins if o.origin_type == "hypocenter"), event.origins[0])
     names = [d.text for d in event.event_descriptions if d.type == "earthquake name"]
-    return {"name": names[0] if names else path.name, "time": origin.time.datetime.replace(tzinfo=UTC)}
+    return {
+        "name": names[0] if names else path.name,
+        "time": origin.time.datetime.replace(tzinfo=UTC),
+    }
 
 
 def _agreed(values: dict[Path, float], slack: float, what: str, key: str) -> float:

@@ -4,8 +4,7 @@ import hashlib
 import os
 from pathlib import Path
 
-from gpuinv.arrays import Floats
-from gpuinv.files import load_arrays, save_arrays
+from gpuinv.arrays import Floats, load_arrays, save_arrays
 
 _VERSION = 1
 

@@ -5,12 +5,12 @@ from math import prod
 from pathlib import Path
 from typing import Any
 
-from gpuinv.backends.correlation import lags_of
 from gpuinv.backends import choose_backend
+from gpuinv.backends.correlation import lags_of
 from gpuinv.files import write_atomically
 from gpuinv.job.schema import Job
-from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.doubts import doubts_about_stations
+from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.scan_output import streamed_variables
 from gpuinv.results.layout import lay_out
 from gpuinv.windows.prepare import Prepared, prepare
@@ -28,7 +28,9 @@ def _overview(prepared: Prepared) -> dict[str, Any]:
     # Each window's table, and its group's sum.
     tables = sum(2 * 6 * 8 * len(lags_of(window)) + 1000 for window in windows)
     streamed = lay_out({"/": streamed_variables(prepared)}, {}).size
-    memory = _LIBRARIES_BYTES + len(prepared.windows) * samples + positions * (tables + 150 * grid.nodes)
+    memory = (
+        _LIBRARIES_BYTES + len(prepared.windows) * samples + positions * (tables + 150 * grid.nodes)
+    )
     disk = streamed + depths * (samples + 72 * grid.nodes) + 200 * job.uncertainty.samples
     stations = []
     for station in prepared.stations:
@@ -61,4 +63,6 @@ def check_job(job: Job, backend: str, threads: int | None, figure: Path | None) 
 
         with styled():
             write_atomically(figure, rendered(record_section(prepared), figure.suffix[1:]))
-    return _overview(replace(prepared, warnings=warnings + prepared.warnings)) | {"backend": chosen.name}
+    return _overview(replace(prepared, warnings=warnings + prepared.warnings)) | {
+        "backend": chosen.name
+    }

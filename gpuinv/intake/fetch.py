@@ -5,7 +5,6 @@ import json
 import logging
 import re
 from collections import defaultdict
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +13,9 @@ from obspy.core.event import Magnitude, Origin
 
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.files import locked, write_atomically
+from gpuinv.formats.events import origin_of, read_origin
 from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.intake.archives import Archive, Service, Unreachable
-from gpuinv.formats.events import origin_of, read_origin
 from gpuinv.job.inputs import Event
 from gpuinv.job.load import checked
 from gpuinv.job.selection import Selection
@@ -34,12 +33,16 @@ def _written(thing: Any, kind: str) -> bytes:
     return content.getvalue()
 
 
-def find_origin(file: Path | None, event_id: str | None, service: Service, changes: dict[str, Any]) -> dict[str, Any]:
+def find_origin(
+    file: Path | None, event_id: str | None, service: Service, changes: dict[str, Any]
+) -> dict[str, Any]:
     """A job's [event] keys, from a file or a service, and then from dotted `changes`."""
     keys = read_origin(file) if file else {}
     if event_id:
         if not (found := service.event(event_id)):
-            raise InputError("the service has no such event", "Check it.", place=f"--event-id {event_id}")
+            raise InputError(
+                "the service has no such event", "Check it.", place=f"--event-id {event_id}"
+            )
         keys |= origin_of(found[0])
     keys |= {key.lower().removeprefix("event."): value for key, value in changes.items()}
     origin = checked(Event, keys, file).model_dump(exclude_none=True, exclude={"file", "name"})
@@ -100,20 +103,21 @@ def _fetch_sensor(archive: Archive, folder: Path, name: str, span: dict[str, Any
     return bool(inventory)
 
 
-def _state(folder: Path, request: dict[str, Any]) -> dict[str, Any]:
-    fresh = {"format_version": _STATE_VERSION, "request": request, "sensors": None, "absent": []}
+def _request(origin: dict[str, Any], selection: Selection) -> dict[str, Any]:
+    return selection.model_dump() | origin | {"time": str(obspy.UTCDateTime(origin["time"]))}
+
+
+def is_of_another_request(folder: Path, origin: dict[str, Any], selection: Selection) -> bool:
     if not (folder / _STATE).exists():
-        if (folder / "event.xml").exists():
-            raise InputError("an event is here already", "Choose another --out.", folder)
-        return fresh
+        return (folder / "event.xml").exists()
     try:
         state = json.loads((folder / _STATE).read_text())
-        same = state["request"] == request and state["format_version"] <= _STATE_VERSION
+        return (
+            state["request"] != _request(origin, selection)
+            or state["format_version"] > _STATE_VERSION
+        )
     except (ValueError, KeyError, TypeError):
-        same = False
-    if not same:
-        raise InputError("this folder is of another request", "Choose another --out.", folder)
-    return state
+        return True
 
 
 def fetch_event(
@@ -124,7 +128,18 @@ def fetch_event(
     after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
     span = {"starttime": time - selection.before_s, "endtime": time + after}
     with locked(folder):
-        state = _state(folder, selection.model_dump() | origin | {"time": str(time)})
+        if is_of_another_request(folder, origin, selection):
+            raise InputError(
+                "this folder is of another event or request", "Choose another --out.", folder
+            )
+        state: dict[str, Any] = {
+            "format_version": _STATE_VERSION,
+            "request": _request(origin, selection),
+            "sensors": None,
+            "absent": [],
+        }
+        if (folder / _STATE).exists():
+            state = json.loads((folder / _STATE).read_text())
 
         def save() -> None:
             write_atomically(folder / _STATE, json.dumps(state, indent=1))
@@ -155,6 +170,8 @@ def fetch_event(
     if failures:
         raise GpuinvError(f"{'; '.join(failures)}. Run the same command again to fetch the rest.")
     if not have:
-        remedy = "Widen the distances, networks or channels, in another folder."
+        (folder / _STATE).unlink()
+        (folder / "event.xml").unlink()
+        remedy = "Widen the distances, networks or channels."
         raise InputError("no station has data for this event", remedy, folder)
     return have

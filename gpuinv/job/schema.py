@@ -1,6 +1,5 @@
 """The whole job."""
 
-import glob
 from pathlib import Path
 from typing import Any, Self
 
@@ -30,6 +29,7 @@ class Job(Section):
     output: Output = Output()
 
     _path: Path = PrivateAttr(Path("job.toml"))
+    _folder: Path = PrivateAttr(Path())
 
     @field_validator("windows")
     @classmethod
@@ -44,12 +44,12 @@ class Job(Section):
 
     @property
     def folder(self) -> Path:
-        return self._path.parent
+        return self._folder
 
-    def located_at(self, path: Path) -> Self:
-        """The same job, as if its file were `path`."""
+    def located_at(self, path: Path, folder: Path | None = None) -> Self:
+        """The same job, as if its file were `path`. A template's paths are relative to `folder`."""
         moved = self.model_copy()
-        moved._path = path
+        moved._path, moved._folder = path, folder or path.parent
         return moved
 
     def changed(self, section: str, **keys: Any) -> Self:

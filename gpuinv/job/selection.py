@@ -17,7 +17,9 @@ class Selection(Section):
     networks: str = Field(default="*", pattern=_CODES, description="Network codes.")
     stations: str = Field(default="*", pattern=_CODES, description="Station codes.")
     channels: str = Field(
-        default="BH?,HH?", pattern=_CODES, description="A station gets the first band that has data."
+        default="BH?,HH?",
+        pattern=_CODES,
+        description="A station gets the first band that has data.",
     )
     before_s: Number = Field(default=300, ge=0, le=3600, description="Record before the origin.")
     after_s: Number | None = Field(

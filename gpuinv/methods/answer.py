@@ -14,8 +14,8 @@ from gpuinv.methods.doubts import doubts_about_rank, doubts_about_source, doubts
 from gpuinv.methods.positions import Found
 from gpuinv.results.fits import overall_fit, polarity_fits, window_fits
 from gpuinv.results.layout import Content
-from gpuinv.results.store import windows_group
 from gpuinv.results.solution import Solution, describe
+from gpuinv.results.store import windows_group
 from gpuinv.source.tensors import magnitude
 from gpuinv.windows.places import moved
 from gpuinv.windows.prepare import Prepared

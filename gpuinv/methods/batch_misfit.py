@@ -46,7 +46,11 @@ class BatchMisfit:
     """`windows` holds the same windows at each of the rising `depths_km`."""
 
     def __init__(
-        self, depths_km: Floats, windows: Sequence[Sequence[Window]], spec: Neighbourhood, longest_rise_s: float
+        self,
+        depths_km: Floats,
+        windows: Sequence[Sequence[Window]],
+        spec: Neighbourhood,
+        longest_rise_s: float,
     ) -> None:
         self._depths, self._windows, self._spec = depths_km, windows, spec
         first = windows[0]
@@ -56,7 +60,9 @@ class BatchMisfit:
         self._weights = np.array([w.weight for w in first]) * (ratios if spec.snr_weights else 1)
         self._same_set = _sameness([window.set_name for window in first])
         self._set_weights = np.array([w.set_weight for w in first])
-        self._set_weights = self._set_weights / sum({w.set_name: w.set_weight for w in first}.values())
+        self._set_weights = self._set_weights / sum(
+            {w.set_name: w.set_weight for w in first}.values()
+        )
         alike = defaultdict(list)
         for k, window in enumerate(first):
             alike[window.set_name, len(window.data), window.dt].append(k)
@@ -64,8 +70,14 @@ class BatchMisfit:
 
     def _block(self, members: list[int], longest_rise_s: float) -> _Block:
         own = [self._windows[0][k] for k in members]
-        rows = [[np.vstack([ws[k].data, self.scale_nm * BASIS @ ws[k].greens]) for k in members] for ws in self._windows]
-        size = 32 * int((len(own[0].data) + (2 * own[0].max_shift_s + 5 * longest_rise_s) / own[0].dt) / 32 + 1.25)
+        rows = [
+            [np.vstack([ws[k].data, self.scale_nm * BASIS @ ws[k].greens]) for k in members]
+            for ws in self._windows
+        ]
+        size = 32 * int(
+            (len(own[0].data) + (2 * own[0].max_shift_s + 5 * longest_rise_s) / own[0].dt) / 32
+            + 1.25
+        )
         f = np.fft.rfftfreq(size, own[0].dt)
         return _Block(
             members,
@@ -76,7 +88,9 @@ class BatchMisfit:
             _sameness([w.station for w in own]),
         )
 
-    def _aligned(self, block: _Block, depth_km: Floats, rise_s: Floats, m: Floats) -> tuple[Floats, Floats]:
+    def _aligned(
+        self, block: _Block, depth_km: Floats, rise_s: Floats, m: Floats
+    ) -> tuple[Floats, Floats]:
         """Data and shifted synthetics [model, window, t]."""
         index, weights = stencil(self._depths, depth_km, 4)
         low, size = index.min(), 2 * len(block.frequencies) - 2
@@ -93,7 +107,9 @@ class BatchMisfit:
 
     def _factors(self, norms: Floats) -> Floats:
         """Each window's factor [model, window], such that the data's `norms` add up to one."""
-        return self._set_weights * self._weights / ((self._weights * norms) @ self._same_set + 1e-300)
+        return (
+            self._set_weights * self._weights / ((self._weights * norms) @ self._same_set + 1e-300)
+        )
 
     def _by_window(self, parts: Sequence[Floats]) -> Floats:
         """[model, window] from each block's sums over time."""
@@ -105,10 +121,19 @@ class BatchMisfit:
         p, size = self._spec.p, np.zeros((len(factors), 1, 1))
         for step in range(1 if p == 2 else _NEWTON_STEPS):
             residuals = [d - size * s for d, s in pairs]
-            weighted = [s * (np.abs(r) + 1e-6) ** (p - 2) if step else s for r, (_, s) in zip(residuals, pairs, strict=True)]
-            top = factors * self._by_window([w * r for w, r in zip(weighted, residuals, strict=True)])
-            bottom = factors * self._by_window([w * s for w, (_, s) in zip(weighted, pairs, strict=True)])
-            change = top.sum(axis=1) / (bottom.sum(axis=1) + 1e-300) / (max(p - 1, 1) if step else 1)
+            weighted = [
+                s * (np.abs(r) + 1e-6) ** (p - 2) if step else s
+                for r, (_, s) in zip(residuals, pairs, strict=True)
+            ]
+            top = factors * self._by_window(
+                [w * r for w, r in zip(weighted, residuals, strict=True)]
+            )
+            bottom = factors * self._by_window(
+                [w * s for w, (_, s) in zip(weighted, pairs, strict=True)]
+            )
+            change = (
+                top.sum(axis=1) / (bottom.sum(axis=1) + 1e-300) / (max(p - 1, 1) if step else 1)
+            )
             size = np.maximum(size + change[:, None, None], 0)
         return size
 
@@ -117,17 +142,26 @@ class BatchMisfit:
         spec, size = self._spec, np.zeros((len(m), 1, 1))
         pairs = [self._aligned(block, depth_km, rise_s, m) for block in self._blocks]
         if spec.measure == "correlation":
-            dd, ds, ss = (self._by_window([pair[i] * pair[j] for pair in pairs]) for i, j in ((0, 0), (0, 1), (1, 1)))
-            return self._factors(np.ones(dd.shape)) * (1 - ds / np.sqrt(dd * ss + 1e-300)), size.ravel()
+            dd, ds, ss = (
+                self._by_window([pair[i] * pair[j] for pair in pairs])
+                for i, j in ((0, 0), (0, 1), (1, 1))
+            )
+            return self._factors(np.ones(dd.shape)) * (
+                1 - ds / np.sqrt(dd * ss + 1e-300)
+            ), size.ravel()
         if spec.amplitudes == "relative":
             for block, pair in zip(self._blocks, pairs, strict=True):
                 for x in pair:
-                    x /= (np.abs(x).max(axis=-1)[:, None] * block.same_station).max(axis=-1)[..., None] + 1e-12
+                    x /= (np.abs(x).max(axis=-1)[:, None] * block.same_station).max(axis=-1)[
+                        ..., None
+                    ] + 1e-12
         factors = self._factors(self._by_window([np.abs(d) ** spec.p for d, _ in pairs]))
         if spec.amplitudes == "absolute":
             size = self._size(pairs, factors)
             pairs = [(d, size * s) for d, s in pairs]
-        return factors * self._by_window([np.abs(d - s) ** spec.p for d, s in pairs]), size.ravel() * self.scale_nm
+        return factors * self._by_window(
+            [np.abs(d - s) ** spec.p for d, s in pairs]
+        ), size.ravel() * self.scale_nm
 
     def __call__(self, depth_km: Floats, rise_s: Floats, m: Floats) -> Floats:
         """The misfits [model] of unit coordinates [model, 6]."""
@@ -140,10 +174,21 @@ class BatchMisfit:
         index, weights = (x[:, 0] for x in stencil(self._depths, np.array([depth_km]), 4))
         made = []
         for own in zip(*(self._windows[k] for k in index), strict=True):
-            mixed = {name: np.tensordot(weights, [getattr(w, name) for w in own], 1) for name in ("data", "greens", "start_s", "static_s")}
+            mixed = {
+                name: np.tensordot(weights, [getattr(w, name) for w in own], 1)
+                for name in ("data", "greens", "start_s", "static_s")
+            }
             n, size = len(own[0].data), 4 * len(own[0].data)
             gain = rise_spectrum(np.array(rise_s), np.fft.rfftfreq(size, own[0].dt))
             greens = np.fft.irfft(np.fft.rfft(mixed["greens"], size) * gain)[:, :n]
             times = {name: float(mixed[name]) for name in ("start_s", "static_s")}
-            made.append(replace(own[0], data=mixed["data"], greens=greens, start_s=times["start_s"], static_s=times["static_s"]))
+            made.append(
+                replace(
+                    own[0],
+                    data=mixed["data"],
+                    greens=greens,
+                    start_s=times["start_s"],
+                    static_s=times["static_s"],
+                )
+            )
         return tuple(made)

@@ -20,7 +20,7 @@ from gpuinv.formats.text import read_text
 from gpuinv.job.load import make_job
 from gpuinv.job.schema import Job
 from gpuinv.methods import ellipsoid, gauss_newton
-from gpuinv.methods.answer import stored_windows, make_solution
+from gpuinv.methods.answer import make_solution, stored_windows
 from gpuinv.methods.gauss_newton import Stretch
 from gpuinv.methods.intervals import interval
 from gpuinv.methods.positions import Found, positions_at
@@ -55,7 +55,9 @@ class _Folder:
 
     def after(self, change: Floats) -> Floats:
         """The CMT_KEYS' values [..., 11] after changes [..., k]."""
-        change = np.concatenate([change, np.zeros((*change.shape[:-1], 11 - change.shape[-1]))], axis=-1)
+        change = np.concatenate(
+            [change, np.zeros((*change.shape[:-1], 11 - change.shape[-1]))], axis=-1
+        )
         values = self.values + change
         values[..., 10] = np.sqrt(np.maximum(self.values[10] ** 2 + change[..., 10], 0))
         return values
@@ -65,9 +67,15 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
     p = files.read_parameters(path)
     p = replace(p, count=6) if moment_only else p
     start = files.read_cmt_values(path.parent / p.start_file)
-    pairs = files.read_windows(path.parent / p.windows_file, path.parent, p.weighs and p.reads_weights)
+    pairs = files.read_windows(
+        path.parent / p.windows_file, path.parent, p.weighs and p.reads_weights
+    )
     event = read_hypocentre(path.parent / p.start_file)
-    event |= {"latitude": start["latitude"], "longitude": start["longitude"], "depth_km": start["depth"]}
+    event |= {
+        "latitude": start["latitude"],
+        "longitude": start["longitude"],
+        "depth_km": start["depth"],
+    }
     source = "dc" if p.double_couple else "deviatoric" if p.zero_trace else "full"
     tables = {
         "event": event,
@@ -82,11 +90,16 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
     for trace, weights in zip(traces, window_weights(traces, p), strict=True):
         for (first, last, _), weight in zip(trace.pair.windows, weights, strict=True):
             # One trace may be listed again in another band.
-            number = 1 + sum(s.trace.station == trace.station and s.trace.component == trace.component for s in stretches)
+            number = 1 + sum(
+                s.trace.station == trace.station and s.trace.component == trace.component
+                for s in stretches
+            )
             samples = slice(*np.searchsorted(trace.times_s, [first - 1e-4, last + 1e-4]).tolist())
             stretches += [Stretch(trace, number, samples, weight)] * bool(weight)
     if not stretches:
-        raise InputError("no window has weight", "Check the windows and weights.", path.parent / p.windows_file)
+        raise InputError(
+            "no window has weight", "Check the windows and weights.", path.parent / p.windows_file
+        )
     return _Folder(p, start, stretches, job)
 
 
@@ -121,11 +134,20 @@ def _window(one: Stretch, shift_s: float, greens: Floats, most_shift_s: float) -
 def _bootstrap(folder: _Folder, shifts: Floats, tensor: Floats) -> tuple[dict[str, Any], Content]:
     """Stations are drawn with replacement."""
     p, spec, job = folder.parameters, folder.job.uncertainty, folder.job
-    names = np.unique([one.trace.station["station"] for one in folder.stretches], return_inverse=True)[1]
+    names = np.unique(
+        [one.trace.station["station"] for one in folder.stretches], return_inverse=True
+    )[1]
     n = names.max() + 1
-    counts = np.random.default_rng(job.search.seed).multinomial(n, np.ones(n) / n, spec.bootstrap)[:, names]
-    sums = (np.tensordot(counts, x, 1) for x in gauss_newton.normal_equations(folder.stretches, shifts))
-    changes = [gauss_newton.step(h, g, folder.values[:6], job.search.source, p.damping) for h, g in zip(*sums, strict=True)]
+    counts = np.random.default_rng(job.search.seed).multinomial(n, np.ones(n) / n, spec.bootstrap)[
+        :, names
+    ]
+    sums = (
+        np.tensordot(counts, x, 1) for x in gauss_newton.normal_equations(folder.stretches, shifts)
+    )
+    changes = [
+        gauss_newton.step(h, g, folder.values[:6], job.search.source, p.damping)
+        for h, g in zip(*sums, strict=True)
+    ]
     values = folder.after(np.array(changes))
     uncertainty, content = ellipsoid.summarised(values[:, :6] * _DYNE_CM, tensor, spec.level)
     for name, own in zip(_OTHERS[: p.count - 6], values[:, 6:].T, strict=False):
@@ -135,30 +157,44 @@ def _bootstrap(folder: _Folder, shifts: Floats, tensor: Floats) -> tuple[dict[st
 
 def _step(folder: _Folder, most_shift_s: float) -> Outcome:
     p, job, stretches = folder.parameters, folder.job, folder.stretches
-    change, shifts = gauss_newton.invert(stretches, folder.values[:6], job.search.source, p.damping, most_shift_s)
+    change, shifts = gauss_newton.invert(
+        stretches, folder.values[:6], job.search.source, p.damping, most_shift_s
+    )
     new = folder.after(change)
     tensor = new[:6] * _DYNE_CM
     if not tensor.any():
         raise job.error(None, "no source of this kind correlates with the data", "Check the files.")
     hessian = gauss_newton.normal_equations(stretches, shifts)[0].sum(axis=0)
     if not p.damping:
-        ellipsoid.require_resolved(job, BASIS @ gauss_newton.reduced(hessian)[0] @ BASIS.T, to_coordinates(tensor))
+        ellipsoid.require_resolved(
+            job, BASIS @ gauss_newton.reduced(hessian)[0] @ BASIS.T, to_coordinates(tensor)
+        )
     windows = []
     for one, shift in zip(stretches, shifts.tolist(), strict=True):
         # What the other parameters add is put in along the tensor, which then gives the whole synthetic.
         greens = one.derivatives()[:6] / _DYNE_CM
-        greens = greens + np.outer(tensor / (tensor @ tensor), one.synthetic(change) - tensor @ greens)
+        greens = greens + np.outer(
+            tensor / (tensor @ tensor), one.synthetic(change) - tensor @ greens
+        )
         windows.append(_window(one, shift, greens, 0))
-    place = Place(float(new[6]), *offsets_km(folder.start["latitude"], folder.start["longitude"], new[8], new[7]))
+    place = Place(
+        float(new[6]),
+        *offsets_km(folder.start["latitude"], folder.start["longitude"], new[8], new[7]),
+    )
     shaped = replace(folder, job=job.changed("time_function", duration_s=2 * float(new[10])))
     prepared = _prepared(shaped, place, windows)
     (position,) = positions_at(prepared, place, (0,))
     tables = position.misfit.tables
     m = to_coordinates(tensor) / tables.scale_nm
-    timed = replace(position, misfit=replace(position.misfit, tables=replace(tables, delay_s=float(new[9]))))
+    timed = replace(
+        position, misfit=replace(position.misfit, tables=replace(tables, delay_s=float(new[9])))
+    )
     found = Found(timed, m, float(max(tables.misfit(m[None])[0], 0)))
 
-    before = sum(s * np.sum((w.data - one.synthetic(0 * change)) ** 2) for s, w, one in zip(tables.shares, windows, stretches, strict=True))
+    before = sum(
+        s * np.sum((w.data - one.synthetic(0 * change)) ** 2)
+        for s, w, one in zip(tables.shares, windows, stretches, strict=True)
+    )
     details = {
         "parameters": p.count,
         "start": folder.start,
@@ -172,7 +208,9 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
     if job.uncertainty.enabled and job.uncertainty.bootstrap and len(prepared.stations) > 2:
         uncertainty, groups["posterior"] = _bootstrap(folder, shifts, tensor)
     if most_shift_s and p.count > 7:
-        warnings.append("station corrections take up travel times, so the epicentre is poorly constrained")
+        warnings.append(
+            "station corrections take up travel times, so the epicentre is poorly constrained"
+        )
     scan = {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"}
     fields = {"details": details, "uncertainty": uncertainty, "scan": scan, "warnings": warnings}
     return Outcome(make_solution("cmt3d", prepared, [found], 0, **fields), groups)
@@ -180,17 +218,28 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
 
 def _write_sources(folder: _Folder, solution: Solution, out: Path, synthetics: bool) -> None:
     p = folder.parameters
-    change = np.array(solution.details.get("change") or source_values(solution) / _DYNE_CM - folder.values[:6])
+    change = np.array(
+        solution.details.get("change") or source_values(solution) / _DYNE_CM - folder.values[:6]
+    )
     values = dict(zip(files.CMT_KEYS, folder.after(change).tolist(), strict=True))
     start, target = p.path.parent / p.start_file, out / Path(p.new_file).name
-    if target.resolve() == start.resolve() or target.name in (store.RESULT, store.SOLUTION, "", ".."):
-        raise InputError("the new CMTSOLUTION would replace another file", "Rename it.", p.path, "line 2")
+    if target.resolve() == start.resolve() or target.name in (
+        store.RESULT,
+        store.SOLUTION,
+        "",
+        "..",
+    ):
+        raise InputError(
+            "the new CMTSOLUTION would replace another file", "Rename it.", p.path, "line 2"
+        )
     write_atomically(target, files.with_cmt_values(read_text(start), values))
     for trace in dict.fromkeys(one.trace for one in folder.stretches) if synthetics else ():
         new, content, path = trace.header.copy(), io.BytesIO(), trace.pair.synthetic
         new.data = (trace.synthetic + change @ trace.derivatives).astype("f4")
         new.write(content)
-        write_atomically(out / "synthetics" / path.resolve().parent.name / f"{path.name}.new", content.getvalue())
+        write_atomically(
+            out / "synthetics" / path.resolve().parent.name / f"{path.name}.new", content.getvalue()
+        )
 
 
 def write_perturbed(path: Path, out: Path) -> list[Path]:
@@ -224,12 +273,19 @@ def cmt3d(
     sets job keys, such as "uncertainty.bootstrap". `max_shift_s` limits station corrections.
     """
     if not 0 < max_shift_s < 1e3:
-        raise InputError("the shift must be between 0 and 1000 s", "Correct it.", place="--max-shift-s")
+        raise InputError(
+            "the shift must be between 0 and 1000 s", "Correct it.", place="--max-shift-s"
+        )
     folder = _read(Path(parameter_file), changes or {}, moment_only=scan)
     p, job = folder.parameters, folder.job
     most = max_shift_s * p.station_corrections
-    if job.search.source not in ("full", "deviatoric", "dc") or max(job.search.offset_shape[:2]) > 1:
-        raise job.error("search", "these derivatives are of a tensor at one place", "Remove the change.")
+    if (
+        job.search.source not in ("full", "deviatoric", "dc")
+        or max(job.search.offset_shape[:2]) > 1
+    ):
+        raise job.error(
+            "search", "these derivatives are of a tensor at one place", "Remove the change."
+        )
     if scan:
         chosen, warnings = choose_backend(backend, threads, devices, job.misfit.norm)
         windows = [_window(one, 0, one.derivatives() / _DYNE_CM, most) for one in folder.stretches]

@@ -6,13 +6,19 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.backends.least_squares import free_directions
-from gpuinv.results.sources import DIRECTIONS
 from gpuinv.job.schema import Job
 from gpuinv.results.solution import Solution
+from gpuinv.results.sources import DIRECTIONS
 from gpuinv.windows.prepare import Prepared
-from gpuinv.windows.types import Window
 
-_PARTS = ("the vertical CLVD (2 Mrr − Mtt − Mpp)", "Mtt − Mpp", "Mrt", "Mrp", "Mtp", "the isotropic part")
+_PARTS = (
+    "the vertical CLVD (2 Mrr − Mtt − Mpp)",
+    "Mtt − Mpp",
+    "Mrt",
+    "Mrp",
+    "Mtp",
+    "the isotropic part",
+)
 _LOUD = 20  # times the median rms of a set; radiation patterns alone stay well below this
 _POOR_REDUCTION, _WIDE_GAP_DEG = 20, 180
 _FAR_MW, _NEAR_NODE = 0.6, 0.1

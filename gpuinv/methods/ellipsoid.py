@@ -48,7 +48,10 @@ def ellipsoid_samples(job: Job, found: Found, covariance: Floats, centres_nm: Fl
     tables = found.position.misfit.tables
     values, vectors = np.linalg.eigh(covariance)
     normal = np.random.default_rng(job.search.seed).normal(size=centres_nm.shape)
-    m = to_coordinates(centres_nm) / tables.scale_nm + normal * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    m = (
+        to_coordinates(centres_nm) / tables.scale_nm
+        + normal * np.sqrt(np.maximum(values, 0)) @ vectors.T
+    )
     if job.search.source == "dc":
         nearest = least_squares("dc", m, np.eye(6), m)
         m = np.where(nearest.any(axis=1, keepdims=True), nearest, m)
@@ -59,7 +62,9 @@ def summarised(tensors: Floats, best: Floats, level: float) -> tuple[dict[str, A
     """The Solution's `uncertainty` and the group `posterior`, from samples of the tensor."""
     axes: dict[str, Any] = {"sample": np.arange(len(tensors)), "element": ELEMENTS}
     variables = {"sample_tensor_nm": Variable(("sample", "element"), tensors)}
-    for name, values in zip(("strike", "dip", "rake"), nearest_planes(tensors, best).T, strict=True):
+    for name, values in zip(
+        ("strike", "dip", "rake"), nearest_planes(tensors, best).T, strict=True
+    ):
         middle, reach = (values.max() + values.min()) / 2, max(np.ptp(values) / 2, 0.5) + 1e-9
         counts, edges = np.histogram(values, _BINS, (middle - reach, middle + reach))
         axes[f"{name}_deg"] = (edges[1:] + edges[:-1]) / 2

@@ -47,9 +47,13 @@ class Stretch:
     def best_shift_s(self, change: Floats, most_s: float) -> float:
         """Where the data correlate best with the synthetic; positive if that is early."""
         reach = max(int(min(most_s, np.ptp(self.times_s) / 2) / self.dt), 1)
-        data = self.trace.recorded(self.times_s[0] + self.dt * np.arange(-reach, len(self.times_s) + reach))
+        data = self.trace.recorded(
+            self.times_s[0] + self.dt * np.arange(-reach, len(self.times_s) + reach)
+        )
         energy = np.correlate(data**2, self.shape**2, "valid")
-        fit = np.correlate(data, self.shape * self.synthetic(change), "valid") / np.sqrt(energy + 1e-300)
+        fit = np.correlate(data, self.shape * self.synthetic(change), "valid") / np.sqrt(
+            energy + 1e-300
+        )
         k, part = int(fit.argmax()), 0.0
         if 0 < k < 2 * reach and (bend := fit[k - 1] - 2 * fit[k] + fit[k + 1]) < 0:
             part = (fit[k - 1] - fit[k + 1]) / (2 * bend)
@@ -62,14 +66,21 @@ def normal_equations(stretches: Sequence[Stretch], shifts_s: Floats) -> tuple[Fl
     for one, shift in zip(stretches, shifts_s, strict=True):
         columns = one.derivatives()
         hessians.append(one.weight * one.dt * columns @ columns.T)
-        gradients.append(one.weight * one.dt * columns @ (one.data(shift) - one.synthetic(np.zeros(len(columns)))))
+        gradients.append(
+            one.weight
+            * one.dt
+            * columns
+            @ (one.data(shift) - one.synthetic(np.zeros(len(columns))))
+        )
     return np.array(hessians), np.array(gradients)
 
 
 def reduced(hessian: Floats) -> tuple[Floats, Floats, Floats]:
     """The tensor's Hessian once the other parameters adjust, their inverse, and how they follow it."""
     sizes = np.sqrt(np.diag(hessian)[6:]) + 1e-300
-    inverse = np.linalg.pinv(hessian[6:, 6:] / np.outer(sizes, sizes), 1e-12, True) / np.outer(sizes, sizes)
+    inverse = np.linalg.pinv(hessian[6:, 6:] / np.outer(sizes, sizes), 1e-12, True) / np.outer(
+        sizes, sizes
+    )
     follow = inverse @ hessian[6:, :6]
     return hessian[:6, :6] - hessian[:6, 6:] @ follow, inverse, follow
 
@@ -80,7 +91,12 @@ def step(hessian: Floats, gradient: Floats, start: Floats, source: str, damping:
     own, inverse, follow = reduced(hessian)
     b, size = gradient[:6] - follow.T @ gradient[6:] + own @ start, np.trace(own) + 1e-300
     unit = np.abs(b).max() / size + 1e-300
-    change = unit * least_squares(source, BASIS @ b / (size * unit), BASIS @ own @ BASIS.T / size) @ BASIS - start
+    change = (
+        unit
+        * least_squares(source, BASIS @ b / (size * unit), BASIS @ own @ BASIS.T / size)
+        @ BASIS
+        - start
+    )
     return np.concatenate([change, inverse @ gradient[6:] - follow @ change])
 
 

@@ -15,14 +15,22 @@ from gpuinv.job.base import Range, axis_values
 from gpuinv.job.inputs import TimeFunction
 from gpuinv.job.schema import Job
 from gpuinv.methods import voronoi
-from gpuinv.methods.answer import stored_windows, best_found, make_solution
+from gpuinv.methods.answer import best_found, make_solution, stored_windows
 from gpuinv.methods.batch_misfit import BatchMisfit
 from gpuinv.methods.doubts import at_edge
 from gpuinv.methods.intervals import source_intervals
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
-from gpuinv.methods.run import JobLike, Method, Outcome, Progress, Task, require_source, run, unused_keys
-from gpuinv.results import store
+from gpuinv.methods.run import (
+    JobLike,
+    Method,
+    Outcome,
+    Progress,
+    Task,
+    require_source,
+    run,
+    unused_keys,
+)
 from gpuinv.results.layout import Content, Variable
 from gpuinv.results.solution import Solution
 from gpuinv.source.grids import ANGLES
@@ -43,12 +51,21 @@ def _ends(axis: tuple[float, ...] | Range | None) -> tuple[float, float]:
 
 def _check(job: Job) -> list[str]:
     require_source(job, "na", ("dc", "dc+iso", "deviatoric", "full"))
-    if any(axis_values(x).tolist() != [0] for x in (job.search.north_km, job.search.east_km, job.search.times_s)):
-        raise job.error("search", "na keeps the epicentre and time", "Remove north_km, east_km and times_s.")
+    if any(
+        axis_values(x).tolist() != [0]
+        for x in (job.search.north_km, job.search.east_km, job.search.times_s)
+    ):
+        raise job.error(
+            "search", "na keeps the epicentre and time", "Remove north_km, east_km and times_s."
+        )
     if job.search.rise_s and job.time_function.model_fields_set:
-        raise job.error("search.rise_s", "[time_function] fixes the source's duration", "Keep one of them.")
+        raise job.error(
+            "search.rise_s", "[time_function] fixes the source's duration", "Keep one of them."
+        )
     if job.misfit.model_fields_set or job.search.mw:
-        raise job.error("misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood].")
+        raise job.error(
+            "misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood]."
+        )
     return unused_keys(job, "na", "search.lune search.orientations search.grid")
 
 
@@ -68,7 +85,9 @@ def _depth_nodes(job: Job, provider: Provider) -> list[float]:
     if existing := provider.depths_km():
         return sorted({low, high, *(depth for depth in existing if low < depth < high)})
     highest = max(spec.band_hz[1] for spec in job.windows.values() if spec.band_hz and spec.weight)
-    count = min(int(np.ceil((high - low) * highest / _NODE_KM_HZ)) + 1, _MOST_NODES[bool(job.greens.rays)])
+    count = min(
+        int(np.ceil((high - low) * highest / _NODE_KM_HZ)) + 1, _MOST_NODES[bool(job.greens.rays)]
+    )
     return np.linspace(low, high, count).round(4).tolist()
 
 
@@ -143,7 +162,10 @@ def _isotropic(found: Found, free: _Ensemble, held: _Ensemble, count: float) -> 
 
 def _search(task: Task) -> Outcome:
     prepared, job, spec = task.prepared, task.prepared.job, task.prepared.job.neighbourhood
-    depths, rises = np.array([place.depth_km for place in prepared.windows]), _ends(job.search.rise_s)
+    depths, rises = (
+        np.array([place.depth_km for place in prepared.windows]),
+        _ends(job.search.rise_s),
+    )
     limits = np.array([(depths[0], depths[-1]), rises, *job.search.make_grid().ranges], float)
     # With every rake, no mechanism lies on an edge of the space.
     limits[6] = job.search.rake_deg or (-180, 180)
@@ -159,13 +181,20 @@ def _search(task: Task) -> Outcome:
     misfit = BatchMisfit(depths, list(prepared.windows.values()), spec, rises[1])
     ensemble = _explore(job, misfit, limits, advance)
     held = _explore(job, misfit, limits * (np.arange(7) != 3)[:, None], advance) if tests else None
-    scan = {"points": done, "evaluated": done, "seconds": time.perf_counter() - began, "backend": "numpy"}
+    scan = {
+        "points": done,
+        "evaluated": done,
+        "seconds": time.perf_counter() - began,
+        "backend": "numpy",
+    }
 
     best = ensemble.best[None]
     place, rise, m = Place(float(best[0, 0])), float(best[0, 1]), _sources(best)
     windows = misfit.windows_at(place.depth_km, rise)
     nearest = min(prepared.polarities, key=lambda other: abs(other.depth_km - place.depth_km))
-    shape = TimeFunction(duration_s=4 * rise, rise_s=rise) if job.search.rise_s else job.time_function
+    shape = (
+        TimeFunction(duration_s=4 * rise, rise_s=rise) if job.search.rise_s else job.time_function
+    )
     at_best = replace(
         prepared,
         job=job.model_copy(update={"time_function": shape}),
@@ -177,19 +206,38 @@ def _search(task: Task) -> Outcome:
     shares, size_nm = misfit.shares(best[:, 0], best[:, 1], m)
     size = size_nm[0] / tables.scale_nm or tables.best_fit(m)[1][0]
     found = best_found(job, [Found(position, m[0] * size, float(ensemble.misfits.min()))])
-    count = estimate_errors(windows, tables, found.m, free_directions(job.search.source, found.m)).effective_data
+    count = estimate_errors(
+        windows, tables, found.m, free_directions(job.search.source, found.m)
+    ).effective_data
 
     details: dict[str, Any] = {"rise_s": rise, "effective_data": count}
     warnings = at_edge("rise time", rise, "s", np.linspace(*rises, 3))
-    groups = {"/": ({}, {}), "ensemble": _content(job, ensemble), "windows": stored_windows(at_best, [found])}
+    groups = {
+        "/": ({}, {}),
+        "ensemble": _content(job, ensemble),
+        "windows": stored_windows(at_best, [found]),
+    }
     if held:
-        details["isotropic"], groups["constrained"] = _isotropic(found, ensemble, held, count), _content(job, held)
+        details["isotropic"], groups["constrained"] = (
+            _isotropic(found, ensemble, held, count),
+            _content(job, held),
+        )
     if spec.cutoff:
         details["acceptable"] = _acceptable(ensemble, spec.cutoff)
-        warnings += ["no model is under neighbourhood.cutoff"] * (not details["acceptable"]["models"])
-    solution = make_solution("na", at_best, [found], count, details=details, scan=scan, warnings=warnings)
-    parts = {(w.station, w.set_name, w.component): share for w, share in zip(windows, shares[0].tolist(), strict=True)}
-    fits = [fit | {"misfit": parts[fit["station"], fit["set"], fit["component"]]} for fit in solution.windows]
+        warnings += ["no model is under neighbourhood.cutoff"] * (
+            not details["acceptable"]["models"]
+        )
+    solution = make_solution(
+        "na", at_best, [found], count, details=details, scan=scan, warnings=warnings
+    )
+    parts = {
+        (w.station, w.set_name, w.component): share
+        for w, share in zip(windows, shares[0].tolist(), strict=True)
+    }
+    fits = [
+        fit | {"misfit": parts[fit["station"], fit["set"], fit["component"]]}
+        for fit in solution.windows
+    ]
     return Outcome(replace(solution, windows=fits), groups)
 
 

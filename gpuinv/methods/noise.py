@@ -49,7 +49,9 @@ def _bandwidth_data(window: Window, power: Floats) -> float:
     return float(max(length * power.mean() ** 2 / (np.mean(power**2) + 1e-300), 1))
 
 
-def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: Floats, noise: Noise | None = None) -> Errors:
+def estimate_errors(
+    windows: Sequence[Window], tables: Tables, m: Floats, free: Floats, noise: Noise | None = None
+) -> Errors:
     """For the source with coordinates `m`, which may change along the rows of `free`.
 
     J treats each residual as stationary noise with its own spectrum, unless `noise` is known. Where the stations disagree
@@ -92,7 +94,9 @@ def estimate_errors(windows: Sequence[Window], tables: Tables, m: Floats, free: 
         score, curvature = (np.sum(parts, axis=0) for parts in zip(*own, strict=True))
         kept = max(1 - np.sum(inverse * curvature) / len(free), 1 / _MOST_INFLATION)
         scatter += score @ inverse @ score / kept
-        of_size += (score @ m / energy) ** 2 / max(1 - m @ curvature @ m / energy, 1 / _MOST_INFLATION)
+        of_size += (score @ m / energy) ** 2 / max(
+            1 - m @ curvature @ m / energy, 1 / _MOST_INFLATION
+        )
     expected = max(float(np.sum(inverse * spread)), 1e-300)
     excess = max(scatter / expected, 1)
     effective = leverages.sum() * max(tables.misfit(m[None])[0], 0) / (expected * excess)

@@ -13,11 +13,10 @@ from gpuinv.formats.tables import read_table
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
 from gpuinv.methods import ellipsoid
-from gpuinv.methods.answer import stored_windows, make_solution
+from gpuinv.methods.answer import make_solution, stored_windows
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
 from gpuinv.methods.run import Outcome, fingerprint, one_blas_thread, require_source, stored
-from gpuinv.results import store
 from gpuinv.results.solution import Solution
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import moment_of_mw, to_coordinates
@@ -47,7 +46,9 @@ def _planned(job: Job, findings: Findings) -> list[Sensor]:
             for e in read_stations(path):
                 if e.latitude is not None and e.longitude is not None:
                     places.setdefault(".".join(e.id.split(".")[:2]), (e.latitude, e.longitude))
-    sensors = [locate(job, f"{n}..", p, None) for n, p in places.items() if not is_excluded(job, f"{n}..")]
+    sensors = [
+        locate(job, f"{n}..", p, None) for n, p in places.items() if not is_excluded(job, f"{n}..")
+    ]
     if not (sensors := within_reach(job, sensors, findings)):
         raise job.error("data.stations", "no planned station is usable", "Give StationXML or CSV.")
     return sorted(sensors, key=lambda sensor: sensor.distance_km)
@@ -64,7 +65,9 @@ def _prepare(job: Job, tensor: Floats, mw: float) -> Prepared:
     job = job.changed("search", depths_km=(depth,), north_km=(0,), east_km=(0,), times_s=(0,))
     sensors = _planned(job, findings)
     job = with_defaults(job, sensors, mw)
-    sets = make_provider(job, sensors, [depth], None, findings).get(depth, [s.route for s in sensors])
+    sets = make_provider(job, sensors, [depth], None, findings).get(
+        depth, [s.route for s in sensors]
+    )
     windows, stations = [], []
     for sensor, greens in zip(sensors, sets, strict=True):
         arrivals = arrivals_s(sensor, greens, depth)
@@ -73,7 +76,14 @@ def _prepare(job: Job, tensor: Floats, mw: float) -> Prepared:
             window = with_synthetic(job, cut, greens, sensor.route, depth, time_function(job))
             windows.append(replace(window, data=tensor @ window.greens))
     rejected = [{"trace": trace, "reason": reason} for trace, reason in findings.rejected.items()]
-    return Prepared(job, {Place(depth): tuple(windows)}, {Place(depth): ()}, stations, findings.warnings, rejected)
+    return Prepared(
+        job,
+        {Place(depth): tuple(windows)},
+        {Place(depth): ()},
+        stations,
+        findings.warnings,
+        rejected,
+    )
 
 
 def _assess(prepared: Prepared, tensor: Floats, snr: float, noise_m: float | None) -> Outcome:
@@ -83,7 +93,8 @@ def _assess(prepared: Prepared, tensor: Floats, snr: float, noise_m: float | Non
     found = Found(position, to_coordinates(tensor) / tables.scale_nm, 0.0)
     ellipsoid.require_resolved(job, tables.gram, found.m)
     levels = {
-        name: noise_m or float(np.median([w.signal_rms / w.scale for w in windows if w.set_name == name])) / snr
+        name: noise_m
+        or float(np.median([w.signal_rms / w.scale for w in windows if w.set_name == name])) / snr
         for name in dict.fromkeys(window.set_name for window in windows)
     }
 
@@ -95,18 +106,27 @@ def _assess(prepared: Prepared, tensor: Floats, snr: float, noise_m: float | Non
 
     free = free_directions(job.search.source, found.m)
     covariance = estimate_errors(windows, tables, found.m, free, noise).covariance
-    samples = ellipsoid.ellipsoid_samples(job, found, covariance, np.tile(tensor, (job.uncertainty.samples, 1)))
+    samples = ellipsoid.ellipsoid_samples(
+        job, found, covariance, np.tile(tensor, (job.uncertainty.samples, 1))
+    )
     uncertainty, posterior = ellipsoid.summarised(samples, tensor, job.uncertainty.level)
     details = ellipsoid.error_details(job, found, covariance) | {"noise_rms": levels}
     scan = {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"}
-    solution = make_solution("resolution", prepared, [found], 0, uncertainty=uncertainty, details=details, scan=scan)
+    solution = make_solution(
+        "resolution", prepared, [found], 0, uncertainty=uncertainty, details=details, scan=scan
+    )
     groups = {"/": ({}, {}), "windows": stored_windows(prepared, [found]), "posterior": posterior}
     return Outcome(solution, groups)
 
 
 @one_blas_thread
 def resolution(
-    job: Job, out: Path, plane: tuple[float, float, float], snr: float, noise_m: float | None, overwrite: bool
+    job: Job,
+    out: Path,
+    plane: tuple[float, float, float],
+    snr: float,
+    noise_m: float | None,
+    overwrite: bool,
 ) -> Solution:
     """For a double couple of the event's magnitude, in noise that is flat within each band.
 
@@ -115,11 +135,18 @@ def resolution(
     require_source(job, "resolution", ("full", "deviatoric", "dc"))
     if (mw := job.event.magnitude) is None:
         raise job.error("event.magnitude", "the planned source has no size", "State it.")
-    if not np.isfinite([*plane, snr, noise_m or 1]).all() or min(snr, 1 if noise_m is None else noise_m) <= 0:
+    if (
+        not np.isfinite([*plane, snr, noise_m or 1]).all()
+        or min(snr, 1 if noise_m is None else noise_m) <= 0
+    ):
         raise InputError("angles must be finite, and --snr and --noise above zero", "Correct them.")
     job = job.changed("misfit", norm="l2", polarity_weight=0)
     tensor = np.sqrt(2) * moment_of_mw(mw) * unit_tensor(0, 0, *plane)
     prepared = _prepare(job, tensor, mw)
     job_json = prepared.job.model_dump_json()
-    mark = fingerprint(f"resolution {job_json} {snr} {noise_m}", (), (w.data for ws in prepared.windows.values() for w in ws))
+    mark = fingerprint(
+        f"resolution {job_json} {snr} {noise_m}",
+        (),
+        (w.data for ws in prepared.windows.values() for w in ws),
+    )
     return stored(out, mark, overwrite, job_json, lambda: _assess(prepared, tensor, snr, noise_m))

@@ -131,7 +131,9 @@ def stored(
     """The folder's result with the fingerprint `mark`, searched for if it is not there yet."""
     with locked(folder):
         result = folder / store.RESULT
-        if not result.exists() or (overwrite and not (overwrite == "other" and _holds(result, mark))):
+        if not result.exists() or (
+            overwrite and not (overwrite == "other" and _holds(result, mark))
+        ):
             outcome = search()
             solution = outcome.solution
             attributes = {

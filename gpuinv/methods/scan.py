@@ -9,12 +9,11 @@ from os import PathLike
 import numpy as np
 
 from gpuinv.backends.base import NumpyEngine
-from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.verify import check_engine
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
 from gpuinv.job.search import MOST_SCAN_NODES
-from gpuinv.methods.answer import stored_windows, best_found, make_solution
+from gpuinv.methods.answer import best_found, make_solution, stored_windows
 from gpuinv.methods.pilot import run_pilot
 from gpuinv.methods.positions import Layer, positions_by_depth
 from gpuinv.methods.posterior import effective_data, make_likelihood

@@ -147,7 +147,9 @@ def assess(
         positions, pilot.searched, backend, job, likelihood, np.exp(at_offsets - at_offsets.max())
     )
     drawn = sampler.draw(grid, spec.samples)
-    sizes = drawn.size_nm * np.random.default_rng(job.search.seed + 1).lognormal(*scatter, spec.samples)
+    sizes = drawn.size_nm * np.random.default_rng(job.search.seed + 1).lognormal(
+        *scatter, spec.samples
+    )
     sizes = np.clip(sizes, *np.sqrt(2) * moment_of_mw(job.search.mw)) if job.search.mw else sizes
     tensors = sizes[:, None] * grid.sources_at(drawn.angles) @ BASIS
 

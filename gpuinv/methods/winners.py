@@ -49,7 +49,13 @@ def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Int
     if not positions[0].misfit.is_plain:
         of_l2 = [lambda x, own=p.misfit.tables: (own.misfit(x),) * 2 for p in positions]
         squares = scored_by(of_l2, offset, m * size[:, None])[0]
-    return Scored(offset, index, misfit, 100 * (1 - squares), (size * layer.scales_nm[offset])[:, None] * m @ BASIS)
+    return Scored(
+        offset,
+        index,
+        misfit,
+        100 * (1 - squares),
+        (size * layer.scales_nm[offset])[:, None] * m @ BASIS,
+    )
 
 
 def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:

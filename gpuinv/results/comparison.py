@@ -30,16 +30,24 @@ class Source:
 def of_solution(s: Solution) -> Source:
     if s.force:
         raise InputError("this solution is a force", "Compare moment tensors.")
-    return Source(source_values(s), True, s.depth_km, (s.centroid["latitude"], s.centroid["longitude"]))
+    return Source(
+        source_values(s), True, s.depth_km, (s.centroid["latitude"], s.centroid["longitude"])
+    )
 
 
 def _of_catalogue(path: Path) -> Source:
     events = read_catalog(path)
     if len(events) != 1:
         raise InputError(f"the file holds {len(events)} events", "Give a file with one.", path)
-    mechanism = events[0].preferred_focal_mechanism() or next(iter(events[0].focal_mechanisms), None)
+    mechanism = events[0].preferred_focal_mechanism() or next(
+        iter(events[0].focal_mechanisms), None
+    )
     origin = events[0].preferred_origin() or next(iter(events[0].origins), None)
-    place = (origin.depth and origin.depth / 1000, (origin.latitude, origin.longitude)) if origin else ()
+    place = (
+        (origin.depth and origin.depth / 1000, (origin.latitude, origin.longitude))
+        if origin
+        else ()
+    )
     if mechanism and mechanism.moment_tensor and (tensor := mechanism.moment_tensor.tensor):
         values = np.array([tensor[f"m_{name[1:]}"] for name in ELEMENTS], float)
         if np.isfinite(values).all() and values.any():
@@ -71,7 +79,9 @@ def compare(first: Source, second: Source) -> dict[str, Any]:
         own = describe(source.tensor) | {"depth_km": source.depth_km}
         side = {key: own[key] for key in ("mw", "depth_km", "gamma_deg", "delta_deg", "planes")}
         sides.append(side | ({} if source.has_size else {"mw": None}))
-    keys = [key for key in sides[0] if key != "planes" and None not in (sides[0][key], sides[1][key])]
+    keys = [
+        key for key in sides[0] if key != "planes" and None not in (sides[0][key], sides[1][key])
+    ]
     places = first.epicentre, second.epicentre
     return {
         "first": sides[0],
@@ -79,5 +89,7 @@ def compare(first: Source, second: Source) -> dict[str, Any]:
         "difference": {key: sides[1][key] - sides[0][key] for key in keys},
         "kagan_deg": float(kagan_angle_deg(first.tensor, second.tensor)),
         "tensor_angle_deg": float(tensor_angle_deg(first.tensor, second.tensor)),
-        "distance_km": gps2dist_azimuth(*places[0], *places[1])[0] / 1000 if places[0] and places[1] else None,
+        "distance_km": gps2dist_azimuth(*places[0], *places[1])[0] / 1000
+        if places[0] and places[1]
+        else None,
     }

@@ -24,7 +24,9 @@ def _word(text: str) -> str:
     return re.sub(r"[^!-~]+", "_", text).strip("_") or "event"
 
 
-def _mechanism(s: Solution, stem: str, origin: quake.Origin, size: quake.Magnitude) -> quake.FocalMechanism:
+def _mechanism(
+    s: Solution, stem: str, origin: quake.Origin, size: quake.Magnitude
+) -> quake.FocalMechanism:
     assert s.tensor_nm and s.planes and s.axes and s.percent
     tensor = quake.MomentTensor(
         resource_id=f"{stem}/tensor",
@@ -37,9 +39,14 @@ def _mechanism(s: Solution, stem: str, origin: quake.Origin, size: quake.Magnitu
         clvd=abs(s.percent["clvd"]) / 100,
         iso=abs(s.percent["iso"]) / 100,
     )
-    planes = {f"nodal_plane_{k}": quake.NodalPlane(strike=p[0], dip=p[1], rake=p[2]) for k, p in enumerate(s.planes, 1)}
+    planes = {
+        f"nodal_plane_{k}": quake.NodalPlane(strike=p[0], dip=p[1], rake=p[2])
+        for k, p in enumerate(s.planes, 1)
+    }
     axes = {
-        f"{name.replace('b', 'n')}_axis": quake.Axis(azimuth=a["azimuth_deg"], plunge=a["plunge_deg"], length=a["value_nm"])
+        f"{name.replace('b', 'n')}_axis": quake.Axis(
+            azimuth=a["azimuth_deg"], plunge=a["plunge_deg"], length=a["value_nm"]
+        )
         for name, a in s.axes.items()
     }
     return quake.FocalMechanism(
@@ -59,15 +66,33 @@ def quakeml(s: Solution) -> str:
     def errors(key: str, value: float, scale: float) -> quake.QuantityError:
         if not s.uncertainty or key not in intervals:
             return quake.QuantityError()
-        below, above = scale * max(value - intervals[key][0], 0), scale * max(intervals[key][1] - value, 0)
+        below, above = (
+            scale * max(value - intervals[key][0], 0),
+            scale * max(intervals[key][1] - value, 0),
+        )
         return quake.QuantityError(None, below, above, 100 * s.uncertainty["level"])
 
-    start = quake.Origin(resource_id=f"{stem}/hypocentre", origin_type="hypocenter", depth=e["depth_km"] and 1000 * e["depth_km"])
-    centre = quake.Origin(resource_id=f"{stem}/centroid", origin_type="centroid", depth=1000 * s.depth_km)
+    start = quake.Origin(
+        resource_id=f"{stem}/hypocentre",
+        origin_type="hypocenter",
+        depth=e["depth_km"] and 1000 * e["depth_km"],
+    )
+    centre = quake.Origin(
+        resource_id=f"{stem}/centroid", origin_type="centroid", depth=1000 * s.depth_km
+    )
     for origin, own in ((start, e), (centre, c)):
-        origin.time, origin.latitude, origin.longitude = own["time"], own["latitude"], (own["longitude"] + 180) % 360 - 180
-    centre.depth_errors, centre.depth_type = errors("depth_km", s.depth_km, 1000), "from moment tensor inversion"
-    size = quake.Magnitude(resource_id=f"{stem}/mw", mag=s.mw, magnitude_type="Mw", origin_id=centre.resource_id)
+        origin.time, origin.latitude, origin.longitude = (
+            own["time"],
+            own["latitude"],
+            (own["longitude"] + 180) % 360 - 180,
+        )
+    centre.depth_errors, centre.depth_type = (
+        errors("depth_km", s.depth_km, 1000),
+        "from moment tensor inversion",
+    )
+    size = quake.Magnitude(
+        resource_id=f"{stem}/mw", mag=s.mw, magnitude_type="Mw", origin_id=centre.resource_id
+    )
     size.mag_errors, size.station_count = errors("mw", s.mw or 0, 1), len(s.stations)
     mechanism = _mechanism(s, stem, centre, size)
     name = "".join(x if x.isprintable() else " " for x in e["name"])
@@ -98,7 +123,10 @@ def cmtsolution(s: Solution) -> str:
     values |= {"latitude": c["latitude"], "longitude": c["longitude"], "depth": s.depth_km}
     lines = [first, f"event name:     {_word(e['name'])}"]
     lines += [f"{key + ':':<15}{value:9.4f}" for key, value in values.items()]
-    lines += [f"{name.title()}:{x * _DYNE_CM:20.6E}" for name, x in zip(ELEMENTS, source_values(s), strict=True)]
+    lines += [
+        f"{name.title()}:{x * _DYNE_CM:20.6E}"
+        for name, x in zip(ELEMENTS, source_values(s), strict=True)
+    ]
     return "\n".join([*lines, ""])
 
 
@@ -115,32 +143,48 @@ def cap(s: Solution) -> str:
     """The layout of Zhu's CAP: a station's P Z and R, then its other Z, R and T."""
     assert s.planes and s.percent and s.moment_nm
     intervals = s.uncertainty["intervals"] if s.uncertainty else {}
-    errors = " ".join(f"{np.ptp(intervals.get(f'{k}_deg', [0])) / 2:3.0f}" for k in ("strike", "dip", "rake"))
+    errors = " ".join(
+        f"{np.ptp(intervals.get(f'{k}_deg', [0])) / 2:3.0f}" for k in ("strike", "dip", "rake")
+    )
     mrr, mtt, mpp, mrt, mrp, mtp = source_values(s) / s.moment_nm
     lines = [
         f"Event {_word(s.event['name'])} Model gpuinv_{s.depth_km:g} FM {s.planes[0][0]:3.0f} {s.planes[0][1]:2.0f} "
         f"{s.planes[0][2]:z3.0f} Mw {s.mw:.2f} rms {s.misfit:.3e} {(s.uncertainty or {}).get('effective_data', 0):5.0f} "
         f"ERR {errors} ISO {s.percent['iso'] / 100:z.2f} 0.00 CLVD {s.percent['clvd'] / 100:z.2f} 0.00",
         f"# Variance reduction {s.variance_reduction or 0:.1f}",
-        f"# tensor = {s.moment_nm * _DYNE_CM:.3e} " + " ".join(f"{x:z6.3f}" for x in (mtt, -mtp, mrt, mpp, -mrp, mrr)),
+        f"# tensor = {s.moment_nm * _DYNE_CM:.3e} "
+        + " ".join(f"{x:z6.3f}" for x in (mtt, -mtp, mrt, mpp, -mrp, mrr)),
     ]
     sets = list(dict.fromkeys(fit["set"] for fit in s.windows))
     letters = {name: {fit["component"] for fit in s.windows if fit["set"] == name} for name in sets}
-    columns = [(name, c) for name in sets for c in ("ZRT" if "T" in letters[name] or name != sets[0] else "ZR")]
+    columns = [
+        (name, c)
+        for name in sets
+        for c in ("ZRT" if "T" in letters[name] or name != sets[0] else "ZR")
+    ]
     fits = {(fit["station"], fit["set"], fit["component"]): fit for fit in s.windows}
     for station in s.stations:
         own = [fits.get((station["station"], *column)) for column in columns]
         static = next((fit["static_shift_s"] for fit in own if fit), 0)
         cells = (
-            f"1 {fit['misfit']:8.2e} {100 * fit['correlation']:2.0f} {fit['total_shift_s']:z5.2f}" if fit else "0 0.00e+00  0  0.00"
+            f"1 {fit['misfit']:8.2e} {100 * fit['correlation']:2.0f} {fit['total_shift_s']:z5.2f}"
+            if fit
+            else "0 0.00e+00  0  0.00"
             for fit in own
         )
         name = "_".join(code for code in station["station"].split(".")[:2] if code)
-        lines.append(f"{_word(name):<9} {station['distance_km']:5.1f}/{static:<z5.2f} {' '.join(cells)}")
+        lines.append(
+            f"{_word(name):<9} {station['distance_km']:5.1f}/{static:<z5.2f} {' '.join(cells)}"
+        )
     return "\n".join([*lines, ""])
 
 
-TEXTS: dict[str, Callable[[Solution], str]] = {"quakeml": quakeml, "cmtsolution": cmtsolution, "meca": meca, "cap": cap}
+TEXTS: dict[str, Callable[[Solution], str]] = {
+    "quakeml": quakeml,
+    "cmtsolution": cmtsolution,
+    "meca": meca,
+    "cap": cap,
+}
 WAVEFORMS = ("sac", "mseed")
 
 
@@ -160,15 +204,22 @@ def write_synthetics(result: Result, kind: str, folder: Path) -> list[Path]:
         trace.reftime = origin
         trace.o = origin - trace.reftime
         trace.b = trace.o + fit.start_s + fit.shift_s
-        trace.knetwk, trace.kstnm, trace.khole = (_word(x)[:8] if x else None for x in (network, station, location))
+        trace.knetwk, trace.kstnm, trace.khole = (
+            _word(x)[:8] if x else None for x in (network, station, location)
+        )
         trace.kcmpnm, trace.mag, trace.evdp = f"{band[:1] or 'B'}X{fit.component}", s.mw, s.depth_km
-        trace.stla, trace.stlo = stations[fit.station]["latitude"], stations[fit.station]["longitude"]
+        trace.stla, trace.stlo = (
+            stations[fit.station]["latitude"],
+            stations[fit.station]["longitude"],
+        )
         trace.evla, trace.evlo = s.centroid["latitude"], s.centroid["longitude"]
         content = io.BytesIO()
         if kind == "sac":
             trace.write(content)
         else:
             trace.to_obspy_trace().write(content, format="MSEED")
-        written.append(folder / safe_name(fit.set_name) / f"{safe_name(fit.station + fit.component)}.{kind}")
+        written.append(
+            folder / safe_name(fit.set_name) / f"{safe_name(fit.station + fit.component)}.{kind}"
+        )
         write_atomically(written[-1], content.getvalue())
     return written

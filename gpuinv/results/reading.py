@@ -65,11 +65,24 @@ class Result:
         if "windows/data" not in self:
             return []
         own = np.flatnonzero(self.read("windows/source_depth_km") == self.solution.depth_km)
-        names = "station", "set_name", "component", "start_s", "dt", "scale", "group", "samples", "data", "greens"
+        names = (
+            "station",
+            "set_name",
+            "component",
+            "start_s",
+            "dt",
+            "scale",
+            "group",
+            "samples",
+            "data",
+            "greens",
+        )
         columns = [self.read(f"windows/{name}", slice(own[0], own[-1] + 1)) for name in names]
         entries = {(w["station"], w["set"], w["component"]): w for w in self.solution.windows}
         fits, source = [], source_values(self.solution)
-        for station, set_name, component, start_s, dt, scale, group, n, data, greens in zip(*columns, strict=True):
+        for station, set_name, component, start_s, dt, scale, group, n, data, greens in zip(
+            *columns, strict=True
+        ):
             partners = (entries.get((station, set_name, letter)) for letter in group)
             shift = next((entry["measured_shift_s"] for entry in partners if entry), 0.0)
             traces = data[:n], source @ greens[:, :n], entries.get((station, set_name, component))

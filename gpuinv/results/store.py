@@ -1,11 +1,8 @@
 """The output folder: a scan in progress, its checkpoint, and the finished result.h5."""
 
-import errno
-import fcntl
 import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from os import PathLike
 from pathlib import Path
@@ -14,9 +11,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpuinv.arrays import Floats
+from gpuinv.arrays import Floats, load_arrays, save_arrays
 from gpuinv.errors import InputError, OutputError
-from gpuinv.files import load_arrays, save_arrays, writing
+from gpuinv.files import writing
 from gpuinv.formats.text import read_text
 from gpuinv.results.layout import Content, Layout, Variable
 from gpuinv.results.solution import Solution
@@ -51,13 +48,19 @@ def read_solution(path: str | PathLike[str]) -> Solution:
     """The Solution in a result.h5, a solution.json, or the folder that holds them."""
     path = Path(path)
     if path.suffix != ".json" or path.is_dir():
-        return Solution.from_json(read_attributes(path / RESULT if path.is_dir() else path)["solution"])
+        return Solution.from_json(
+            read_attributes(path / RESULT if path.is_dir() else path)["solution"]
+        )
     try:
         solution = Solution.from_json(read_text(path))
     except (ValueError, TypeError) as error:
-        raise DamagedResult("this is not a whole solution.json", "Name the result's folder.", path) from error
+        raise DamagedResult(
+            "this is not a whole solution.json", "Name the result's folder.", path
+        ) from error
     if solution.format_version > FORMAT_VERSION:
-        raise InputError(f"the format's version is {solution.format_version}", "Upgrade gpuinv.", path)
+        raise InputError(
+            f"the format's version is {solution.format_version}", "Upgrade gpuinv.", path
+        )
     return solution
 
 

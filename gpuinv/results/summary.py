@@ -50,27 +50,52 @@ def _spans(label: str, intervals: dict[str, list[float]]) -> Lines:
 
 def _source(s: Solution) -> Lines:
     if s.force:
-        yield "Force", "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(**s.force)
+        yield (
+            "Force",
+            "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(
+                **s.force
+            ),
+        )
     else:
         yield "Magnitude", f"Mw {s.mw:.2f}, M0 {s.moment_nm:.3g} N m"
     parabola = s.depth_parabola
-    yield "Depth", f"{s.depth_km:.4g} km" + (f"; the parabola gives {parabola['depth_km']:.1f} km" if parabola else "")
+    yield (
+        "Depth",
+        f"{s.depth_km:.4g} km"
+        + (f"; the parabola gives {parabola['depth_km']:.1f} km" if parabola else ""),
+    )
     if any(s.centroid[key] for key in ("north_km", "east_km", "time_s")):
-        yield "Centroid", "{latitude:.4f}, {longitude:.4f}: {north_km:z.1f} km north, {east_km:z.1f} km east, {time_s:+.2f} s".format(**s.centroid)
+        yield (
+            "Centroid",
+            "{latitude:.4f}, {longitude:.4f}: {north_km:z.1f} km north, {east_km:z.1f} km east, {time_s:+.2f} s".format(
+                **s.centroid
+            ),
+        )
     if s.planes and s.percent and s.tensor_nm:
         yield "Planes", f"{plane_text(s.planes[0])} and {plane_text(s.planes[1])} (strike/dip/rake)"
         yield "Lune", f"gamma {s.gamma_deg:z.1f}°, delta {s.delta_deg:z.1f}°"
-        yield "Shares", ", ".join(f"{name.upper()} {share:z.0f} %" for name, share in s.percent.items())
+        yield (
+            "Shares",
+            ", ".join(f"{name.upper()} {share:z.0f} %" for name, share in s.percent.items()),
+        )
         yield "Tensor, N m", ", ".join(f"{name.title()} {x:.3g}" for name, x in s.tensor_nm.items())
 
 
 def _doubt(uncertainty: dict[str, Any]) -> Lines:
     yield from _spans(f"{100 * uncertainty['level']:g} % range", uncertainty["intervals"])
     if evidence := uncertainty.get("evidence"):
-        chances = ", ".join(f"{_SOURCES[k]} {100 * p:.0f} %" for k, p in evidence["probability"].items())
-        yield "Evidence", chances + "; the double couple is rejected" * evidence["double_couple_rejected"]
+        chances = ", ".join(
+            f"{_SOURCES[k]} {100 * p:.0f} %" for k, p in evidence["probability"].items()
+        )
+        yield (
+            "Evidence",
+            chances + "; the double couple is rejected" * evidence["double_couple_rejected"],
+        )
     if jackknife := uncertainty.get("jackknife"):
-        yield "Jackknife", "without {station} the source turns most, by {angle_deg:.0f}°".format(**jackknife[0])
+        yield (
+            "Jackknife",
+            "without {station} the source turns most, by {angle_deg:.0f}°".format(**jackknife[0]),
+        )
 
 
 def _details(details: dict[str, Any]) -> Lines:
@@ -79,11 +104,17 @@ def _details(details: dict[str, Any]) -> Lines:
     if "rise_s" in details:
         yield "Rise time", f"{details['rise_s']:.2f} s"
     if "start_misfit" in details:
-        yield "Start", f"misfit {details['start_misfit']:.4f}; {details['parameters']} parameters were solved for"
+        yield (
+            "Start",
+            f"misfit {details['start_misfit']:.4f}; {details['parameters']} parameters were solved for",
+        )
     if test := details.get("isotropic"):
         verdict = "significant" if test["significant"] else "not significant"
         misfits = "misfit {misfit:.4f} with it, {misfit_without:.4f} without".format(**test)
-        yield "Isotropic", f"{verdict}: {misfits}" if test["resolved"] else "these data leave this part free"
+        yield (
+            "Isotropic",
+            f"{verdict}: {misfits}" if test["resolved"] else "these data leave this part free",
+        )
     if region := details.get("acceptable"):
         yield "Acceptable", "{models} models with misfit up to {cutoff:g}".format(**region)
         yield from _spans("", region.get("ranges", {}))
@@ -93,14 +124,27 @@ def summary_lines(s: Solution) -> list[tuple[str, str]]:
     """Labels and texts; a line with no label goes on from the one above."""
     lines = list(_source(s))
     if s.method != "resolution":
-        reduction = "" if s.variance_reduction is None else f", variance reduction {s.variance_reduction:.1f} %"
+        reduction = (
+            ""
+            if s.variance_reduction is None
+            else f", variance reduction {s.variance_reduction:.1f} %"
+        )
         lines.append(("Misfit", f"{s.misfit:.4f}{reduction}"))
     if s.polarities:
-        lines.append(("Polarities", f"{sum(p['agrees'] for p in s.polarities)} of {len(s.polarities)} agree"))
+        lines.append(
+            ("Polarities", f"{sum(p['agrees'] for p in s.polarities)} of {len(s.polarities)} agree")
+        )
     lines += [*(_doubt(s.uncertainty) if s.uncertainty else ()), *_details(s.details)]
     stations = f"{len(s.stations)} station{'s' * (len(s.stations) != 1)}"
-    lines.append(("Data", f"{len(s.windows)} windows at {stations}; {len(s.rejected)} traces left out"))
+    lines.append(
+        ("Data", f"{len(s.windows)} windows at {stations}; {len(s.rejected)} traces left out")
+    )
     if s.scan["points"] > 1:
         pruned = f" ({s.scan['evaluated']:,} evaluated)" * (s.scan["evaluated"] < s.scan["points"])
-        lines.append(("Search", f"{s.scan['points']:,} points{pruned} in {s.scan['seconds']:.1f} s on the {s.scan['backend']} backend"))
+        lines.append(
+            (
+                "Search",
+                f"{s.scan['points']:,} points{pruned} in {s.scan['seconds']:.1f} s on the {s.scan['backend']} backend",
+            )
+        )
     return lines

@@ -20,7 +20,12 @@ from gpuinv.greens.earth import RADIUS_KM
 from gpuinv.source.tensors import ELEMENTS, to_matrix
 from gpuinv.source.time_functions import GAUSSIAN_SHARPNESS
 
-_LOCAL = (*((name.title(),) for name in ELEMENTS), ("dep", "depth"), ("lon", "longitude"), ("lat", "latitude"))
+_LOCAL = (
+    *((name.title(),) for name in ELEMENTS),
+    ("dep", "depth"),
+    ("lon", "longitude"),
+    ("lat", "latitude"),
+)
 _GLOBAL = tuple((name,) for name in ("Mxx", "Myy", "Mzz", "Mxy", "Mxz", "Myz", "xxx", "yyy", "zzz"))
 _AZIMUTH_BINS, _REFERENCE_KM = 10, 100
 
@@ -60,12 +65,16 @@ def global_per_local(start: dict[str, float]) -> Floats:
     south = np.cross(east, up)
     axes, per_degree = np.column_stack([up, south, east]), np.radians(RADIUS_KM - start["depth"])
     change = np.zeros((9, 9))
-    change[:6, :6] = (axes @ to_matrix(np.eye(6)) @ axes.T)[:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]].T
+    change[:6, :6] = (axes @ to_matrix(np.eye(6)) @ axes.T)[
+        :, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]
+    ].T
     change[6:, 6:] = np.column_stack([-up, per_degree * np.cos(lat) * east, -per_degree * south])
     return change
 
 
-def perturbed_sources(parameters: Parameters, start: dict[str, float]) -> dict[str, dict[str, float]]:
+def perturbed_sources(
+    parameters: Parameters, start: dict[str, float]
+) -> dict[str, dict[str, float]]:
     """For each suffix, the source to simulate: one element alone, or the start moved."""
     changes = np.diag(steps(parameters))
     if parameters.global_coordinates:
@@ -73,7 +82,9 @@ def perturbed_sources(parameters: Parameters, start: dict[str, float]) -> dict[s
     sources = {}
     for k, (names, change) in enumerate(zip(suffixes(parameters), changes, strict=False)):
         keys = CMT_KEYS[:6] if k < 6 else CMT_KEYS[6:9]
-        sources[names[0]] = {key: start[key] * (k >= 6) + float(change[CMT_KEYS.index(key)]) for key in keys}
+        sources[names[0]] = {
+            key: start[key] * (k >= 6) + float(change[CMT_KEYS.index(key)]) for key in keys
+        }
     return sources
 
 
@@ -81,22 +92,38 @@ def _derivative_file(synthetic: Path, names: tuple[str, ...]) -> Path:
     paths = [synthetic.with_name(f"{synthetic.name}.{name}") for name in names]
     if not (found := [path for path in paths if path.exists()]):
         remedy = "Simulate it (`gpuinv cmt3d --perturb` writes the sources), or lower npar."
-        raise InputError(f"there is no derivative {' or '.join(f'.{n}' for n in names)}", remedy, synthetic)
+        raise InputError(
+            f"there is no derivative {' or '.join(f'.{n}' for n in names)}", remedy, synthetic
+        )
     return found[0]
 
 
-def _station(pair: Pair, headers: tuple[Any, Any], start: dict[str, float]) -> tuple[dict[str, Any], str]:
+def _station(
+    pair: Pair, headers: tuple[Any, Any], start: dict[str, float]
+) -> tuple[dict[str, Any], str]:
     def stated(key: str) -> Any:
-        found = next((value for header in headers if (value := getattr(header, key)) is not None), None)
+        found = next(
+            (value for header in headers if (value := getattr(header, key)) is not None), None
+        )
         if found is None and key not in ("knetwk", "khole"):
             raise InputError(f"{key} is not set", "Set it.", pair.data, "SAC header")
         return found
 
-    place, channel = (float(stated("stla")), float(stated("stlo"))), stated("kcmpnm").strip().upper()
+    place, channel = (
+        (float(stated("stla")), float(stated("stlo"))),
+        stated("kcmpnm").strip().upper(),
+    )
     if channel[-1:] not in ("Z", "R", "T") or abs(place[0]) > 90:
-        raise InputError("the component is not Z, R or T, or stla is wrong", "Correct it.", pair.data, "SAC header")
+        raise InputError(
+            "the component is not Z, R or T, or stla is wrong",
+            "Correct it.",
+            pair.data,
+            "SAC header",
+        )
     metres, azimuth, _ = gps2dist_azimuth(start["latitude"], start["longitude"], *place)
-    name = ".".join([*((stated(key) or "").strip() for key in ("knetwk", "kstnm", "khole")), channel[:-1]])
+    name = ".".join(
+        [*((stated(key) or "").strip() for key in ("knetwk", "kstnm", "khole")), channel[:-1]]
+    )
     entry = {"station": name, "latitude": place[0], "longitude": place[1]}
     return entry | {"distance_km": metres / 1000, "azimuth_deg": azimuth}, channel[-1]
 
@@ -106,15 +133,24 @@ def read_trace(pair: Pair, parameters: Parameters, start: dict[str, float]) -> T
 
     data = read_sac(pair.data)
     read_sac(pair.synthetic)
-    files = [pair.synthetic, *(_derivative_file(pair.synthetic, names) for names in suffixes(parameters))]
+    files = [
+        pair.synthetic,
+        *(_derivative_file(pair.synthetic, names) for names in suffixes(parameters)),
+    ]
     header, samples = read_alike(files)
     if not np.isfinite(data.data).all() or min(data.npts, header.npts) < 4:
-        raise InputError("a sample is not finite, or there are too few", "Process it again.", pair.data)
+        raise InputError(
+            "a sample is not finite, or there are too few", "Process it again.", pair.data
+        )
     times = header.b + sample_interval_s(header) * np.arange(header.npts)
     own_times = data.b + sample_interval_s(data) * np.arange(data.npts)
     for line, (first, last, _) in zip(pair.lines, pair.windows, strict=True):
-        if min(last, times[-1], own_times[-1]) - max(first, times[0], own_times[0]) < max(0.6 * (last - first), 4 * header.delta):
-            raise line.error(f"{pair.data.name} or its synthetic misses much of this window", "Correct it.")
+        if min(last, times[-1], own_times[-1]) - max(first, times[0], own_times[0]) < max(
+            0.6 * (last - first), 4 * header.delta
+        ):
+            raise line.error(
+                f"{pair.data.name} or its synthetic misses much of this window", "Correct it."
+            )
     simulated = samples[1:] - samples[0] * (np.arange(len(files) - 1) >= 6)[:, None]
     simulated /= steps(parameters)[: len(simulated), None]
     if parameters.global_coordinates:
@@ -125,7 +161,15 @@ def read_trace(pair: Pair, parameters: Parameters, start: dict[str, float]) -> T
     spline = CubicSpline(own_times, data.data.astype(float), extrapolate=False)
     station, component = _station(pair, (data, header), start)
     return Trace(
-        pair, [pair.data, *files], header, station, component, times, lambda at: np.nan_to_num(spline(at)), samples[0], derivatives
+        pair,
+        [pair.data, *files],
+        header,
+        station,
+        component,
+        times,
+        lambda at: np.nan_to_num(spline(at)),
+        samples[0],
+        derivatives,
     )
 
 
@@ -133,12 +177,21 @@ def window_weights(traces: list[Trace], parameters: Parameters) -> list[list[flo
     """By component, distance and crowding in azimuth. Of several windows on Z or R, the first is Pnl."""
     if not parameters.weighs or parameters.reads_weights:
         return [[window[2] for window in trace.pair.windows] for trace in traces]
-    bins = [int(trace.station["azimuth_deg"] * _AZIMUTH_BINS / 360) % _AZIMUTH_BINS for trace in traces]
+    bins = [
+        int(trace.station["azimuth_deg"] * _AZIMUTH_BINS / 360) % _AZIMUTH_BINS for trace in traces
+    ]
     crowds, weights = Counter(bins), []
     for trace, k in zip(traces, bins, strict=True):
         count = len(trace.pair.windows)
-        waves = [2] * count if trace.component == "T" else [int(j > 0 or count == 1) for j in range(count)]
-        common = parameters.component_weights[trace.component] / (crowds[k] + 1) ** parameters.azimuth_power
+        waves = (
+            [2] * count
+            if trace.component == "T"
+            else [int(j > 0 or count == 1) for j in range(count)]
+        )
+        common = (
+            parameters.component_weights[trace.component]
+            / (crowds[k] + 1) ** parameters.azimuth_power
+        )
         reach = max(trace.station["distance_km"], 1e-3) / _REFERENCE_KM
         weights.append([common * reach ** parameters.distance_powers[wave] for wave in waves])
     return weights

@@ -24,16 +24,22 @@ def _km_per_degree(latitude: float) -> tuple[float, float]:
     """To the north and to the east, on WGS84."""
     squash = 1 - _ECCENTRICITY_SQUARED * np.sin(np.radians(latitude)) ** 2
     across = np.radians(_EQUATORIAL_KM / np.sqrt(squash))
-    return across * (1 - _ECCENTRICITY_SQUARED) / squash, across * max(np.cos(np.radians(latitude)), 1e-6)
+    return across * (1 - _ECCENTRICITY_SQUARED) / squash, across * max(
+        np.cos(np.radians(latitude)), 1e-6
+    )
 
 
-def moved(latitude: float, longitude: float, north_km: float, east_km: float) -> tuple[float, float]:
+def moved(
+    latitude: float, longitude: float, north_km: float, east_km: float
+) -> tuple[float, float]:
     """Latitude and longitude after a small step."""
     north, east = _km_per_degree(latitude)
     return float(np.clip(latitude + north_km / north, -90, 90)), float(longitude + east_km / east)
 
 
-def offsets_km(latitude: float, longitude: float, to_latitude: float, to_longitude: float) -> tuple[float, float]:
+def offsets_km(
+    latitude: float, longitude: float, to_latitude: float, to_longitude: float
+) -> tuple[float, float]:
     """The inverse of `moved`."""
     north, east = _km_per_degree(latitude)
     return float(north * (to_latitude - latitude)), float(east * (to_longitude - longitude))

@@ -52,7 +52,9 @@ class Prepared:
         return [*windows, *self.unused.get(nearest, ())]
 
 
-def station_entry(sensor: Sensor, arrivals: dict[str, float], takeoffs: dict[str, float] | None) -> dict[str, Any]:
+def station_entry(
+    sensor: Sensor, arrivals: dict[str, float], takeoffs: dict[str, float] | None
+) -> dict[str, Any]:
     place = {"latitude": sensor.latitude, "longitude": sensor.longitude}
     place |= {"distance_km": sensor.distance_km, "azimuth_deg": sensor.azimuth_deg}
     place |= {f"{wave.lower()}_time_s": float(time) for wave, time in arrivals.items()}
@@ -176,7 +178,11 @@ class _Cutter:
             each = zip(sensors, cuts, elsewhere.get(place, at_epicentre), ways, strict=True)
             for sensor, own, greens, (route, turn) in each:
                 given = greens, route, depth_km
-                windows += [with_synthetic(job, cut, *given, self.source, turn) for cut in own if cut.window.weight or place == home]
+                windows += [
+                    with_synthetic(job, cut, *given, self.source, turn)
+                    for cut in own
+                    if cut.window.weight or place == home
+                ]
                 polarities += self._polarities(sensor, *given)
         return made
 
@@ -187,7 +193,9 @@ def _cut_all(
     cutter = _Cutter(job, sensors, provider, findings)
     made = {place: both for depth in depths for place, both in cutter.at_depth(depth).items()}
     # Misfits compare across places only if all have the same windows.
-    common = set.intersection(*({_key(w) for w in windows if w.weight} for windows, _ in made.values()))
+    common = set.intersection(
+        *({_key(w) for w in windows if w.weight} for windows, _ in made.values())
+    )
     usual = np.median(depths) if job.event.depth_km is None else job.event.depth_km
     middle = min(made, key=lambda p: np.linalg.norm([p.depth_km - usual, p.north_km, p.east_km]))
     judged = [window for window in made[middle][0] if _key(window) in common]
@@ -210,7 +218,9 @@ def _cut_all(
         for place, (_, polarities) in made.items()
     }
     used |= {polarity.station for polarity in motions[middle]}
-    stations = [station_entry(s, *cutter.rays[s.name, middle.depth_km]) for s in sensors if s.name in used]
+    stations = [
+        station_entry(s, *cutter.rays[s.name, middle.depth_km]) for s in sensors if s.name in used
+    ]
     unused: dict[float, list[Window]] = {}
     for place in sorted(made, key=lambda place: np.hypot(place.north_km, place.east_km)):
         left = (w for w in made[place][0] if w.station in used and _key(w) not in common)

@@ -74,7 +74,10 @@ def _noisy(windows: Sequence[Window], least: float) -> Iterator[tuple[Window, st
         mere_noise = np.quantile(ratios, 0.75) < least
         for w, ratio in zip(known, ratios, strict=True):
             if mere_noise and len(known) == len(of_set):
-                yield w, f"the {w.set_name} windows' signal-to-noise ratio is mostly under {least:g}"
+                yield (
+                    w,
+                    f"the {w.set_name} windows' signal-to-noise ratio is mostly under {least:g}",
+                )
             elif ratio < least and w.noise_rms > harmless:
                 yield w, f"its {w.set_name} window has a signal-to-noise ratio of {ratio:.1f}"
 

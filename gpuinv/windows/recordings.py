@@ -26,14 +26,17 @@ class Recordings:
     findings: Findings
 
 
+def named_files(job: Job) -> list[Path]:
+    """The single files that the job names."""
+    named = job.data.weights, job.event.file, job.time_function.file
+    models = job.greens.model, job.greens.source_model, job.greens.receiver_model
+    return [job.file(name) for name in (*named, *models) if name]
+
+
 def input_files(job: Job) -> list[Path]:
     """All that the job names, but for libraries and databases of Green's functions."""
-    greens = job.greens
-    named = job.data.weights, job.event.file, job.time_function.file
-    models = greens.model, greens.source_model, greens.receiver_model
     found = job.files(job.data.waveforms, "data.waveforms")
-    found += job.files(job.data.stations, "data.stations")
-    return found + [job.file(name) for name in (*named, *models) if name]
+    return found + job.files(job.data.stations, "data.stations") + named_files(job)
 
 
 def with_origin(job: Job, segments: Sequence[Segment], findings: Findings) -> Job:

@@ -137,4 +137,6 @@ def cuda_backend(devices: Sequence[Device]) -> Backend:
     for device in 2 * list(devices):
         slots.put(Slot(device))
     load = partial(CudaEngine, slots)
-    return Backend("cuda", load, 2 * len(devices), _BLOCK_POINTS, devices[0].correlate, devices[0].active)
+    return Backend(
+        "cuda", load, 2 * len(devices), _BLOCK_POINTS, devices[0].correlate, devices[0].active
+    )

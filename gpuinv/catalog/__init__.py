@@ -1,0 +1,1 @@
+"""Many events, and the shards of one scan, on this machine or a Dask cluster."""

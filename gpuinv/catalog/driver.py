@@ -1,0 +1,153 @@
+"""A catalog run: what is left to do, handing it out, and keeping the outputs up to date."""
+
+import hashlib
+import json
+import logging
+import time
+import uuid
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future
+from contextlib import AbstractContextManager
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from gpuinv.catalog import records
+from gpuinv.catalog.isolation import Limits, run_isolated
+from gpuinv.catalog.records import Order
+from gpuinv.errors import GpuinvError, InputError
+from gpuinv.files import is_locked, locked
+
+log = logging.getLogger("gpuinv")
+STATUS = "status.json"
+_OUTPUTS = ("catalog.csv", "catalog.xml", "catalog.h5", "index.html")
+_WORK_PER_WRITE = 50  # so that writing the outputs takes a fiftieth of the time
+
+Pool = Callable[[Limits, int], AbstractContextManager[tuple[Executor, Limits]]]
+
+
+class _Catalog:
+    def __init__(self, out: Path, orders: list[Order], run_id: str) -> None:
+        self.out, self.orders = out, orders
+        self.rows: dict[str, dict[str, Any]] = {}
+        self._began, self._written = time.time(), records.read_json(out / STATUS).get("written")
+        self._due = {"table": 0.0, "rest": time.monotonic() + 30}
+        for order in orders:
+            if record := records.finished_record(order, run_id):
+                self.rows[order.name] = {"event": order.name, "status": "ok"} | record["row"]
+        self._kept = len(self.rows)
+        self._write_status()
+
+    def add(self, order: Order, record: dict[str, Any]) -> None:
+        row = {"event": order.name, "status": record["status"], "cause": record.get("cause")}
+        self.rows[order.name] = row | record.get("row", {})
+        count = f"[{len(self.rows)}/{len(self.orders)}] {order.name}"
+        if record["status"] == "ok":
+            log.info(
+                "%s: misfit %.3f, grade %s", count, record["row"]["misfit"], record["row"]["grade"]
+            )
+        else:
+            log.warning("%s failed: %s", count, record["cause"])
+            records.write_json(Path(order.out, records.RECORD), record)
+        self.update()
+
+    def _write_status(self) -> None:
+        status = {
+            "began": self._began,
+            "events": len(self.orders),
+            "kept": self._kept,
+            "ok": sum(row["status"] == "ok" for row in self.rows.values()),
+            "failed": {
+                name: row["cause"] for name, row in self.rows.items() if row["status"] != "ok"
+            },
+            "pending": [order.name for order in self.orders if order.name not in self.rows],
+            "written": self._written,
+        }
+        records.write_json(self.out / STATUS, status)
+
+    def update(self, last: bool = False) -> None:
+        """Write those outputs that are due, unless they already say the same."""
+        due = [name for name, when in self._due.items() if last or time.monotonic() > when]
+        if not due:
+            return
+        rows = [self.rows[order.name] for order in self.orders if order.name in self.rows]
+        said = [
+            {key: value for key, value in sorted(row.items()) if value is not None} for row in rows
+        ]
+        mark = hashlib.sha256(
+            json.dumps([said, len(self.orders), self.orders[0].figures]).encode()
+        ).hexdigest()
+        if mark == self._written and all((self.out / name).exists() for name in _OUTPUTS):
+            return self._write_status()
+        from gpuinv.catalog import outputs
+
+        for name in due:
+            began = time.monotonic()
+            if name == "table":
+                outputs.write_table(self.out, rows)
+            else:
+                outputs.write_rest(self.out, rows, len(self.orders), self.orders[0].figures)
+            self._written = mark if len(due) == 2 and name == "rest" else None
+            self._write_status()
+            self._due[name] = time.monotonic() + _WORK_PER_WRITE * (time.monotonic() - began)
+
+
+def _record(future: Future[dict[str, Any]]) -> dict[str, Any]:
+    try:
+        return future.result()
+    except CancelledError:
+        raise GpuinvError("The scheduler is gone. Run the same command again to go on.") from None
+    except Exception as error:
+        return {"status": "failed", "cause": f"its worker failed ({type(error).__name__}: {error})"}
+
+
+def run_catalog(
+    orders: list[Order],
+    out: Path,
+    pool: Pool,
+    threads: int,
+    seconds: float,
+    memory_bytes: float | None,
+) -> None:
+    """Run the events that are missing, failed or changed. An interruption leaves the outputs whole."""
+    limits = Limits(uuid.uuid4().hex, threads, seconds, memory_bytes)
+    with locked(out):
+        catalog = _Catalog(out, orders, limits.run_id)
+        pending = [order for order in orders if order.name not in catalog.rows]
+        try:
+            if pending:
+                with pool(limits, len(pending)) as (executor, limits):
+                    done: SimpleQueue[tuple[Order, Future[dict[str, Any]]]] = SimpleQueue()
+                    for order in pending:
+                        future = executor.submit(run_isolated, order, limits)
+                        future.add_done_callback(
+                            lambda future, order=order: done.put((order, future))
+                        )  # type: ignore[misc]
+                    while len(catalog.rows) < len(orders):
+                        try:
+                            order, future = done.get(timeout=1)
+                        except Empty:
+                            catalog.update()
+                        else:
+                            catalog.add(order, _record(future))
+        finally:
+            catalog.update(last=True)
+
+
+def read_status(out: Path) -> dict[str, Any]:
+    """The last run's counts and failures; whether it is going on; and which events are."""
+    if not (status := records.read_json(out / STATUS)):
+        raise InputError("no catalog has been run here", "Name the --out of `gpuinv catalog`.", out)
+    pending = status.pop("pending")
+    running = [
+        name for name in pending if is_locked(records.event_folder(out, name) / records.TURN)
+    ]
+    active, fresh = is_locked(out / ".lock"), status["ok"] + len(status["failed"]) - status["kept"]
+    left = (time.time() - status["began"]) / fresh * len(pending) if active and fresh else None
+    known = {key: status[key] for key in ("events", "ok", "failed")}
+    return known | {
+        "active": active,
+        "running": running,
+        "waiting": len(pending) - len(running),
+        "seconds_left": left,
+    }

@@ -1,0 +1,178 @@
+"""The process that runs events, one after another: orders in on stdin, records out on stdout."""
+
+import glob
+import json
+import logging
+import os
+import shutil
+import signal
+import sys
+import threading
+import time
+import traceback
+from datetime import datetime
+from functools import lru_cache
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+from gpuinv.catalog import records
+from gpuinv.catalog.records import Order
+from gpuinv.catalog.rows import row_of
+from gpuinv.catalog.template import Template
+from gpuinv.errors import GpuinvError, InputError
+from gpuinv.figures.report import report
+from gpuinv.files import locked, matching, write_atomically
+from gpuinv.formats.waveforms import read_waveforms
+from gpuinv.job.load import load_job, parse_settings
+from gpuinv.job.schema import Job
+from gpuinv.methods.linear import LINEAR
+from gpuinv.methods.na import NA
+from gpuinv.methods.run import run
+from gpuinv.methods.scan import scan_method
+from gpuinv.results.exports import quakeml
+from gpuinv.windows.recordings import named_files, with_origin
+from gpuinv.windows.sensors import Findings
+
+log = logging.getLogger("gpuinv")
+_METHODS = {"scan": scan_method(), "linear": LINEAR, "na": NA}
+
+
+@lru_cache(maxsize=1)
+def _archive(description: str, run_id: str) -> Any:
+    from gpuinv.intake.archives import Sds, Service
+
+    stated = json.loads(description)
+    if "service" in stated:
+        return Service(stated["service"])
+    return Sds(
+        Path(stated["sds"]),
+        [path for pattern in stated["stations"] for path in matching(Path(), pattern)],
+    )
+
+
+def _from_template(order: Order, changes: dict[str, Any], run_id: str) -> tuple[Job, str]:
+    template, folder = (
+        Template(Path(order.template or ""), changes, bool(order.origin)),
+        Path(order.folder),
+    )
+    origin = order.origin or {}
+    if template.rules and not origin:
+        job = template.under([], folder)[0]
+        paths = [] if job.event.file else job.files(job.data.waveforms, "data.waveforms")
+        origin = with_origin(
+            job, [s for path in paths for s in read_waveforms(path)], Findings()
+        ).event.model_dump()
+    rules = [rule for rule in template.rules if rule.holds(origin)]
+    job, selection = template.under(rules, folder)
+    if order.origin:
+        from gpuinv.intake.fetch import fetch_event, is_of_another_request
+
+        origin = origin | {"time": datetime.fromisoformat(origin["time"])}
+        if is_of_another_request(folder, origin, selection):
+            log.info("the origin or [fetch] has changed: fetching again")
+            shutil.rmtree(folder)
+        fetch_event(_archive(json.dumps(order.archive), run_id), origin, selection, folder)
+    return job.changed("event", name=order.name), next(
+        (r.method for r in rules[::-1] if r.method), order.method
+    )
+
+
+def _job(order: Order, run_id: str) -> tuple[Job, str]:
+    own, changes = Path(order.folder, f"{order.method}.toml"), parse_settings(order.settings)
+    if not own.exists():
+        own = own.with_name("scan.toml")
+    if own.exists():
+        return load_job(own, changes), order.method
+    if not order.template:
+        raise InputError(
+            f"there is no {order.method}.toml",
+            "Run `gpuinv init` on it, or give --template.",
+            order.folder,
+        )
+    return _from_template(order, changes, run_id)
+
+
+def _watched(order: Order, job: Job) -> dict[str, list[str]]:
+    named = [*named_files(job), *([Path(order.template)] if order.template else [])]
+    patterns = [
+        "*.toml",
+        *job.data.waveforms,
+        *job.data.stations,
+        *(glob.escape(str(path)) for path in named),
+    ]
+    folders = (
+        name for name in (job.greens.library, job.greens.instaseis) if name and "://" not in name
+    )
+    return {"patterns": patterns, "libraries": [str(job.file(name)) for name in folders]}
+
+
+def _invert(order: Order, run_id: str, threads: int) -> dict[str, Any]:
+    began, out = time.perf_counter(), Path(order.out)
+    job, method = _job(order, run_id)
+    watched = _watched(order, job)
+    # Taken before the files are read, so that a change in between shows next time.
+    signature = records.signature(order, watched, run_id)
+    solution = run(_METHODS[method], job, out, order.backend, threads, None, "other")
+    if not solution.force:
+        write_atomically(out / records.QUAKEML, quakeml(solution))
+    report(out, figures=order.figures)
+    row = row_of(solution) | {"seconds": round(time.perf_counter() - began, 3)}
+    record = {"status": "ok", "signature": signature, "watched": watched, "row": row}
+    records.write_json(out / records.RECORD, record)
+    return record
+
+
+def run_order(order: Order, run_id: str, threads: int) -> dict[str, Any]:
+    """The event's record. A task left over from an earlier run may hold it, or have finished it."""
+    with locked(Path(order.out), records.TURN, wait=True):
+        if record := records.finished_record(order, run_id):
+            return record
+        handler = logging.FileHandler(
+            Path(order.out, records.LOG), encoding="utf-8", errors="replace"
+        )
+        handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+        log.addHandler(handler)
+        try:
+            log.info("started")
+            record = _invert(order, run_id, threads)
+            log.info("finished")
+        except Exception as error:
+            known = isinstance(error, GpuinvError)
+            cause = (
+                str(error)
+                if known
+                else "out of memory"
+                if isinstance(error, MemoryError)
+                else f"{type(error).__name__}: {error}"
+            )
+            log.error(cause if known else traceback.format_exc())
+            record = {"status": "failed", "cause": cause}
+        finally:
+            log.removeHandler(handler)
+            handler.close()
+        return record
+
+
+def _listen(orders: SimpleQueue[str]) -> None:
+    for line in sys.stdin:
+        orders.put(line)
+    # The worker is gone. Its events are retried, so this process and its programs must not go on.
+    os.killpg(0, signal.SIGKILL)
+
+
+def serve() -> None:
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # what a library prints is not a reply
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    orders: SimpleQueue[str] = SimpleQueue()
+    threading.Thread(target=_listen, args=(orders,), daemon=True).start()
+    while True:
+        order, run_id, threads = json.loads(orders.get())
+        order["settings"] = tuple(order["settings"])
+        print(json.dumps(run_order(Order(**order), run_id, threads)), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,144 @@
+"""A worker's side of an event: it runs in a child process, under limits of time and memory.
+
+Children are kept for the next event, which saves their imports and their compiled GPU kernels.
+"""
+
+import contextlib
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from gpuinv.catalog.records import LOG, Order
+
+_POLL_S, _EVENTS_PER_CHILD = 0.05, 200
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Of one run. `gpus` are shared out among a worker's children; none leaves its own first one."""
+
+    run_id: str
+    threads: int
+    seconds: float
+    memory_bytes: float | None
+    gpus: tuple[str, ...] = ()
+
+
+class _Child:
+    def __init__(self, run_id: str, gpu: str) -> None:
+        self.run_id, self.gpu, self.events, self.stopped = run_id, gpu, 0, False
+        own = {"CUDA_VISIBLE_DEVICES": gpu, "OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, "-P", "-m", "gpuinv.catalog.event"]
+        pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self.process = subprocess.Popen(
+            command, env=os.environ | own, start_new_session=True, **pipes
+        )
+        # If the machine runs out of memory first, the system is to take this and not the worker.
+        with contextlib.suppress(OSError):
+            Path(f"/proc/{self.process.pid}/oom_score_adj").write_text("1000")
+
+    def kill(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        self.kill()
+        with contextlib.suppress(OSError):
+            self.process.communicate()
+
+    def _memory_bytes(self) -> int:
+        try:
+            return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf(
+                "SC_PAGE_SIZE"
+            )
+        except OSError:
+            return 0
+
+    def ask(self, order: Order, limits: Limits) -> dict[str, Any] | str | None:
+        """The event's record; the limit that it broke; or None if the process died."""
+        assert self.process.stdin and self.process.stdout
+        self.events += 1
+        deadline = time.monotonic() + limits.seconds
+        most = limits.memory_bytes or 0.5 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        with contextlib.suppress(BrokenPipeError):
+            print(
+                json.dumps([asdict(order), limits.run_id, limits.threads]),
+                file=self.process.stdin,
+                flush=True,
+            )
+        while not select.select([self.process.stdout], [], [], _POLL_S)[0]:
+            if time.monotonic() > deadline:
+                return f"it ran past the time limit of {limits.seconds:g} s"
+            if self._memory_bytes() > most:
+                return f"it took more than the memory limit of {most / 1e9:.3g} GB"
+        reply = self.process.stdout.readline()
+        return json.loads(reply) if reply.endswith("\n") else None
+
+
+_lock = threading.Lock()
+_idle: list[_Child] = []
+_busy: set[_Child] = set()
+_stopped_runs: set[str] = set()
+
+
+def _take(limits: Limits) -> _Child | None:
+    with _lock:
+        if limits.run_id in _stopped_runs:
+            return None
+        while _idle and (_idle[-1].run_id != limits.run_id or _idle[-1].process.poll() is not None):
+            _idle.pop().close()
+        gpus = limits.gpus or os.environ.get("CUDA_VISIBLE_DEVICES", "0").split(",")[:1]
+        gpu = min(gpus, key=lambda name: sum(child.gpu == name for child in _busy))
+        _busy.add(child := _idle.pop() if _idle else _Child(limits.run_id, gpu))
+        return child
+
+
+def _release(child: _Child, sound: bool) -> None:
+    with _lock:
+        _busy.discard(child)
+        if sound and child.events < _EVENTS_PER_CHILD and child.run_id not in _stopped_runs:
+            _idle.append(child)
+        else:
+            child.close()
+
+
+def stop(run_id: str) -> None:
+    """End a run's children in this process. What they were doing is not a failure."""
+    with _lock:
+        _stopped_runs.add(run_id)
+        for child in _busy:
+            if child.run_id == run_id:
+                child.kill()
+        while _idle:
+            _idle.pop().close()
+
+
+def run_isolated(order: Order, limits: Limits) -> dict[str, Any]:
+    """The event's record. One whose process dies gets a second try, as it may have been killed."""
+    cause = "the run was stopped"
+    for _ in range(2):
+        if not (child := _take(limits)):
+            break
+        answer = child.ask(order, limits)
+        # A failure may have left a GPU's context unusable.
+        _release(child, isinstance(answer, dict) and "GPU" not in answer.get("cause", ""))
+        if isinstance(answer, dict):
+            return answer
+        code = child.process.returncode
+        cause = (
+            answer
+            or f"its process crashed ({signal.strsignal(-code) if code < 0 else f'exit {code}'})"
+        )
+        with contextlib.suppress(OSError), Path(order.out, LOG).open("a") as log:
+            print("stopped" if limits.run_id in _stopped_runs else cause, file=log)
+        if answer:
+            break
+    return {"status": "failed", "cause": cause}

@@ -1,0 +1,89 @@
+"""Who runs the events: threads of this process, or a Dask cluster. Both are plain executors."""
+
+import os
+from collections.abc import Iterator
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from gpuinv.catalog import isolation
+from gpuinv.catalog.isolation import Limits
+from gpuinv.errors import GpuinvError, InputError
+
+_CONNECT_S = 20
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        remedy = 'Install gpuinv with its extra: pip install ".[dask]".'
+        raise InputError("Dask is not installed", remedy, place="--scheduler") from error
+    try:
+        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except ValueError as error:
+        raise InputError(
+            f"this is not an address ({error})", "Write tcp://HOST:PORT.", place=address
+        ) from error
+    except OSError as error:
+        raise GpuinvError(
+            f"{address}: no Dask scheduler answers. Start one, or check the address."
+        ) from error
+    with client:
+        yield client
+
+
+def _gpus(backend: str, devices: list[int] | None) -> tuple[str, ...]:
+    """The names, for CUDA_VISIBLE_DEVICES, of the GPUs to use."""
+    from gpuinv.backends import choose_backend
+
+    chosen = choose_backend(backend, 1, devices)[0]
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
+    indices = (devices or range(chosen.workers // 2)) if chosen.name == "cuda" else ()
+    return tuple(visible.split(",")[k] if visible else str(k) for k in indices)
+
+
+@contextmanager
+def local_pool(
+    limits: Limits,
+    backend: str,
+    devices: list[int] | None,
+    jobs: int | None,
+    threads: int | None,
+    events: int,
+) -> Iterator[tuple[Executor, Limits]]:
+    """An event on each core; or two on each GPU, so that one is prepared while the other is searched."""
+    from gpuinv.backends import cores
+
+    gpus = _gpus(backend, devices)
+    jobs = min(jobs or 2 * len(gpus) or max(cores() // (threads or 1), 1), events)
+    memory = (
+        limits.memory_bytes or 0.8 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / jobs
+    )
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        yield (
+            pool,
+            replace(
+                limits, threads=threads or max(cores() // jobs, 1), memory_bytes=memory, gpus=gpus
+            ),
+        )
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        isolation.stop(limits.run_id)
+        pool.shutdown()
+
+
+@contextmanager
+def dask_pool(limits: Limits, address: str) -> Iterator[tuple[Executor, Limits]]:
+    """Each thread of each worker takes an event. Dask gives a lost worker's events to others."""
+    with connected(address) as client:
+        pool = client.get_executor(pure=False)
+        try:
+            yield pool, limits
+        finally:
+            with suppress(Exception):
+                pool.shutdown(wait=False)
+                client.run(isolation.stop, limits.run_id, on_error="ignore")

@@ -1,0 +1,103 @@
+"""What is known of each event between runs. It imports little, so that a rerun starts at once."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+from functools import lru_cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from gpuinv.errors import InputError
+from gpuinv.files import matching, safe_name, write_atomically
+
+FORMAT_VERSION = 1
+RECORD, LOG, QUAKEML, TURN = "record.json", "log.txt", "event.quakeml", ".turn"
+
+
+@dataclass(frozen=True)
+class Order:
+    """One event to run. Paths are absolute, and are the same on every worker.
+
+    `folder` holds its files. With `origin`, they are first fetched there from `archive`.
+    """
+
+    name: str
+    out: str
+    folder: str
+    method: str
+    template: str | None = None
+    settings: tuple[str, ...] = ()
+    origin: dict[str, Any] | None = None
+    archive: dict[str, Any] = field(default_factory=dict)
+    backend: str = "auto"
+    figures: bool = True
+
+
+def event_folder(out: Path, name: str) -> Path:
+    return out / "events" / safe_name(name)
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A versioned file of a catalog, or nothing if it is absent or damaged."""
+    try:
+        content = json.loads(path.read_bytes())
+        stated = int(content["format_version"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
+    if stated > FORMAT_VERSION:
+        raise InputError(f"the format's version is {stated}", "Upgrade gpuinv.", path)
+    return content
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    write_atomically(path, json.dumps({"format_version": FORMAT_VERSION} | content, indent=1))
+
+
+def _stamps(paths: Iterator[Path] | list[Path]) -> str:
+    digest = hashlib.sha256()
+    for path in paths:
+        try:
+            s = path.stat()
+            digest.update(
+                repr((str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns)).encode(errors="replace")
+            )
+        except OSError:
+            continue
+    return digest.hexdigest()
+
+
+@lru_cache(maxsize=64)
+def _library_stamp(folder: str, run: str) -> str:
+    """A library is large and shared, so it is looked at once in a run."""
+    walk = sorted(os.walk(folder, followlinks=True))
+    return _stamps(Path(parent, name) for parent, _, names in walk for name in sorted(names))
+
+
+def signature(order: Order, watched: dict[str, list[str]], run: str) -> str:
+    """Stays the same while the order and the files' sizes and times do.
+
+    It only spares the look at their content, which decides whether an event is searched again.
+    """
+    files = [
+        path for pattern in watched["patterns"] for path in matching(Path(order.folder), pattern)
+    ]
+    libraries = [_library_stamp(folder, run) for folder in watched["libraries"]]
+    words = json.dumps([version("gpuinv"), asdict(order), _stamps(files), libraries])
+    return hashlib.sha256(words.encode()).hexdigest()
+
+
+def finished_record(order: Order, run: str) -> dict[str, Any] | None:
+    """The event's record, if it succeeded and nothing has been touched since."""
+    out = Path(order.out)
+    record = read_json(out / RECORD)
+    whole = all((out / name).exists() for name in ("result.h5", "solution.json", "report.html"))
+    if (
+        whole
+        and record.get("status") == "ok"
+        and record["signature"] == signature(order, record["watched"], run)
+    ):
+        return record
+    return None
