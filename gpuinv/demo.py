@@ -18,7 +18,7 @@ from gpuinv.synthetic import write_event
 def run_demo(
     folder: Path, overwrite: bool, progress: Callable[[int, int], None]
 ) -> tuple[Solution, dict[str, Any]]:
-    """The solution, and its comparison with the truth. No file is changed unless `overwrite` is set."""
+    """The solution, and how it compares with the truth. Only `overwrite` changes a file."""
     with tempfile.TemporaryDirectory() as scratch:
         truth = write_event(Path(scratch))
         made = (path for path in Path(scratch).rglob("*") if path.is_file())

@@ -19,6 +19,9 @@ def data():
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("GPUINV_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("no_proxy", "127.0.0.1")
+        # Tests run side by side, and PyGRT's threads spin while they wait for a core.
+        patch.setenv("OMP_NUM_THREADS", "1")
         yield
 
 
@@ -31,6 +34,12 @@ def event(tmp_path_factory, private_cache):
 
     folder = tmp_path_factory.mktemp("event")
     return folder / "scan.toml", write_event(folder, stations=4)
+
+
+@pytest.fixture
+def folder(event, tmp_path):
+    """A copy of that event's folder, to change."""
+    return shutil.copytree(event[0].parent, tmp_path / "event")
 
 
 @pytest.fixture

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -62,6 +61,10 @@ class Engine(Protocol):
         """Score every node of `rows`, which rise; `volume` also returns all [rows, nodes]."""
 
 
+def _on_host() -> AbstractContextManager[Any]:
+    return nullcontext(np)
+
+
 @dataclass(frozen=True)
 class Backend:
     """`workers` calls of a sweep keep it busy, each with about `block_points` points.
@@ -74,7 +77,7 @@ class Backend:
     workers: int
     block_points: int
     correlator: Correlator = correlate_batch
-    arrays: Callable[[], AbstractContextManager[Any]] = partial(nullcontext, np)
+    arrays: Callable[[], AbstractContextManager[Any]] = _on_host
 
 
 @dataclass(frozen=True)

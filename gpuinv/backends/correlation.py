@@ -62,7 +62,7 @@ def correlate(
 
 
 def shifted_data(window: Window, delays_s: Sequence[float]) -> Floats:
-    """The matrix [n, delay × lag] whose product with a synthetic is its correlation with the data."""
+    """The matrix [n, delay × lag] that correlates a synthetic with the data."""
     n, delays = len(window.data), tuple(delay / window.dt for delay in delays_s)
     interpolator = _interpolator(n, len(lags_of(window)), window.lag_step_s / window.dt, delays)
     return (

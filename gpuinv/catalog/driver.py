@@ -101,6 +101,20 @@ def _record(future: Future[dict[str, Any]]) -> dict[str, Any]:
         return {"status": "failed", "cause": f"its worker failed ({type(error).__name__}: {error})"}
 
 
+def _hand_out(orders: list[Order], executor: Executor, limits: Limits, catalog: _Catalog) -> None:
+    futures = {executor.submit(run_isolated, order, limits): order for order in orders}
+    done: SimpleQueue[Future[dict[str, Any]]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(done.put)
+    while futures:
+        try:
+            future = done.get(timeout=1)
+        except Empty:
+            catalog.update()
+        else:
+            catalog.add(futures.pop(future), _record(future))
+
+
 def run_catalog(
     orders: list[Order],
     out: Path,
@@ -109,7 +123,7 @@ def run_catalog(
     seconds: float,
     memory_bytes: float | None,
 ) -> None:
-    """Run the events that are missing, failed or changed. An interruption leaves the outputs whole."""
+    """Run what is missing, failed or changed. An interruption leaves the outputs whole."""
     limits = Limits(uuid.uuid4().hex, threads, seconds, memory_bytes)
     with locked(out):
         catalog = _Catalog(out, orders, limits.run_id)
@@ -117,19 +131,7 @@ def run_catalog(
         try:
             if pending:
                 with pool(limits, len(pending)) as (executor, limits):
-                    done: SimpleQueue[tuple[Order, Future[dict[str, Any]]]] = SimpleQueue()
-                    for order in pending:
-                        future = executor.submit(run_isolated, order, limits)
-                        future.add_done_callback(
-                            lambda future, order=order: done.put((order, future))
-                        )  # type: ignore[misc]
-                    while len(catalog.rows) < len(orders):
-                        try:
-                            order, future = done.get(timeout=1)
-                        except Empty:
-                            catalog.update()
-                        else:
-                            catalog.add(order, _record(future))
+                    _hand_out(pending, executor, limits, catalog)
         finally:
             catalog.update(last=True)
 

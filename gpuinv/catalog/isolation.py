@@ -23,7 +23,7 @@ _POLL_S, _EVENTS_PER_CHILD = 0.05, 200
 
 @dataclass(frozen=True)
 class Limits:
-    """Of one run. `gpus` are shared out among a worker's children; none leaves its own first one."""
+    """Of one run. A worker's children share `gpus`, or else the worker's first visible one."""
 
     run_id: str
     threads: int

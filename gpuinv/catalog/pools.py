@@ -54,7 +54,7 @@ def local_pool(
     threads: int | None,
     events: int,
 ) -> Iterator[tuple[Executor, Limits]]:
-    """An event on each core; or two on each GPU, so that one is prepared while the other is searched."""
+    """An event on each core; or two on each GPU, one being prepared while one is searched."""
     from gpuinv.backends import cores
 
     gpus = _gpus(backend, devices)

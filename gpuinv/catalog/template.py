@@ -83,7 +83,7 @@ class Template:
             self.under(rules, path.parent)
 
     def under(self, rules: list[Rule], folder: Path) -> tuple[Job, Selection]:
-        """The job of an event's folder. Green's functions are looked for beside the template first."""
+        """An event folder's job. Green's functions are looked for beside the template first."""
         tables = self._tables
         for changes in (*(rule.set for rule in rules), self._changes):
             tables = _merged(tables, changes)

@@ -16,7 +16,8 @@ def _status_text(status: dict[str, Any]) -> str:
     left = status["waiting"] + len(status["running"])
     state = "Running" if status["active"] else "Stopped" if left else "Finished"
     lines = [
-        f"{state}: {status['ok']} of {status['events']} events done, {len(status['failed'])} failed, {left} to do"
+        f"{state}: {status['ok']} of {status['events']} events done, "
+        f"{len(status['failed'])} failed, {left} to do"
     ]
     if status["seconds_left"] is not None:
         lines[0] += f"; about {status['seconds_left'] / 60:.0f} min left"
@@ -109,7 +110,7 @@ def catalog(
         "",
         "",
         method,
-        template and str(template.absolute()),
+        str(template.absolute()) if template else None,
         changes,
         None,
         archive,

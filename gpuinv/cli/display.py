@@ -86,7 +86,8 @@ def _remarks(warnings: list[str], rejected: list[dict[str, str]]) -> list[tuple[
 
 
 def comparison(compared: dict[str, Any], titles: tuple[str, str]) -> str:
-    sides, rows = (compared["first"], compared["second"]), [("", *titles)]
+    sides = compared["first"], compared["second"]
+    rows: list[tuple[str, ...]] = [("", *titles)]
     for label, key in (
         ("Mw", "mw"),
         ("Depth, km", "depth_km"),
@@ -97,9 +98,7 @@ def comparison(compared: dict[str, Any], titles: tuple[str, str]) -> str:
     rows += [(f"Plane {k + 1}", *(plane_text(side["planes"][k]) for side in sides)) for k in (0, 1)]
     lines = [f"{row[0]:<13}{row[1]:>12}{row[2]:>12}" for row in rows]
     lines.append(
-        "Kagan angle between them: {kagan_deg:.1f} degrees; tensor angle {tensor_angle_deg:.1f}".format(
-            **compared
-        )
+        "Kagan angle {kagan_deg:.1f}°, tensor angle {tensor_angle_deg:.1f}°".format(**compared)
     )
     if compared["distance_km"]:
         lines.append(f"Epicentres {compared['distance_km']:.1f} km apart")
@@ -109,7 +108,8 @@ def comparison(compared: dict[str, Any], titles: tuple[str, str]) -> str:
 def overview_text(o: dict[str, Any]) -> str:
     lines = [("Event", "{name}, {time}, {latitude:.4f}, {longitude:.4f}".format(**o["event"]))]
     for name, spec in o["window_sets"].items():
-        text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, {length_s:g} s from {before_s:g} s before {phase}, shifts to {max_shift_s:g} s"
+        text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, {length_s:g} s from {before_s:g} s "
+        text += "before {phase}, shifts to {max_shift_s:g} s"
         lines.append(("Windows", f"{name}: {text.format(**spec)}"))
     for s in o["stations"]:
         own = (
@@ -129,11 +129,13 @@ def overview_text(o: dict[str, Any]) -> str:
         ("Depths, km", ", ".join(f"{depth:g}" for depth in o["depths_km"])),
         (
             "Grid",
-            f"{o['points']:,} points: lune {lune}, orientations {turns}, centroids {o['grid']['positions']:,}",
+            f"{o['points']:,} points: lune {lune}, orientations {turns}, "
+            f"centroids {o['grid']['positions']:,}",
         ),
         (
             "A scan needs",
-            f"about {o['memory_mb']:,.0f} MB of memory and {o['disk_mb']:,.1f} MB of disk; backend {o['backend']}",
+            f"about {o['memory_mb']:,.0f} MB of memory and {o['disk_mb']:,.1f} MB of disk; "
+            f"backend {o['backend']}",
         ),
     ]
     return _labelled(lines)

@@ -128,9 +128,7 @@ def init(
     changes |= {"greens.model": str(model.absolute())} if model else {}
     path = folder / "scan.toml" if out is None else out / "scan.toml" if out.is_dir() else out
     complete = write_job(folder, path, changes, overwrite)
-    print(
-        f"Wrote {path}. {'Next' if complete else 'Fill in what the warnings name, then'}: gpuinv check {path}"
-    )
+    print(f"Wrote {path}. {'Next' if complete else 'Complete it, then'}: gpuinv check {path}")
 
 
 @o.app.command()

@@ -80,7 +80,8 @@ def export(
         Path | None,
         typer.Option(
             metavar="PATH",
-            help="A file; default: stdout. For synthetics a folder; default: the result's synthetics/.",
+            help="A file; default: stdout. For synthetics a folder; "
+            "default: the result's synthetics/.",
         ),
     ] = None,
 ) -> None:

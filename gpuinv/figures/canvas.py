@@ -1,4 +1,4 @@
-"""What all figures share. They are laid out by hand, in inches: automatic layout doubles the time."""
+"""What all figures share. Layout is by hand, in inches: an automatic one is much slower."""
 
 import io
 import warnings

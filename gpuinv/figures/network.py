@@ -1,5 +1,7 @@
 """The stations around the source, coloured by how their windows fit."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -34,7 +36,8 @@ def _name_where_free(axes: Axes, names: list[str], places: Floats, unit: float) 
 
 def stations(result: Result) -> list[Figure]:
     """Azimuth and distance from the source are true; shift is in the top row."""
-    s, groups = result.solution, {}
+    s = result.solution
+    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
     for fit in s.windows:
         groups.setdefault((fit["set"], "T" if fit["component"] == "T" else "Z, R"), []).append(fit)
     shown = list(groups.items())[:_MOST_PANELS]
@@ -70,7 +73,8 @@ def stations(result: Result) -> list[Figure]:
             }
             colours = [np.mean(values) for values in own.values()]
             dots = axes.scatter(
-                *places[list(own)].T,
+                places[list(own), 0],
+                places[list(own), 1],
                 55,
                 colours,
                 marker="^",

@@ -51,7 +51,7 @@ def _tables(s: Solution) -> list[Markup]:
     if s.rejected:
         parts += [
             tag("h2", "Traces left out"),
-            table(("Trace", "Reason"), (r.values() for r in s.rejected)),
+            table(("Trace", "Reason"), (list(r.values()) for r in s.rejected)),
         ]
     turns = {
         entry["station"]: f"{entry['angle_deg']:.1f}°" for entry in uncertainty.get("jackknife", ())
@@ -79,7 +79,8 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
 
     A figure that fails is a warning, in the report and in the logger "gpuinv".
     """
-    opened, failures = Result(result), []
+    opened = Result(result)
+    failures: list[str] = []
     s, drawn = opened.solution, []
     try:
         drawn = _figures(opened, failures) if figures else []

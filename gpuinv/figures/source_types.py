@@ -1,4 +1,4 @@
-"""Source types: the lune in Hammer's equal-area projection, the v–w rectangle, and Hudson's plot."""
+"""Source types: the lune in Hammer's equal-area projection, v and w, and Hudson's plot."""
 
 from collections.abc import Callable
 from typing import Any
@@ -154,11 +154,12 @@ def _fill(axes: Axes, result: Result, project: Projection, quantity: str, balls:
             filled = axes.scatter(x, y, 30, values, marker="s", cmap=colours, zorder=2)
         if balls:
             tensors = np.take_along_axis(result.read("lune_tensor_nm"), best[..., None], 0)[0]
-            places, kept = np.stack([x, y], -1).reshape(-1, 2), []
+            spots = np.stack([x, y], -1).reshape(-1, 2)
+            kept: list[int] = []
             for k in np.argsort(misfit.min(axis=0), axis=None):
-                if all(np.hypot(*(places[k] - places[j])) > 0.15 for j in kept):
+                if all(np.hypot(*(spots[k] - spots[j])) > 0.15 for j in kept):
                     kept.append(k)
-            small_balls(axes, tensors.reshape(-1, 6)[kept], places[kept], 13)
+            small_balls(axes, tensors.reshape(-1, 6)[kept], spots[kept], 13)
     axes.plot(*project(s.gamma_deg, s.delta_deg), **STAR)
     return filled
 

@@ -115,7 +115,8 @@ def _name_on_rim(axes: Axes, stations: Sequence[dict[str, Any]], places: Floats)
             else {"ha": "right", "rotation": 270 - angle}
         )
         axes.text(
-            *1.015 * end,
+            1.015 * end[0],
+            1.015 * end[1],
             station_label(stations[k]["station"]),
             size=7,
             va="center",
@@ -148,8 +149,10 @@ def beachball(result: Result) -> list[Figure]:
             place = projected(
                 direction(s.axes[name]["azimuth_deg"], 90 + s.axes[name]["plunge_deg"])
             )
+            x, y = place * min(1, 0.94 / (np.hypot(*place) + 1e-9))
             axes.text(
-                *place * min(1, 0.94 / (np.hypot(*place) + 1e-9)),
+                x,
+                y,
                 name.upper(),
                 ha="center",
                 va="center",
@@ -191,7 +194,8 @@ def beachball(result: Result) -> list[Figure]:
             handletextpad=0.3,
             fontsize=8,
         )
-    title = "Lower hemisphere, north up; shaded where P pushes outward.\nA ray that leaves upward is drawn at its opposite."
+    title = "Lower hemisphere, north up; shaded where P pushes outward.\n"
+    title += "A ray that leaves upward is drawn at its opposite."
     figure.text(0.5, 0.985, title, ha="center", va="top", size=8)
     return [figure]
 
@@ -216,7 +220,7 @@ def radiation(result: Result) -> list[Figure]:
     figure.text(
         0.5,
         0.03,
-        "Lower hemisphere, north up; shaded where positive; dots are the direct rays that are fitted",
+        "Lower hemisphere, north up; shaded where positive; dots are the fitted direct rays",
         ha="center",
     )
     return [figure]

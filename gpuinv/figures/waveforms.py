@@ -39,12 +39,13 @@ def _header(axes: Axes, result: Result, top: float, page: str) -> None:
     s = result.solution
     small_balls(axes, source_values(s)[None], np.array([[0.6, top - 0.52]]), 56)
     if s.force:
-        source = "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(
+        source = "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:.0f}°".format(
             **s.force
         )
     else:
         assert s.planes
-        source = f"Mw {s.mw:.2f}   {plane_text(s.planes[0])}   γ {s.gamma_deg:z.0f}°  δ {s.delta_deg:z.0f}°"
+        source = f"Mw {s.mw:.2f}   {plane_text(s.planes[0])}   "
+        source += f"γ {s.gamma_deg:z.0f}°  δ {s.delta_deg:z.0f}°"
     fit = f"misfit {s.misfit:.3f}   variance reduction {s.variance_reduction:.1f} %"
     fit += "   noise-whitened" * bool(s.details.get("noise_weighted"))
     axes.text(
@@ -85,7 +86,8 @@ def _row(
             ]
             lines.append((points, colour if fit.entry else GREY if colour == INK else "#d4d4d4"))
         if e := fit.entry:
-            text = f"{e['total_shift_s']:+z.1f} s   {e['correlation']:z.2f}   {100 * e['misfit'] / total:.1f} %"
+            text = f"{e['total_shift_s']:+z.1f} s   {e['correlation']:z.2f}   "
+            text += f"{100 * e['misfit'] / total:.1f} %"
             axes.text(left, middle - 0.29, text, size=6.5)
     return lines
 
@@ -129,7 +131,9 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
         axes.add_collection(
             LineCollection([line for line, _ in lines], colors=[c for _, c in lines], lw=0.8)
         )
-        note = "Black: data. Red: synthetic. Grey: not fitted. A station's windows of one set share a scale.\nUnder each: total shift, correlation, and share of the misfit."
+        note = "Black: data. Red: synthetic. Grey: not fitted. "
+        note += "A station's windows of one set share a scale.\n"
+        note += "Under each: total shift, correlation, and share of the misfit."
         axes.text(0.1, 0.08, note, size=7.5)
     return figures
 

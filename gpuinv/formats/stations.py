@@ -76,11 +76,13 @@ def _evaluate_stages(response: Any, path: Path, name: str, frequencies: Floats) 
 
 
 def _gain_doubt(response: Any) -> str | None:
-    stated = getattr(response, "instrument_sensitivity", None)
-    gains = [stage.stage_gain for stage in response.response_stages] if stated else [None]
-    if None in gains or not stated.value or 0.8 < abs(np.prod(gains) / stated.value) < 1.25:
+    stated = response.instrument_sensitivity
+    gains = [stage.stage_gain for stage in response.response_stages]
+    if None in gains or not (stated and stated.value):
         return None
-    return f"its stages, which are used, give {np.prod(gains) / stated.value:.3g} times its stated sensitivity"
+    ratio = abs(np.prod(gains) / stated.value)
+    said = f"its stages, which are used, give {ratio:.3g} times its stated sensitivity"
+    return None if 0.8 < ratio < 1.25 else said
 
 
 def _staged_response(response: Any, path: Path, name: str) -> Spectrum | None:

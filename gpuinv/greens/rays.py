@@ -183,7 +183,7 @@ class Rays:
         spectrum *= np.cos(np.clip(5 * f * self._dt - 1.5, 0, 1) * np.pi / 2) ** 2 / self._dt
         here, radius = self._medium(self._source, depth_km), 1000 * (RADIUS_KM - depth_km)
         sines = {w: d.parameter / radius * here.speed(w) for w, d in directs.items()}
-        takeoffs = {w: float(np.degrees(np.arcsin(min(s, 1)))) for w, s in sines.items()}
+        takeoffs = {w: float(np.degrees(np.arcsin(np.minimum(s, 1)))) for w, s in sines.items()}
         arrivals = {wave: direct.time_s for wave, direct in directs.items()}
         traces = np.fft.irfft(spectrum, n)
         return Fundamentals(traces, start, self._dt, 0, distance_km, arrivals, takeoffs)

@@ -31,7 +31,8 @@ def toml_value(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{k} = {toml_value(v)}' for k, v in value.items() if v is not None)} }}"
+        entries = (f"{key} = {toml_value(x)}" for key, x in value.items() if x is not None)
+        return f"{{ {', '.join(entries)} }}"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -53,7 +53,8 @@ class Data(Section):
 
     waveforms: Texts = Field(
         default=(),
-        description="Files, folders or patterns; any format ObsPy reads. Only first motions can do without.",
+        description="Files, folders or patterns; any format ObsPy reads. "
+        "Only first motions can do without.",
     )
     stations: Texts = Field(
         default=(),

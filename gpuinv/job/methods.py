@@ -43,7 +43,8 @@ class Uncertainty(Section):
         default=None,
         ge=0,
         le=1e6,
-        description="Independent data in the Gaussian form. Default: from bands, windows and residuals.",
+        description="Independent data in the Gaussian form. "
+        "Default: from bands, windows and residuals.",
     )
     temperature: Number = Field(default=40, ge=0, le=1e4, description="T of the tempered form.")
     level: Number = Field(default=0.9, ge=0.5, le=0.999, description="Probability in an interval.")

@@ -74,6 +74,9 @@ class Search(Section):
         description="Lags are thinned so that the scan's misfit errs by at most twice this. "
         "What is reported is scored on every lag.",
     )
+    prune: Flag = Field(
+        default=True, description="Skip points that provably cannot matter, where the bound holds."
+    )
     polish: Flag = Field(default=True, description="Improve the best source off the grid.")
 
     @model_validator(mode="after")

@@ -138,7 +138,7 @@ class BatchMisfit:
         return size
 
     def shares(self, depth_km: Floats, rise_s: Floats, m: Floats) -> tuple[Floats, Floats]:
-        """Each window's part [model, window] of the misfit; and, for absolute amplitudes, sizes in N m."""
+        """Each window's part [model, window] of the misfit; sizes in N m if they are fitted."""
         spec, size = self._spec, np.zeros((len(m), 1, 1))
         pairs = [self._aligned(block, depth_km, rise_s, m) for block in self._blocks]
         if spec.measure == "correlation":

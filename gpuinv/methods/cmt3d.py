@@ -86,7 +86,8 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
         "search": {"source": source, "depths_km": [max(start["depth"], 0)]},
     }
     job = make_job(tables, path, changes)
-    traces, stretches = [read_trace(pair, p, start) for pair in pairs if pair.windows], []
+    traces = [read_trace(pair, p, start) for pair in pairs if pair.windows]
+    stretches: list[Stretch] = []
     for trace, weights in zip(traces, window_weights(traces, p), strict=True):
         for (first, last, _), weight in zip(trace.pair.windows, weights, strict=True):
             # One trace may be listed again in another band.
@@ -171,7 +172,7 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
         )
     windows = []
     for one, shift in zip(stretches, shifts.tolist(), strict=True):
-        # What the other parameters add is put in along the tensor, which then gives the whole synthetic.
+        # What the other parameters add goes in along the tensor, which then gives it all.
         greens = one.derivatives()[:6] / _DYNE_CM
         greens = greens + np.outer(
             tensor / (tensor @ tensor), one.synthetic(change) - tensor @ greens

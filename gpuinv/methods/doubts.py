@@ -45,7 +45,7 @@ def doubts_about_stations(prepared: Prepared) -> list[str]:
 
 
 def unresolved_parts(gram: Floats, free: Floats, names: Sequence[str] = _PARTS) -> str:
-    """Which parts of a source that may change along the rows of `free` leave no trace in the data."""
+    """Which changes of the source, along the rows of `free`, leave no trace in the data."""
     values, vectors = np.linalg.eigh(free @ gram @ free.T)
     unseen = vectors[:, values <= 1e-10 * np.trace(gram)].T @ free
     shares = dict(zip(names, (unseen**2).sum(axis=0), strict=False))

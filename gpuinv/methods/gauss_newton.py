@@ -76,7 +76,7 @@ def normal_equations(stretches: Sequence[Stretch], shifts_s: Floats) -> tuple[Fl
 
 
 def reduced(hessian: Floats) -> tuple[Floats, Floats, Floats]:
-    """The tensor's Hessian once the other parameters adjust, their inverse, and how they follow it."""
+    """The tensor's Hessian when the rest adjust; the rest's inverse; and how they follow."""
     sizes = np.sqrt(np.diag(hessian)[6:]) + 1e-300
     inverse = np.linalg.pinv(hessian[6:, 6:] / np.outer(sizes, sizes), 1e-12, True) / np.outer(
         sizes, sizes

@@ -63,7 +63,7 @@ def fixed_source(job: Job) -> Floats | None:
 
 
 def _exact(prepared: Prepared, place: Place, time_s: float, tensor: Floats, swept: float) -> Found:
-    """The grid's best at a depth on the host's own tables, and with more starts if there are lags."""
+    """The grid's best at a depth on the host's tables, with more starts if there are lags."""
     (position,) = positions_at(prepared, place, (time_s,))
     tables, source = position.misfit.tables, prepared.job.search.source
     m = to_coordinates(tensor)[None] / tables.scale_nm

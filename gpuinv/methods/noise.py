@@ -2,7 +2,8 @@
 
 Least squares has the covariance H⁻¹ J H⁻¹, with H its curvature and J the covariance of its
 gradient. A Gaussian likelihood of unknown variance, with N independent data, has misfit/N × H⁻¹.
-The effective N makes the two agree on average over the source's free directions.
+The effective N makes the two agree on average over the source's free directions. They differ from
+one direction to the next where the misfit's weights are not those of the noise.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +18,7 @@ from gpuinv.source.tensors import BASIS
 from gpuinv.windows.filtering import taper
 from gpuinv.windows.types import Window
 
-_MOST_INFLATION = 3
+_MOST_INFLATION, _MOST_RATIO = 3, 4
 Noise = Callable[[Window, int], Floats]
 """The power per sample of a window's noise, at the frequencies of a real FFT of a size."""
 
@@ -27,11 +28,15 @@ class Errors:
     """`covariance` [6, 6] is in the coordinates and units of the tables.
 
     `size_scatter` is the standard error of log size that the stations' disagreement implies.
+    `stretch` [6, 6] turns the likelihood's errors into ones with that covariance, and `breadth` is
+    how many times the likelihood's total variance that is.
     """
 
     covariance: Floats
     effective_data: float
     size_scatter: float
+    stretch: Floats
+    breadth: float
 
 
 def _without_shift(greens: Sequence[Floats], weights: Floats, m: Floats) -> list[Floats]:
@@ -49,13 +54,26 @@ def _bandwidth_data(window: Window, power: Floats) -> float:
     return float(max(length * power.mean() ** 2 / (np.mean(power**2) + 1e-300), 1))
 
 
+def _stretch(inverse: Floats, spread: Floats) -> tuple[Floats, float]:
+    """From H⁻¹ and J: the map that has the sandwich's shape, and no effect on average."""
+    values, vectors = np.linalg.eigh(inverse)
+    seen = values > 1e-12 * values[-1]
+    half = vectors[:, seen] * np.sqrt(values[seen])
+    ratios, ways = np.linalg.eigh(half.T @ spread @ half)
+    ratios = np.clip(ratios / (ratios.mean() + 1e-300), 1 / _MOST_RATIO, _MOST_RATIO)
+    ways = half @ ways
+    stretch = np.eye(6) + ways * (np.sqrt(ratios) - 1) @ np.linalg.pinv(ways)
+    return stretch, float(np.average(ratios, weights=(ways**2).sum(axis=0)))
+
+
 def estimate_errors(
     windows: Sequence[Window], tables: Tables, m: Floats, free: Floats, noise: Noise | None = None
 ) -> Errors:
     """For the source with coordinates `m`, which may change along the rows of `free`.
 
-    J treats each residual as stationary noise with its own spectrum, unless `noise` is known. Where the stations disagree
-    by more than that, as under a wrong velocity model, it is scaled up to their scatter.
+    J treats each residual as stationary noise with its own spectrum, unless `noise` is known.
+    Where the stations disagree by more than that, as under a wrong velocity model, it is scaled
+    up to their scatter.
     """
     picks = tables.picks(m[None])
     residuals = {
@@ -101,4 +119,5 @@ def estimate_errors(
     excess = max(scatter / expected, 1)
     effective = leverages.sum() * max(tables.misfit(m[None])[0], 0) / (expected * excess)
     effective = float(np.clip(effective, 1, 2 * sum(counts)))
-    return Errors(excess * inverse @ spread @ inverse, effective, float(np.sqrt(of_size)))
+    covariance = excess * inverse @ spread @ inverse
+    return Errors(covariance, effective, float(np.sqrt(of_size)), *_stretch(inverse, spread))

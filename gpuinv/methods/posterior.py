@@ -13,7 +13,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 from gpuinv.backends.base import Backend
-from gpuinv.backends.least_squares import free_directions
+from gpuinv.backends.least_squares import free_directions, least_squares
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.job.schema import Job
@@ -22,10 +22,11 @@ from gpuinv.methods.noise import Errors, estimate_errors
 from gpuinv.methods.positions import Found, Position, scored_by
 from gpuinv.methods.sampling import resampled, sample
 from gpuinv.source.grids import Grid
+from gpuinv.source.tensors import BASIS, tensor_angle_deg, to_coordinates
 
 _FLOOR = 1e-5  # float32 knows a misfit no better
 _WRONG_PICKS = 0.1
-_MOST_OFFSETS = 48
+_MOST_OFFSETS, _LINEAR_DEG = 48, 70
 
 
 @lru_cache(maxsize=2)
@@ -41,6 +42,31 @@ def effective_data(job: Job, found: Found) -> float:
     if not misfit.tables.groups or not found.m.any():
         return float(len(misfit.rays))
     return _estimated(job.search.source, found).effective_data
+
+
+def known_errors(job: Job, found: Found) -> Errors | None:
+    """The residuals' own account, if the likelihood is the default, which is made from it."""
+    spec, misfit = job.uncertainty, found.position.misfit
+    own = spec.likelihood == "gaussian" and spec.effective_data is None
+    return (
+        _estimated(job.search.source, found)
+        if own and misfit.norm == "l2" and misfit.polarity_weight < 1
+        else None
+    )
+
+
+def calibrated(job: Job, found: Found, tensors: Floats) -> Floats:
+    """Samples, stretched about the best source to the covariance that the residuals imply.
+
+    The stretch is linear, so it is left out where samples meet a limit or spread far.
+    """
+    errors, grid = known_errors(job, found), job.search.make_grid()
+    spread = np.quantile(tensor_angle_deg(tensors, found.tensor_nm), 0.9)
+    if not errors or grid.is_bounded or job.search.mw or spread > _LINEAR_DEG:
+        return tensors
+    best = to_coordinates(found.tensor_nm)
+    m = best + (to_coordinates(tensors) - best) @ errors.stretch.T
+    return (least_squares("dc", m, np.eye(6), m) if grid.source == "dc" else m) @ BASIS
 
 
 def make_likelihood(job: Job, found: Found, worst: float, depths: int) -> Likelihood:
@@ -68,7 +94,7 @@ def size_errors(job: Job, found: Found, likelihood: Likelihood) -> tuple[float, 
     Each lag that is picked fits some noise, and so raises the size. Integrating over the lags
     instead gives a factor of size^(−1/2) for each, which moves the mean back.
     """
-    misfit, spec = found.position.misfit, job.uncertainty
+    misfit = found.position.misfit
     if not misfit.tables.groups:
         return 0.0, 0.0
     count = likelihood.power * (2 if misfit.norm == "l2" else 1)
@@ -77,14 +103,14 @@ def size_errors(job: Job, found: Found, likelihood: Likelihood) -> tuple[float, 
     deviation = float(min(np.sqrt(residual / ((1 - residual) * max(count, 1e-9))), 1.5))
     lags = sum(len(group.lags_s) > 1 for group in misfit.tables.groups)
     mean = -min(lags * deviation**2 / 2, deviation)
-    if spec.likelihood == "gaussian" and spec.effective_data is None and misfit.norm == "l2":
-        deviation = max(deviation, _estimated(job.search.source, found).size_scatter)
+    if errors := known_errors(job, found):
+        deviation = max(deviation, errors.size_scatter)
     return mean, deviation
 
 
 @dataclass(frozen=True, eq=False)
 class Drawn:
-    """Samples: the five angles [n, 5], size in N m, depth and offset index [n]; and the evidence."""
+    """Samples of the angles [n, 5], size in N m, depth and offset [n]; and the evidence."""
 
     angles: Floats
     size_nm: Floats
@@ -117,17 +143,19 @@ class Sampler:
                 offset_weights, _MOST_OFFSETS, np.random.default_rng(self._seed)
             )
             self._bias = -np.log(offset_weights[self._offsets] / offset_weights.mean())
-        misfits = [searched[k][offset] for k in order for offset in self._offsets]
+        misfits = [searched[k][offset] for k in order for offset in self._offsets.tolist()]
         # The lags' error must be small beside the rise in misfit that the likelihood notices.
         tolerance = max((likelihood.best + likelihood.floor) / max(likelihood.power, 1e-9), 3e-5)
         if tolerance < job.search.lag_tolerance:
-            exact = (positions[k][offset].misfit for k in order for offset in self._offsets)
+            exact = (
+                positions[k][offset].misfit for k in order for offset in self._offsets.tolist()
+            )
             misfits = [misfit.for_search(tolerance, likelihood.size_nm) for misfit in exact]
         grid = job.search.make_grid()
         self._scores = [backend.load(misfit, grid, None).score for misfit in misfits]
         self._scales = np.array([misfit.tables.scale_nm for misfit in misfits])
 
-    def _evaluate(self, grid: Grid, cube: Floats) -> tuple[Floats, Drawn]:
+    def _evaluate(self, grid: Grid, cube: Floats, temper: float) -> tuple[Floats, Drawn]:
         angles = grid.uniform_angles(cube[:, :5])
         depth = self._depths[0] + cube[:, 5] * np.ptp(self._depths)
         nodes, weights = stencil(self._depths, depth, 3)
@@ -139,9 +167,10 @@ class Sampler:
         misfit = np.maximum((weights * misfit).sum(axis=0), 0.3 * misfit.min(axis=0))
         size = np.exp((weights * np.log(np.maximum(size, 1e-6) * self._scales[which])).sum(axis=0))
         drawn = Drawn(angles, size, depth, self._offsets[slot], 0)
-        return self._likelihood.log(misfit) + self._bias[slot], drawn
+        return temper * self._likelihood.log(misfit) + self._bias[slot], drawn
 
-    def draw(self, grid: Grid, count: int) -> Drawn:
+    def draw(self, grid: Grid, count: int, temper: float = 1) -> Drawn:
+        """`temper` scales the likelihood's power."""
         moves = [low < high for low, high in grid.ranges] + [
             len(self._depths) > 1,
             len(self._offsets) > 1,
@@ -156,7 +185,7 @@ class Sampler:
             return cube
 
         made = sample(
-            lambda x: self._evaluate(grid, whole(x))[0], periodic[moves], count, self._seed
+            lambda x: self._evaluate(grid, whole(x), temper)[0], periodic[moves], count, self._seed
         )
-        drawn = self._evaluate(grid, whole(made.points))[1]
+        drawn = self._evaluate(grid, whole(made.points), temper)[1]
         return Drawn(**vars(drawn) | {"log_evidence": made.log_evidence})

@@ -23,7 +23,7 @@ _TOLERANCE = 1e-3
 
 
 def _refit(found: Found, stations: list[str], counts: Floats, source: str) -> tuple[Floats, Floats]:
-    """Misfits [replicate] and tensors, with each station taken `counts` [replicate, station] times."""
+    """Misfits and tensors, with each station taken `counts` [replicate, station] times."""
     misfit, m = found.position.misfit, found.m[None]
     squares = l2(misfit.tables, misfit.windows, misfit.normalise, m)(np.ones(1))[0]
     factors = (
@@ -74,7 +74,7 @@ def resample_stations(job: Job, by_depth: Sequence[Found]) -> tuple[dict[str, An
     tensors = np.array([fit[1] for fit in fits])[chosen, np.arange(len(counts))]
     depths = np.array([found.position.place.depth_km for found in leading])[chosen]
     sizes = np.log10(np.linalg.norm(to_coordinates(tensors), axis=1))
-    jackknife = [
+    jackknife: list[dict[str, Any]] = [
         {"station": station, "angle_deg": float(tensor_angle_deg(tensors[k], tensors[0]))}
         | ({} if force else {"kagan_deg": float(kagan_angle_deg(tensors[k], tensors[0]))})
         | ({} if force else {"mw_change": float(sizes[k] - sizes[0]) / 1.5})

@@ -14,12 +14,21 @@ from gpuinv.job.schema import Job
 from gpuinv.methods.intervals import CURVE_ANGLES_DEG, interval, share_within, source_intervals
 from gpuinv.methods.pilot import Pilot
 from gpuinv.methods.positions import Found, Position
-from gpuinv.methods.posterior import Drawn, Sampler, effective_data, make_likelihood, size_errors
+from gpuinv.methods.posterior import (
+    Drawn,
+    Sampler,
+    calibrated,
+    effective_data,
+    known_errors,
+    make_likelihood,
+    size_errors,
+)
 from gpuinv.methods.resampling import resample_stations
 from gpuinv.methods.sweep import Tally
 from gpuinv.results.layout import Content, Variable
 from gpuinv.results.sources import source_variable
 from gpuinv.source.grids import Grid, whole_ranges
+from gpuinv.source.lune import lune_point
 from gpuinv.source.tensors import (
     BASIS,
     kagan_angle_deg,
@@ -54,7 +63,7 @@ def _shares(values: Floats, edges: Floats) -> Floats:
 def _grid_marginals(
     tally: Tally, grid: Grid, depths: Floats, scatter: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """The mass [depth, offset, node] that the kernels summed, and its marginal over the size bins."""
+    """The mass [depth, offset, node] that the kernels summed, and its marginal in size."""
     widths = (
         np.diff(_depth_edges(depths))[np.argsort(np.argsort(depths))]
         if len(depths) > 1
@@ -77,26 +86,31 @@ def _is_resolved(grid: Grid, drawn: Drawn, tensors: Floats, best: Floats) -> boo
 
 
 def _fine_lune(grid: Grid, angles: Floats) -> tuple[dict[str, Floats], Floats]:
-    """Axes around the samples, and each cell's probability, by kernels that reflect at the limits."""
+    """Axes around the samples, and their probabilities by kernels that reflect at limits."""
     axes, kernels = {}, []
     for name, values, (low, high) in zip(("gamma", "delta"), angles.T, grid.ranges, strict=False):
         width = max(values.std() * len(values) ** (-1 / 6), 1e-6)
         ends = np.clip([values.min() - 3 * width, values.max() + 3 * width], low, high)
-        nodes = axes[f"fine_{name}_deg"] = np.linspace(*ends, _FINE_NODES if low < high else 1)
+        nodes = axes[f"fine_{name}_deg"] = np.linspace(
+            ends[0], ends[1], _FINE_NODES if low < high else 1
+        )
         images = np.array([values, 2 * low - values, 2 * high - values])
         kernels.append(np.exp(-0.5 * ((images[..., None] - nodes) / width) ** 2).sum(axis=0))
     density = kernels[0].T @ kernels[1]
     return axes, density / density.sum()
 
 
-def _evidence(job: Job, sampler: Sampler, grid: Grid, own: float) -> dict[str, Any] | None:
+def _evidence(job: Job, sampler: Sampler, grid: Grid, best: Found) -> dict[str, Any] | None:
     if not job.uncertainty.evidence or grid.source not in _NESTED[1:] or grid.is_bounded:
         return None
-    logs = {}
-    for source in _NESTED[: _NESTED.index(grid.source)]:
-        simpler = replace(grid, source=source, ranges=tuple(whole_ranges(source).values()))
-        logs[source] = sampler.draw(simpler, min(job.uncertainty.samples, 1000) // 2).log_evidence
-    logs[grid.source] = own
+    # Source type is often among the least resolved directions, where the mean power is too bold.
+    errors, logs = known_errors(job, best), {}
+    temper = 1 / max(errors.breadth, 1) if errors else 1
+    for source in _NESTED[: _NESTED.index(grid.source) + 1]:
+        nested = replace(grid, source=source, ranges=tuple(whole_ranges(source).values()))
+        logs[source] = sampler.draw(
+            nested, min(job.uncertainty.samples, 1000) // 2, temper
+        ).log_evidence
     total = np.logaddexp.reduce(list(logs.values()))
     chances = {source: float(np.exp(log - total)) for source, log in logs.items()}
     return {
@@ -168,6 +182,7 @@ def assess(
             np.argsort(np.argsort(depths))
         ]
 
+    tensors = calibrated(job, best, tensors)
     places = {"depth_km": drawn.depth_km}
     indices = np.unravel_index(drawn.offset, job.search.offset_shape)
     for name, index in zip(("north_km", "east_km", "times_s"), indices, strict=True):
@@ -187,10 +202,10 @@ def assess(
         "effective_data": effective_data(job, best),
         "power": likelihood.power,
         "refined": refined,
-        "evidence": _evidence(job, sampler, grid, drawn.log_evidence),
+        "evidence": _evidence(job, sampler, grid, best),
     } | stations
 
-    fine_axes, fine = _fine_lune(grid, drawn.angles)
+    fine_axes, fine = _fine_lune(grid, drawn.angles if force else np.transpose(lune_point(tensors)))
     size_axis = "force_n" if force else "mw"
     bins = likelihood.bin_sizes_nm
     axes = {"depth_km": depths, "gamma_deg": grid.axis("gamma"), "delta_deg": grid.axis("delta")}

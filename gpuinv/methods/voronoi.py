@@ -40,9 +40,9 @@ def search(
     seed: int,
     cutoff: float | None = None,
 ) -> tuple[Floats, Floats]:
-    """All models [n, dimension] and their misfits, in the order drawn. `counts` is n_s, n_r, iterations.
+    """All models [n, dimension] and their misfits, in the order drawn.
 
-    Misfits under `cutoff` rank alike, in a new random order each time.
+    `counts` is n_s, n_r and iterations. Misfits under `cutoff` rank alike, in a new random order.
     """
     n_s, n_r, iterations = counts
     rng = np.random.default_rng(seed)

@@ -59,7 +59,7 @@ def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Int
 
 
 def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:
-    """Offset, index and swept misfit of the best few points, and of those that thinning may misrank."""
+    """Offset, index and swept misfit of the best points, and of any that may be misranked."""
     best = job.output.best
     cut = tally.lead_misfit.min() + 2 * job.search.lag_tolerance + _ROUNDING
     count = max(best, int((tally.lead_misfit[depth] <= cut).sum()))

@@ -116,8 +116,10 @@ def cmtsolution(s: Solution) -> str:
     t = obspy.UTCDateTime(round(obspy.UTCDateTime(e["time"]).timestamp, 2))
     depth, size = s.depth_km if e["depth_km"] is None else e["depth_km"], e["magnitude"] or s.mw
     first = (
-        f" PDE {t.year:4} {t.month:2} {t.day:2} {t.hour:2} {t.minute:2} {t.second + t.microsecond / 1e6:5.2f} "
-        f"{e['latitude']:8.4f} {e['longitude']:9.4f} {depth:5.1f} {size:3.1f} {size:3.1f} {_word(e['name'])}"
+        f" PDE {t.year:4} {t.month:2} {t.day:2} {t.hour:2} {t.minute:2} "
+        f"{t.second + t.microsecond / 1e6:5.2f} "
+        f"{e['latitude']:8.4f} {e['longitude']:9.4f} {depth:5.1f} "
+        f"{size:3.1f} {size:3.1f} {_word(e['name'])}"
     )
     values = {"time shift": obspy.UTCDateTime(c["time"]) - t, "half duration": c["half_duration_s"]}
     values |= {"latitude": c["latitude"], "longitude": c["longitude"], "depth": s.depth_km}
@@ -136,7 +138,8 @@ def meca(s: Solution) -> str:
     exponent = int(np.floor(np.log10(np.abs(tensor).max())))
     place = f"{s.centroid['longitude']:.4f} {s.centroid['latitude']:.4f} {s.depth_km:g}"
     mantissas = " ".join(f"{x:z.5f}" for x in tensor / 10.0**exponent)
-    return f"# lon lat depth mrr mtt mff mrt mrf mtf exp newlon newlat title\n{place} {mantissas} {exponent} 0 0 {_word(s.event['name'])}\n"
+    header = "# lon lat depth mrr mtt mff mrt mrf mtf exp newlon newlat title"
+    return f"{header}\n{place} {mantissas} {exponent} 0 0 {_word(s.event['name'])}\n"
 
 
 def cap(s: Solution) -> str:
@@ -148,9 +151,12 @@ def cap(s: Solution) -> str:
     )
     mrr, mtt, mpp, mrt, mrp, mtp = source_values(s) / s.moment_nm
     lines = [
-        f"Event {_word(s.event['name'])} Model gpuinv_{s.depth_km:g} FM {s.planes[0][0]:3.0f} {s.planes[0][1]:2.0f} "
-        f"{s.planes[0][2]:z3.0f} Mw {s.mw:.2f} rms {s.misfit:.3e} {(s.uncertainty or {}).get('effective_data', 0):5.0f} "
-        f"ERR {errors} ISO {s.percent['iso'] / 100:z.2f} 0.00 CLVD {s.percent['clvd'] / 100:z.2f} 0.00",
+        f"Event {_word(s.event['name'])} Model gpuinv_{s.depth_km:g} "
+        f"FM {s.planes[0][0]:3.0f} {s.planes[0][1]:2.0f} "
+        f"{s.planes[0][2]:z3.0f} Mw {s.mw:.2f} rms {s.misfit:.3e} "
+        f"{(s.uncertainty or {}).get('effective_data', 0):5.0f} "
+        f"ERR {errors} ISO {s.percent['iso'] / 100:z.2f} 0.00 "
+        f"CLVD {s.percent['clvd'] / 100:z.2f} 0.00",
         f"# Variance reduction {s.variance_reduction or 0:.1f}",
         f"# tensor = {s.moment_nm * _DYNE_CM:.3e} "
         + " ".join(f"{x:z6.3f}" for x in (mtt, -mtp, mrt, mpp, -mrp, mrr)),

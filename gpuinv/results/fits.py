@@ -32,7 +32,7 @@ def window_fit(
 
 
 def window_fits(misfit: Misfit, m: Floats) -> list[dict[str, Any]]:
-    """One entry for each window that counts. With the first motions', their `misfit` is the total."""
+    """One entry for each fitted window. Their and the first motions' `misfit` is the total."""
     tables = misfit.tables
     picks = tables.picks(m[None])
     sums = np.vstack([tables.energies, *tables.window_terms(m[None], picks)]).T

@@ -58,7 +58,7 @@ class Solution:
 
 
 def source_values(solution: Solution) -> Floats:
-    """The tensor [6] in N m, or the force [3] in N: what multiplies the stored Green's functions."""
+    """The tensor [6] in N m, or the force [3] in N: the stored Green's functions' factors."""
     if solution.force:
         return np.array([solution.force[f"{name}_n"] for name in DIRECTIONS])
     assert solution.tensor_nm

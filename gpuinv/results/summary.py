@@ -52,7 +52,7 @@ def _source(s: Solution) -> Lines:
     if s.force:
         yield (
             "Force",
-            "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:z.0f}°".format(
+            "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:.0f}°".format(
                 **s.force
             ),
         )
@@ -67,9 +67,8 @@ def _source(s: Solution) -> Lines:
     if any(s.centroid[key] for key in ("north_km", "east_km", "time_s")):
         yield (
             "Centroid",
-            "{latitude:.4f}, {longitude:.4f}: {north_km:z.1f} km north, {east_km:z.1f} km east, {time_s:+.2f} s".format(
-                **s.centroid
-            ),
+            "{latitude:.4f}, {longitude:.4f}: "
+            "{north_km:.1f} km north, {east_km:.1f} km east, {time_s:+.2f} s".format(**s.centroid),
         )
     if s.planes and s.percent and s.tensor_nm:
         yield "Planes", f"{plane_text(s.planes[0])} and {plane_text(s.planes[1])} (strike/dip/rake)"
@@ -106,7 +105,7 @@ def _details(details: dict[str, Any]) -> Lines:
     if "start_misfit" in details:
         yield (
             "Start",
-            f"misfit {details['start_misfit']:.4f}; {details['parameters']} parameters were solved for",
+            f"misfit {details['start_misfit']:.4f}; {details['parameters']} parameters",
         )
     if test := details.get("isotropic"):
         verdict = "significant" if test["significant"] else "not significant"
@@ -144,7 +143,8 @@ def summary_lines(s: Solution) -> list[tuple[str, str]]:
         lines.append(
             (
                 "Search",
-                f"{s.scan['points']:,} points{pruned} in {s.scan['seconds']:.1f} s on the {s.scan['backend']} backend",
+                f"{s.scan['points']:,} points{pruned} in {s.scan['seconds']:.1f} s "
+                f"on the {s.scan['backend']} backend",
             )
         )
     return lines

@@ -7,7 +7,8 @@ from gpuinv.source.planes import direction_angles
 from gpuinv.source.tensors import eigenframe
 
 # Six elementary tensors each, as Mrr … Mtp. With x north, y east and z down, ISOLA's are xy, xz,
-# −yz, zz − xx, zz − yy and the identity; Kikuchi and Kanamori's xy, xx − yy, yz, xz, zz − xx and it.
+# −yz, zz − xx, zz − yy and the identity; Kikuchi and Kanamori's xy, xx − yy, yz, xz, zz − xx and
+# the identity.
 _XX, _YY, _ZZ, _XY, _XZ, _YZ = np.eye(6)[[1, 2, 0, 5, 3, 4]] * [[1], [1], [1], [-1], [1], [-1]]
 ELEMENTARY = {
     "isola": np.array([_XY, _XZ, -_YZ, _ZZ - _XX, _ZZ - _YY, _XX + _YY + _ZZ]),

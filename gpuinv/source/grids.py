@@ -131,7 +131,7 @@ class Grid:
 
     def uniform_angles(self, cube: Floats) -> Floats:
         """ANGLES [n, 5] that are uniform tensors within the ranges, for uniform points [n, 5]."""
-        lune = np.linspace(*np.transpose(self.ranges[:2]), 721).T
+        lune = [np.linspace(low, high, 721) for low, high in self.ranges[:2]]
         volumes = volume_coordinates(*lune)
         angles = [
             np.interp(v[0] + u * np.ptp(v), v, x)

@@ -80,7 +80,7 @@ def _merged(pieces: Sequence[Segment], origin: float) -> tuple[Floats, float, In
     start = starts[near].min()
     samples = np.full(round((ends[near].max() - start) / dt) + 1, np.nan)
     clash = np.zeros(len(samples), bool)
-    for k in near:
+    for k in near.tolist():
         values, offset = pieces[k].samples.astype(float), (starts[k] - start) / dt
         first, index = round(offset), np.arange(len(values))
         if abs(offset - first) > 0.05:

@@ -211,7 +211,7 @@ def with_synthetic(
         other, sign = ("T", -1) if window.component == "R" else ("R", 1)
         across = sign * np.sin(np.radians(turn_deg)) * greens.mixing(other, route.azimuth_deg)
         mixing = np.cos(np.radians(turn_deg)) * mixing + across
-    rows = mixing.any(axis=0)
+    rows = np.flatnonzero(mixing.any(axis=0))
     delay = window.static_s + _moveout_s(greens, spec.phase, route.distance_km, depth_km)
     basis, start = _on_span(greens, rows, np.array(cut.span) - delay)
     gains = [_gain(spec), source, lambda f: (2j * np.pi * f) ** -greens.derivative]

@@ -174,7 +174,7 @@ def read_trace(pair: Pair, parameters: Parameters, start: dict[str, float]) -> T
 
 
 def window_weights(traces: list[Trace], parameters: Parameters) -> list[list[float]]:
-    """By component, distance and crowding in azimuth. Of several windows on Z or R, the first is Pnl."""
+    """By component, distance and azimuth. The first of several windows on Z or R is Pnl."""
     if not parameters.weighs or parameters.reads_weights:
         return [[window[2] for window in trace.pair.windows] for trace in traces]
     bins = [

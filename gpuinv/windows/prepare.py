@@ -208,7 +208,8 @@ def _cut_all(
             findings.warnings.append(f"the window set {name} has no usable window")
     if cutter.mismatch_km > 0.05:
         findings.warnings.append(
-            f"the library's distances are up to {cutter.mismatch_km:.2f} km off; times are corrected"
+            f"the library's distances are up to {cutter.mismatch_km:.2f} km off; "
+            "times are corrected"
         )
     used = {trace[:-1] for _, trace in common}
     # A row that names a station gives its first motions to each of the station's sensors.

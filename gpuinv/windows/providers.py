@@ -19,7 +19,7 @@ from gpuinv.job.schema import Job
 from gpuinv.source import time_functions
 from gpuinv.windows.sensors import Findings, Sensor
 
-_MOST_LAYERED_SAMPLES = 16_384
+_MOST_CYCLES = 1500
 
 
 def time_function(job: Job) -> time_functions.Spectrum:
@@ -91,8 +91,8 @@ def make_provider(
     ends = min(depths_km), max(depths_km)
     s_times = [first_ray(model.top_km, model.vs_km_s, depth, farthest)[0] for depth in ends]
     latest_s = max(s_times + [row.s_time_s for row in rows]) + after_s
-    if latest_s * highest_hz > _MOST_LAYERED_SAMPLES / 10:
+    if latest_s * highest_hz > _MOST_CYCLES:
         problem = f"{latest_s:.0f} s of Green's functions up to {highest_hz:g} Hz would take hours"
-        remedy = f"Keep their product under {_MOST_LAYERED_SAMPLES // 10}: lower the band, or drop far stations."
+        remedy = f"Lower the band or drop far stations, to a product of {_MOST_CYCLES} or less."
         raise job.error("windows", problem, remedy)
     return Layered(model, highest_hz, latest_s, threads, force)

@@ -25,7 +25,8 @@ def _loudness(windows: Sequence[Window]) -> dict[Window, float]:
     """Data over the station's Green's functions, which allows for distance; 1 is usual."""
     loudness: dict[Window, float] = {}
     for of_set in _by(windows, "set_name"):
-        stations, own = _by(of_set, "station"), {}
+        stations = _by(of_set, "station")
+        own: dict[Window, float] = {}
         for site in stations:
             expected = max(np.linalg.norm(window.greens) for window in site)
             own |= {w: float(np.linalg.norm(w.data) / (expected or np.inf)) for w in site}

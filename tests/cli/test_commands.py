@@ -1,9 +1,11 @@
+import json
 import subprocess
 import sys
 
 import pytest
 
-from tests.command import run
+import gpuinv
+from tests.command import run, scan
 
 SMALL = "--set", "search.orientations={strike=8,dip=3,rake=4}"
 
@@ -29,6 +31,11 @@ def test_json_on_stdout_is_the_stored_file(event, tmp_path):
         (("--set", "search.depths_km=[3"), "not TOML"),
         (("--backend", "cuda", "--device", "99"), "no usable GPU"),
         (("--set", 'data.waveforms="nothing/*"'), "no file matches"),
+        (("--set", "windows.body.band_hz=[0.1,5]"), "Nyquist"),
+        (("--set", "windows.body.length_s=1e6"), "length_s is 0.5 to 500"),
+        (("--set", "search.orientations={strike=99999,dip=99999,rake=99999}"), "points allowed"),
+        (("--set", 'data.exclude="*"'), "no trace is usable"),
+        (("--set", 'misfit.norm="l1"', "--backend", "cpu"), "no kernel"),
     ],
 )
 def test_bad_input_exits_2_with_a_remedy(event, tmp_path, arguments, said):
@@ -45,3 +52,33 @@ def test_evaluate_keeps_other_columns_as_text_and_replaces_misfit(event, tmp_pat
 def test_doctor_reports_each_backend():
     said = run("doctor", "--quick").stdout
     assert all(word in said for word in ("cpu portable", "cuda", "root norm", "Every kernel"))
+
+
+@pytest.mark.parametrize("name", ["scan.toml", "crust.model", "waveforms/XX.S01.BHZ.sac"])
+@pytest.mark.parametrize("damage", ["empty", "cut", "other kind"])
+def test_a_broken_file_is_named_with_a_remedy(folder, name, damage):
+    whole = (folder / name).read_bytes()
+    other = (
+        folder / ("crust.model" if name.endswith("sac") else "waveforms/XX.S02.BHZ.sac")
+    ).read_bytes()
+    (folder / name).write_bytes({"empty": b"", "cut": whole[:-13], "other kind": other}[damage])
+    with pytest.raises(gpuinv.InputError) as caught:
+        gpuinv.scan(folder / "scan.toml", folder / "out")
+    assert caught.value.file == folder / name
+    assert caught.value.remedy
+
+
+def test_check_shows_what_a_scan_then_uses(folder):
+    options = *SMALL, "--set", 'data.exclude="XX.S02..BHZ"'
+    said = run("check", folder / "scan.toml", *options, "--figure", folder / "a.png").stdout
+    assert "XX.S02..BHZ: it is in data.exclude" in said and "MB of disk" in said
+    assert (folder / "a.png").read_bytes().startswith(b"\x89PNG")
+    planned = json.loads(run("check", folder / "scan.toml", *options, "--json").stdout)
+    found = scan(folder / "scan.toml", folder / "out", *options)
+    assert (planned["points"], planned["windows"]) == (
+        found["scan"]["points"],
+        len(found["windows"]),
+    )
+    assert planned["disk_mb"] * 1e6 == pytest.approx(
+        (folder / "out/result.h5").stat().st_size, rel=0.4
+    )

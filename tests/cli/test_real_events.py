@@ -2,6 +2,8 @@
 
 import csv
 import io
+import json
+import shutil
 
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ import gpuinv
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from tests.command import run, scan
+from tests.events import FAST, opened, quick, tensor_of
 
 
 def angle_from(solution, *plane):
@@ -23,6 +26,7 @@ def test_anchorage_matches_mtuq(data, tmp_path):
     assert found["mw"] == pytest.approx(4.47, abs=0.04)
     assert found["misfit"] == pytest.approx(0.398, abs=0.01)
     assert np.hypot(found["gamma_deg"], found["delta_deg"]) < 12
+    assert not found["uncertainty"]["evidence"]["double_couple_rejected"]
 
 
 def test_anchorage_misfits_match_mtuq_for_500_tensors(data):
@@ -66,6 +70,13 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
         ridge = result.lune_misfit.min(["depth_km", "gamma_deg"])
         assert ridge.sel(delta_deg=slice(20, 60)).max() < found["misfit"] + 0.02
         assert ridge.sel(delta_deg=-90) > 0.3
+    assert found["uncertainty"]["evidence"]["double_couple_rejected"]
+    latitude = opened(tmp_path / "full", "posterior").lune_probability.sum("gamma_deg")
+    assert (
+        latitude.sel(delta_deg=slice(38, 65)).sum()
+        > 0.05
+        > latitude.sel(delta_deg=slice(-90, -15)).sum()
+    )
 
 
 def test_dprk_2006_names_its_loud_station_and_those_without_data(data, tmp_path):
@@ -75,3 +86,100 @@ def test_dprk_2006_names_its_loud_station_and_those_without_data(data, tmp_path)
     assert any("no data" in warning and "II.ERM" in warning for warning in found["warnings"])
     unchecked = scan(job, tmp_path / "unchecked", *dc, "--set", "quality.amplitude=false")
     assert any("IC.HIA.00.BHR, IC.HIA.00.BHT exceed" in text for text in unchecked["warnings"])
+
+
+AT_EPICENTRE = "--set", "search.north_km=[0]", "--set", "search.east_km=[0]"
+COARSE = "--set", "search.orientations={strike=24,dip=6,rake=12}"
+PUBLISHED = {
+    "anchorage": ((211.5, 56, -74), 4.5),
+    "illinois": ((115, 90, -2), 5.19),
+    "byron": ((234, 71, -5), 4.31),
+    "galicia": ((196, 79, 4), 3.47),
+}
+
+
+@pytest.mark.parametrize(
+    ("method", "name", "options"),
+    [
+        ("scan", "byron", COARSE),
+        ("scan", "galicia", AT_EPICENTRE + COARSE),
+        ("linear", "byron", ()),
+        ("linear", "galicia", ()),
+    ],
+)
+def test_raw_counts_give_the_published_sources(data, tmp_path, method, name, options):
+    done = run(
+        method, data / name / "linear.toml", "--out", tmp_path, "--json", "--no-figures", *options
+    )
+    found, (plane, mw) = json.loads(done.stdout), PUBLISHED[name]
+    angle, size, reduction = (15, 0.06, 68) if name == "byron" else (20, 0.12, 70)
+    assert angle_from(found, *plane) < angle
+    assert found["mw"] == pytest.approx(mw, abs=size)
+    assert found["variance_reduction"] >= reduction
+    assert "WARNING" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "parts"),
+    [
+        ("anchorage", ["waveforms", "scak.model"]),
+        ("illinois", ["waveforms", "cus.model"]),
+        ("byron", ["waveforms", "stations", "event.xml", "gil7.model96"]),
+    ],
+)
+def test_init_then_scan_needs_only_recordings_and_a_model(data, tmp_path, name, parts):
+    for part in parts:
+        (tmp_path / part).symlink_to(data / name / part)
+    run("init", tmp_path, *(() if name == "byron" else ("--units", "cm/s")))
+    found, (plane, mw) = scan(tmp_path / "scan.toml", tmp_path / "out", *COARSE), PUBLISHED[name]
+    assert angle_from(found, *plane) < 20
+    assert found["mw"] == pytest.approx(mw, abs=0.15)
+
+
+def test_the_root_norm_resists_a_loud_station(data, tmp_path):
+    from obspy.io.sac import SACTrace
+
+    folder = shutil.copytree(data / "anchorage", tmp_path / "a", copy_function=shutil.copyfile)
+    job = {"search.orientations": {"strike": 12, "dip": 4, "rake": 6}, "quality.enabled": False}
+
+    def both(name):
+        solutions = (
+            quick(folder, job | {"misfit.norm": n, "search.depths_km": [34]}, tmp_path / name)
+            for n in ("l2", "root")
+        )
+        return [tensor_of(solution) for solution in solutions]
+
+    before = both("before")
+    for path in folder.glob("waveforms/*.PERI.*"):
+        trace = SACTrace.read(str(path))
+        trace.data *= 20
+        trace.write(str(path))
+    moves = kagan_angle_deg(before, both("after"))
+    assert kagan_angle_deg(*before) < 15
+    assert moves[1] < moves[0] / 2
+
+
+def test_illinois_first_motions_are_checked(data, tmp_path):
+    for name, wrong in (
+        ("weights_polarity.dat", []),
+        ("weights_polarity_one_wrong.dat", ["IU_WVT"]),
+    ):
+        changes = FAST | {"data.weights": name, "search.depths_km": [15]}
+        found = gpuinv.scan(gpuinv.load_job(data / "illinois/scan.toml", changes), tmp_path / name)
+        assert len(found.polarities) == 8
+        assert [p["label"] for p in found.polarities if p["radiation"] < -0.1] == wrong
+        assert any("IU_WVT" in warning for warning in found.warnings) == bool(wrong)
+
+
+def test_chile_by_na_and_by_scan_is_global_cmt_s(data, tmp_path):
+    job = data / "chile/na.toml"
+    by_na = json.loads(run("na", job, "--out", tmp_path / "na", "--json").stdout)
+    by_scan = scan(job, tmp_path / "scan")
+    for found in (by_na, by_scan):
+        assert angle_from(found, 155, 26, -115) < 25
+        assert 100 <= found["depth_km"] <= 125
+        assert found["mw"] == pytest.approx(6.3, abs=0.1)
+    assert any("rays hold from 30" in entry["reason"] for entry in by_na["rejected"])
+    compared = json.loads(run("compare", tmp_path / "na", tmp_path / "scan", "--json").stdout)
+    assert compared["kagan_deg"] < 15 and abs(compared["difference"]["depth_km"]) < 5
+    assert "failed" not in (tmp_path / "na/report.html").read_text()

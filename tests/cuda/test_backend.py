@@ -154,7 +154,11 @@ def test_address_sanitizer_finds_only_a_planted_fault(standin, fault):
 def test_anchorage_on_two_gpus_is_the_cpu_s_answer(gpus, data, tmp_path, monkeypatch):
     monkeypatch.setattr(engine, "_BLOCK_POINTS", 1)
     small = {"strike": 8, "dip": 3, "rake": 4}
-    changes = {"search.orientations": small, "search.lune": {"gamma": 3, "delta": 5}}
+    changes = {
+        "search.orientations": small,
+        "search.lune": {"gamma": 3, "delta": 5},
+        "uncertainty.samples": 100,
+    }
     job = gpuinv.load_job(data / "anchorage/scan.toml", changes)
     if gpus:
         gpus.devices = 2
@@ -190,3 +194,13 @@ def test_auto_takes_cuda_only_when_the_probe_passes(standin, monkeypatch):
     assert "probe" in warning
     with pytest.raises(InputError, match="probe"):
         choose_backend("cuda")
+
+
+@pytest.mark.parametrize("source", ["full", "dc"])
+def test_linear_runs_the_same_array_code_on_cupy(gpus, event, tmp_path, source):
+    job = gpuinv.load_job(
+        event[0], {"search.source": source, "search.times_s": [-1, 0], "search.depths_km": [10]}
+    )
+    found, expected = (gpuinv.linear(job, tmp_path / b, backend=b) for b in ("cuda", "numpy"))
+    assert found.scan["backend"] == "cuda"
+    assert found.tensor_nm == pytest.approx(expected.tensor_nm, rel=1e-6)

@@ -32,13 +32,13 @@ def parameters(function):
 def assert_real(ours, real):
     if isinstance(ours, SimpleNamespace) or inspect.isclass(ours):
         for name, member in vars(ours).items():
-            if not name.startswith("_") or name in ("__call__", "__enter__", "__matmul__"):
+            if not name.startswith("_") or name in ("__call__", "__enter__"):
                 assert_real(member, getattr(real, name))
     constructed = ours in (cupy.ndarray, cupy.RawKernel)
     if (inspect.isfunction(ours) or inspect.isclass(ours)) and not constructed:
         own = inspect.signature(ours).parameters.values()
-        names = {p.name for p in own if p.kind == p.POSITIONAL_OR_KEYWORD} - {"self", "other"}
-        assert names <= parameters(real), real
+        names = {p.name for p in own if p.kind == p.POSITIONAL_OR_KEYWORD} - {"self"}
+        assert not names or names <= parameters(real), real
 
 
 def test_each_name_and_keyword_is_in_the_real_cupy():

@@ -1,18 +1,27 @@
 import random
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from gpuinv import load_job
 from gpuinv.errors import InputError
+from gpuinv.formats.cmt3d import read_parameters, read_windows
 from gpuinv.formats.models import read_model
 from gpuinv.formats.stations import read_stations
-from gpuinv.formats.tables import read_table
+from gpuinv.formats.tables import read_table, read_time_function
 from gpuinv.formats.weights import read_weights
 
 WEIGHTS = "EV.XX.ABC..BH/-1 140 1 0 2 1 1 21.5 0 0 0 1.5\nXX_DEF 90 0 0 0 0 0 0 0 0 0 0\n"
 MODEL = "5 3.0 5.2 2.5 100 200\n0 4.5 7.8 3.3 500 900\n"
 TABLE = "name,mrr\na,1.5e3\nb,-2\n"
 POLE_ZEROS = "* STATION : ABC\n* CHANNEL : BHZ\nZEROS 2\nPOLES 1\n-1.0 0.0\nCONSTANT 3.0\n"
+PARAMETERS = (
+    "A\nB\n7 .false. -- npar\n0.1 1 1e22\nw\n.true. .false.\n2 2 1 0 1 1 1\nT\nT F 0.0\nF\n"
+)
+WINDOWS = "1\nd\ns\n2\n1 5 0 1\n6 9 0 2\n"
+JOB = '[data]\nwaveforms = "w"\n[greens]\nmodel = "m"\n[search]\ndepths_km = { from = 1, to = 9 }\n'
 
 
 def saved(tmp_path, text, encoding="utf-8"):
@@ -52,7 +61,17 @@ def test_unlisted_zeros_of_a_pole_zero_file_are_at_the_origin(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("read", "text"), [(read_weights, WEIGHTS), (read_model, MODEL), (read_table, TABLE)]
+    ("read", "text"),
+    [
+        (read_weights, WEIGHTS),
+        (read_model, MODEL),
+        (read_table, TABLE),
+        (read_stations, POLE_ZEROS),
+        (read_parameters, PARAMETERS),
+        (partial(read_windows, folder=Path(), with_weights=True), WINDOWS),
+        (read_time_function, "0 0\n1 2\n2 0\n"),
+        (load_job, JOB),
+    ],
 )
 def test_damaged_text_raises_nothing_but_input_errors(tmp_path, read, text):
     rng, refused = random.Random(0), 0

@@ -5,8 +5,11 @@ import pytest
 
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.formats.models import read_model
+from gpuinv.greens.base import Route
 from gpuinv.greens.layered import Layered
 from gpuinv.greens.libraries import Library
+from gpuinv.greens.takeoff import first_ray
+from gpuinv.source.tensors import BASIS
 from gpuinv.windows.filtering import band_pass, filter_and_cut
 
 needs_pygrt = pytest.mark.skipif(not find_spec("pygrt"), reason="PyGRT is not installed")
@@ -19,18 +22,24 @@ def model(tmp_path, monkeypatch):
     return read_model(tmp_path / "model")
 
 
+def routes(*distances_km, azimuth_deg=0):
+    return [Route("XX.A..BH", distance, azimuth_deg) for distance in distances_km]
+
+
 def filtered(greens, band=(0.03, 0.2)):
     lead = round(100 / greens.dt)
     traces = np.pad(greens.traces, ((0, 0), (lead, lead)))
     timing = greens.start_s - lead * greens.dt, greens.dt
-    return filter_and_cut(traces, *timing, lambda f: band_pass(f, band), band[0], np.r_[0:90:0.5])
+    return filter_and_cut(traces, *timing, [lambda f: band_pass(f, band)], band[0], np.r_[0:90:0.5])
 
 
 @needs_pygrt
 def test_pygrt_matches_the_fk_library(data):
     layered = Layered(read_model(data / "anchorage/scak.model"), 0.2, 120, None)
     library = Library(data / "anchorage/greens/scak", None)
-    for ours, fk in zip(layered.get(34, [41, 104]), library.get(34, [41, 104]), strict=True):
+    for ours, fk in zip(
+        layered.get(34, routes(41, 104)), library.get(34, routes(41, 104)), strict=True
+    ):
         a, b = filtered(ours), filtered(fk)
         size_a, size_b = np.linalg.norm(a, axis=1), np.linalg.norm(b, axis=1)
         assert ((a * b).sum(axis=1) / size_a / size_b).min() > 0.99
@@ -41,20 +50,20 @@ def test_pygrt_matches_the_fk_library(data):
 @needs_pygrt
 def test_cached_and_repaired_entries_have_the_same_bits(model, tmp_path):
     provider = Layered(model, 0.1, 60, None)
-    first = provider.get(8, [50])[0].traces
+    first = provider.get(8, routes(50))[0].traces
     (entry,) = tmp_path.glob("cache/*/*")
     written = entry.stat().st_mtime_ns
-    assert np.array_equal(provider.get(8, [50])[0].traces, first)
+    assert np.array_equal(provider.get(8, routes(50))[0].traces, first)
     assert entry.stat().st_mtime_ns == written
     entry.write_bytes(entry.read_bytes()[:500])
-    assert np.array_equal(provider.get(8, [50])[0].traces, first)
+    assert np.array_equal(provider.get(8, routes(50))[0].traces, first)
 
 
 @needs_pygrt
 def test_a_distance_does_not_depend_on_its_batch(model, tmp_path, monkeypatch):
-    alone = Layered(model, 0.1, 60, 1).get(8, [50])[0].traces
+    alone = Layered(model, 0.1, 60, 1).get(8, routes(50))[0].traces
     monkeypatch.setenv("GPUINV_CACHE", str(tmp_path / "other"))
-    among = Layered(model, 0.1, 60, 2).get(8, [130, 50, 12])[1].traces
+    among = Layered(model, 0.1, 60, 2).get(8, routes(130, 50, 12))[1].traces
     assert np.abs(among - alone).max() < 1e-6 * np.abs(alone).max()
 
 
@@ -67,10 +76,44 @@ def test_a_missing_pygrt_is_explained(model, monkeypatch):
 @pytest.mark.parametrize(("depth", "distance", "listed"), [(7, 41, "34 km"), (34, 900, "104")])
 def test_a_gap_in_a_library_lists_what_exists(data, depth, distance, listed):
     with pytest.raises(InputError, match=listed):
-        Library(data / "anchorage/greens/scak", None).get(depth, [distance])
+        Library(data / "anchorage/greens/scak", None).get(depth, routes(distance))
 
 
 def test_a_cps_library_needs_its_quantity(tmp_path):
     (tmp_path / "0005").mkdir()
     with pytest.raises(InputError, match=r"greens\.quantity"):
         Library(tmp_path, None)
+
+
+def test_take_off_angles_and_times_are_those_in_fk_s_headers(data):
+    model = read_model(data / "anchorage/scak.model")
+    distances = [
+        float(path.name.split(".")[0]) for path in data.glob("anchorage/greens/*/*/*.grn.0")
+    ]
+    angles = []
+    for fk in Library(data / "anchorage/greens/scak", None).get(34, routes(*distances)):
+        for wave, speeds in (("P", model.vp_km_s), ("S", model.vs_km_s)):
+            time, angle = first_ray(model.top_km, speeds, 34, fk.distance_km)
+            assert time == pytest.approx(fk.arrivals_s[wave], abs=0.03)
+            assert angle == pytest.approx(fk.takeoffs_deg[wave], abs=0.3)
+            angles.append(angle)
+    assert max(angles) > 140
+
+
+def test_a_far_ray_runs_down_to_the_moho_at_the_critical_angle(model):
+    time, angle = first_ray(model.top_km, model.vp_km_s, 8, 300)
+    assert angle == pytest.approx(np.degrees(np.arcsin(6.1 / 7.9)))
+    assert time == pytest.approx(300 / 7.9 + 32 * np.sqrt(6.1**-2 - 7.9**-2))
+
+
+@needs_pygrt
+def test_dipoles_of_forces_are_moment_tensors(model):
+    def motion(force, depth, azimuth=50):
+        greens = Layered(model, 0.1, 110, None, force).get(depth, routes(60))[0]
+        return np.array([greens.mixing(c, azimuth) @ filtered(greens, (0.03, 0.1)) for c in "ZRT"])
+
+    moments = motion(False, 8)
+    upward = BASIS[:3] @ (motion(True, 7.9) - motion(True, 8.1)) / 200
+    assert np.abs(upward[:, 0] - moments[:, 0]).max() < 0.01 * np.abs(moments[:, 0]).max()
+    # On T, a vertical force leaves nothing, so Mrt and Mrp are the horizontal forces' dipoles.
+    assert np.abs(upward[2, 1:] - moments[2, 3:5]).max() < 0.03 * np.abs(moments[2, 3:5]).max()

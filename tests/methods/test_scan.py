@@ -3,7 +3,6 @@ import shutil
 
 import numpy as np
 import pytest
-import xarray
 
 import gpuinv
 from gpuinv.backends.tables import make_tables
@@ -11,19 +10,7 @@ from gpuinv.methods import sweep
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
 from gpuinv.windows.prepare import prepare
 from tests.command import assert_same_result
-
-SMALL = {
-    "search.orientations": {"strike": 11, "dip": 3, "rake": 5},
-    "search.lune": {"gamma": 5, "delta": 7},
-}
-
-
-def tensor_of(solution):
-    return np.array(list(solution.tensor_nm.values()))
-
-
-def opened(folder, group=None):
-    return xarray.load_dataset(folder / "result.h5", engine="h5netcdf", group=group)
+from tests.events import SMALL, opened, tensor_of
 
 
 @pytest.mark.parametrize("grid", ["regular", "random"])
@@ -88,7 +75,8 @@ def test_the_file_has_named_axes_and_enough_to_redraw_the_fits(event, tmp_path):
         result.volume.min(["strike_deg", "dip_deg", "rake_deg"]), result.lune_misfit, atol=0.006
     )
     windows = opened(tmp_path, "windows")
-    windows = windows.isel(window=(windows.source_depth_km == found.depth_km).values)
+    fitted = (windows.source_depth_km == found.depth_km) & (windows.weight > 0)
+    windows = windows.isel(window=fitted.values)
     shifts = {
         (w["station"], w["set"], w["component"]): w["measured_shift_s"] for w in found.windows
     }
@@ -163,4 +151,7 @@ def test_two_runs_cannot_share_a_folder(event, tmp_path):
 def test_a_source_that_the_data_cannot_resolve_is_warned_of(event, tmp_path):
     only_t = {f"windows.{name}.shift_groups": ["T"] for name in ("body", "surface")}
     found = gpuinv.scan(gpuinv.load_job(event[0], SMALL | only_t), tmp_path)
-    assert any("only 4 of the tensor's 6" in warning for warning in found.warnings)
+    assert any(
+        "leave free: the vertical CLVD (2 Mrr − Mtt − Mpp); the isotropic part" in warning
+        for warning in found.warnings
+    )

@@ -15,7 +15,7 @@ def test_filtering_matches_scipy_in_the_time_domain(step):
     filtered = signal.sosfilt(signal.butter(4, BAND, "band", fs=1 / dt, output="sos"), tapered)
     times = 40.123 + step * np.arange(200)
     expected = np.interp(times, start + dt * np.arange(len(trace)), filtered)
-    got = filter_and_cut(trace[None], start, dt, lambda f: band_pass(f, BAND), BAND[0], times)
+    got = filter_and_cut(trace[None], start, dt, [lambda f: band_pass(f, BAND)], BAND[0], times)
     assert np.abs(got[0] - expected).max() < 2e-3 * np.abs(expected).max()
 
 

@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 from obspy.geodetics import gps2dist_azimuth
@@ -9,11 +7,7 @@ from gpuinv.errors import InputError
 from gpuinv.job.load import load_job
 from gpuinv.synthetic import write_event
 from gpuinv.windows.prepare import prepare
-
-
-@pytest.fixture
-def folder(event, tmp_path):
-    return shutil.copytree(event[0].parent, tmp_path / "event")
+from gpuinv.windows.types import Place
 
 
 def run(folder, changes=None):
@@ -21,7 +15,7 @@ def run(folder, changes=None):
 
 
 def first_station(prepared):
-    return {(w.set_name, w.component): w for w in prepared.windows[10] if "S01" in w.station}
+    return {(w.set_name, w.component): w for w in prepared.windows[Place(10)] if "S01" in w.station}
 
 
 def weighted(folder, text):
@@ -60,7 +54,10 @@ def test_a_p_time_moves_the_window_with_its_synthetic(folder):
 
 def test_stations_and_weight_rows_without_a_partner_are_reported(folder):
     prepared = weighted(folder, "S01 0 1 0 2 0 0\nNONE 0 1 1 1 1 1")
-    assert [(w.set_name, w.weight) for w in prepared.windows[10]] == [("body", 1), ("surface", 2)]
+    assert [(w.set_name, w.weight) for w in prepared.windows[Place(10)]] == [
+        ("body", 1),
+        ("surface", 2),
+    ]
     assert any("NONE" in warning for warning in prepared.warnings)
     assert {"trace": "XX.S02..BHZ", "reason": "it is not in the weight file"} in prepared.rejected
 
@@ -85,6 +82,8 @@ def test_horizontals_of_any_azimuth_are_rotated(folder):
         (lambda x: np.append(x, np.nan), "NaN"),
         (np.zeros_like, "dead"),
         (lambda x: x[: len(x) // 8], "misses"),
+        (lambda x: x * 300, "louder"),
+        (lambda x: x * 1e-5, "quieter"),
     ],
 )
 def test_a_flawed_record_is_rejected_with_its_reason(folder, damage, word):

@@ -1,25 +1,95 @@
 import numpy as np
+import pytest
 
-from gpuinv.windows.quality import loud_traces
+from gpuinv.formats.waveforms import Segment
+from gpuinv.job.inputs import Quality
+from gpuinv.windows.channels import make_channel
+from gpuinv.windows.quality import sound_windows
+from gpuinv.windows.sensors import Findings
 from gpuinv.windows.types import Window
+from tests.events import quick, rewrite
 
 
-def network(gain, spreading=1, weight=1):
+def judged(gain=1, spreading=1, weight=1, noise=0.1, by_hand=False):
     """Five stations; the first has `spreading` in data and Green's functions, and `gain` on R."""
-    windows = []
+    windows, findings = [], Findings()
     for k, component in ((k, c) for k in range(5) for c in "ZRT"):
         greens = np.ones((6, 9)) * (spreading if k == 0 else 1)
         odd = (k, component) == (0, "R")
         cut = greens[0] * (gain if odd else 1), greens, 1, 0, 1, weight if odd else 1
-        windows.append(Window(f"S{k}.", "all", component, "ZRT", *cut))
-    return windows
+        windows.append(
+            Window(f"S{k}.", "all", component, "ZRT", *cut, noise=np.full(9, noise if odd else 0.1))
+        )
+    assert len(sound_windows(windows, Quality(), by_hand, findings)) == 15 - len(findings.rejected)
+    return findings
 
 
 def test_a_loud_horizontal_takes_its_partner_but_a_near_station_stays():
-    assert set(loud_traces(network(30), 10, by_hand=False)) == {"S0.R", "S0.T"}
-    assert not loud_traces(network(1, spreading=100), 10, by_hand=False)
+    assert set(judged(30).rejected) == {"S0.R", "S0.T"}
+    assert not judged(spreading=100).rejected
 
 
-def test_a_trace_weighted_by_hand_goes_only_if_it_would_swamp_the_fit():
-    assert not loud_traces(network(30, weight=1e-3), 10, by_hand=True)
-    assert "S0.R" in loud_traces(network(30), 10, by_hand=True)
+def test_a_trace_weighted_by_hand_is_warned_of_and_goes_only_if_it_would_swamp_the_fit():
+    for poor in (judged(30, weight=1e-3, by_hand=True), judged(noise=0.9, by_hand=True)):
+        assert not poor.rejected
+        assert "S0.R" in poor.warnings[0]
+    assert "S0.R" in judged(30, by_hand=True).rejected
+
+
+def test_a_noisy_trace_goes_and_a_quiet_one_near_a_node_stays():
+    assert "signal-to-noise ratio of 1.1" in judged(noise=0.9).rejected["S0.R"]
+    assert not judged(0.1).rejected
+
+
+def zero_filled(x):
+    return np.where((np.arange(len(x)) > 120) & (np.arange(len(x)) < 150), 0, x)
+
+
+def hum(x):
+    return x + 0.6 * np.abs(x).max() * np.random.default_rng(0).normal(size=len(x))
+
+
+@pytest.mark.parametrize(
+    ("check", "damage", "said"),
+    [
+        ("dead", np.zeros_like, "dead"),
+        ("nan", lambda x: np.where(np.arange(len(x)) == 140, np.nan, x), "NaN"),
+        ("zeros", zero_filled, "zero-filled"),
+        ("clipped", lambda x: np.clip(x, 0.3 * x.min(), 0.3 * x.max()), "clipped"),
+        ("noise", hum, "signal-to-noise"),
+        ("amplitude", lambda x: 100 * x, "louder"),
+        ("coverage", lambda x: x[:140], "misses"),
+    ],
+)
+def test_each_check_names_its_trace_and_can_be_switched_off(folder, check, damage, said):
+    rewrite(folder, "S03.BHZ", damage)
+    alone = {f"quality.{name}": False for name in ("amplitude", "noise") if name != check}
+    (entry,) = quick(folder, alone).rejected
+    assert entry["trace"] == "XX.S03..BHZ"
+    assert said in entry["reason"]
+    assert not quick(folder, alone | {f"quality.{check}": False}).rejected
+
+
+@pytest.mark.parametrize("peak", [30, 3000, 3e6])
+def test_smooth_counts_are_neither_clipped_nor_flat(peak):
+    t = np.arange(20_000) / 100
+    counts = (peak * np.sin(t / 3) * (t > 20) * np.minimum(t - 20, 30) / 30).round()
+    for limit, flaws in ((np.inf, 0), (0.7 * peak, peak > 1e4)):
+        piece = Segment(
+            None,
+            "XX",
+            "A",
+            "",
+            "HHZ",
+            0,
+            0.01,
+            np.clip(counts + np.sign(np.sin(9 * t)), -limit, limit),
+        )
+        found = make_channel([piece], 0, None, Quality(zeros=peak > 1e4 or limit == np.inf)).flaws
+        assert any("clipped" in flaw.what for flaw in found) >= flaws
+        assert limit < np.inf or not found
+
+
+def test_a_one_sided_network_is_warned_of(folder):
+    warnings = quick(folder, {"data.exclude": ["S03", "S04"]}).warnings
+    assert any("azimuthal gap is 2" in warning for warning in warnings)

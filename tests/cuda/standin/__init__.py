@@ -13,9 +13,10 @@ _RUNTIME = "getDeviceCount getDeviceProperties driverGetVersion runtimeGetVersio
 MODULES = {
     "cupy": _namespace(
         arrays,
-        "ndarray asarray zeros empty",
+        "ndarray asarray zeros empty stack sqrt maximum where cross",
         RawModule=kernels.RawModule,
         RawKernel=kernels.RawKernel,
+        linalg=_namespace(arrays, "inv"),
         fft=_namespace(arrays, "rfft irfft"),
         cuda=_namespace(runtime, "Device Event Stream", runtime=_namespace(runtime, _RUNTIME)),
     ),

@@ -1,5 +1,6 @@
 """Device arrays, which never turn into host arrays by themselves."""
 
+import operator
 from collections import Counter
 
 import numpy as np
@@ -25,14 +26,31 @@ class ndarray:
     def transpose(self, *axes):
         return ndarray(self._values.transpose(*axes), self.data)
 
+    def swapaxes(self, axis1, axis2):
+        return ndarray(self._values.swapaxes(axis1, axis2), self.data)
+
+    def reshape(self, *shape):
+        return _computed(lambda values: values.reshape(*shape), self)
+
+    def __getitem__(self, key):
+        if isinstance(key, ndarray):
+            return _computed(lambda values, index: values[index], self, key)
+        return ndarray(self._values[key], self.data)
+
+    def __bool__(self):
+        raise m.Refused("a device array is used as a truth value")
+
     def conj(self):
         return _computed(np.conj, self)
 
-    def __mul__(self, other):
-        return _computed(np.multiply, self, other)
+    def sum(self, axis):
+        return _computed(np.sum, self, axis=axis)
 
-    def __matmul__(self, other):
-        return _computed(np.matmul, self, other)
+    def max(self, axis):
+        return _computed(np.max, self, axis=axis)
+
+    def argmax(self, axis):
+        return _computed(np.argmax, self, axis=axis)
 
     def get(self, stream=None, out=None, blocking=True):
         stream = stream or m.current.stream
@@ -51,10 +69,29 @@ class ndarray:
         return out
 
 
-def _computed(function, *arrays, **keywords):
+def _computed(function, *operands, **keywords):
+    arrays = [a for a in operands if not isinstance(a, int | float)]
     m.require(all(isinstance(a, ndarray) for a in arrays), "a host array in device arithmetic")
     m.enqueue(m.current.stream, reads=[a.data for a in arrays])
-    return ndarray(function(*(a._values for a in arrays), **keywords))
+    return ndarray(np.array(function(*(getattr(a, "_values", a) for a in operands), **keywords)))
+
+
+for _name in ("add", "sub", "mul", "truediv", "matmul", "gt", "eq"):
+    _function = getattr(operator, _name)
+    setattr(ndarray, f"__{_name}__", lambda a, b, f=_function: _computed(f, a, b))
+    setattr(ndarray, f"__r{_name}__", lambda a, b, f=_function: _computed(f, b, a))
+
+
+def stack(tup, axis):
+    return _computed(lambda *values: np.stack(values, axis), *tup)
+
+
+def _elementwise(function):
+    return lambda *operands: _computed(function, *operands)
+
+
+sqrt, maximum, where, cross = map(_elementwise, (np.sqrt, np.maximum, np.where, np.cross))
+inv = _elementwise(np.linalg.inv)
 
 
 def asarray(a):

@@ -1,0 +1,42 @@
+import pytest
+from obspy.io.sac import SACTrace
+
+import gpuinv
+from gpuinv.intake.init import write_job
+
+
+@pytest.fixture
+def bare(folder):
+    (folder / "scan.toml").unlink()
+    return folder.rename(folder.with_name('an "event" [1] é'))
+
+
+def test_the_magnitude_comes_from_the_amplitudes_if_nothing_states_it(bare, caplog):
+    for path in bare.glob("waveforms/*"):
+        trace = SACTrace.read(str(path))
+        trace.mag = None
+        trace.write(str(path))
+    (bare / "notes.txt").write_text("Felt in the valley.")
+    assert write_job(bare, bare / "scan.toml", {"data.units": "m/s"}, False)
+    assert any(f"Mw {mw}," in caplog.text for mw in (4.5, 4.6, 4.7))
+    assert "notes.txt" in caplog.text
+    job = gpuinv.load_job(bare / "scan.toml")
+    assert (job.event.name, job.event.magnitude, job.greens.model) == (
+        bare.name,
+        None,
+        "crust.model",
+    )
+    assert job.windows["surface"].band_hz and job.time_function.duration_s and job.search.depths_km
+    with pytest.raises(gpuinv.InputError, match="--overwrite"):
+        write_job(bare, bare / "scan.toml", {}, False)
+
+
+def test_units_and_a_choice_of_models_are_left_to_the_user(bare, tmp_path):
+    (bare / "other.model").write_text("0 3.5 6.1\n")
+    path = tmp_path / "elsewhere/job.toml"
+    assert not write_job(bare, path, {}, False)
+    assert "# units =" in path.read_text() and "other.model" in path.read_text()
+    job = gpuinv.load_job(path, {"greens.model": str(bare / "crust.model")})
+    assert len(job.files(job.data.waveforms, "")) == 12
+    with pytest.raises(gpuinv.InputError, match="units of .* are unknown"):
+        gpuinv.scan(job, tmp_path / "out")
