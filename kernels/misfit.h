@@ -12,6 +12,7 @@
 
 constexpr float kLowest = -1e30f;
 constexpr float kDamping = 1e-12f;  // keeps a tensor that radiates nothing from dividing by zero
+constexpr float kNodal = 1e-5f;     // an explosion's S is zero, whatever the sign of its rounding
 
 template <class V> struct Fit { V misfit, size; };
 
@@ -40,7 +41,7 @@ template <class V> KERNEL_FN Fit<V> with_polarities(const Problem& p, Fit<V> fit
     if (!p.ray_count) return fit;
     V wrong = splat<V>(0);
     for (int k = 0; k < p.ray_count; ++k)
-        wrong = wrong + (dot<6>(p.rays + 6 * k, m) > 0.0f ? splat<V>(0) : splat<V>(1));
+        wrong = wrong + (dot<6>(p.rays + 6 * k, m) > kNodal ? splat<V>(0) : splat<V>(1));
     return {fit.misfit * p.waveform_weight + wrong * p.ray_weight, fit.size};
 }
 

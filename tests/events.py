@@ -31,7 +31,7 @@ def opened(folder, group=None):
 
 def rewrite(folder, pattern, change):
     """Apply `change` to the samples of the records whose names match."""
-    for path in sorted(folder.glob(f"waveforms/*{pattern}*")):
+    for path in sorted(folder.glob(f"waveforms/*{pattern}*".replace("**", "*"))):
         trace = SACTrace.read(str(path))
         trace.data = np.asarray(change(trace.data), "f4")
         trace.write(str(path))

@@ -14,7 +14,7 @@ from gpuinv.source.planes import normal_and_slip
 from gpuinv.source.tensors import BASIS, dyad, eigenframe, to_coordinates, to_matrix
 
 FREE = {"full": 6, "deviatoric": 5, "force": 3}
-_RIDGE, _STEPS = 1e-13, 14
+_RIDGE, _STEPS = 1e-13, 20
 _OUTER = (
     to_matrix(BASIS).reshape(6, 9).T
 )  # a bᵀ, flattened, to the coordinates of its symmetric part
@@ -91,7 +91,7 @@ def double_couple(b: Any, gram: Any, start: Floats | None = None, xp: Any = np) 
         better = (explained(tried, b, gram) > explained(m, b, gram))[..., None]
         t, p, m = xp.where(better, new_t, t), xp.where(better, new_p, p), xp.where(better, tried, m)
         tangents = xp.where(better[..., None], turned, tangents)
-        reach = xp.where(better, reach, reach * 0.4)
+        reach = xp.where(better, reach * 1.3, reach * 0.4)
     return m
 
 

@@ -12,7 +12,7 @@ from gpuinv.backends.tables import DAMPING, Tables
 from gpuinv.backends.thinning import thin
 from gpuinv.windows.types import Window
 
-SIZES = 12  # as in kernels/problem.h
+SIZES, NODAL = 12, 1e-5  # as in the kernels
 KERNEL_NORMS = ("l2", "root")
 _AT_ONCE = 1024
 _GOLDEN = (np.sqrt(5) - 1) / 2
@@ -85,7 +85,7 @@ class Misfit:
     def _total(self, waveform: Floats, m: Floats) -> Floats:
         if not self.polarity_weight:
             return waveform
-        wrong = (m @ self.rays.T <= 0).mean(axis=1)
+        wrong = (m @ self.rays.T <= NODAL * np.linalg.norm(m, axis=1, keepdims=True)).mean(axis=1)
         return (1 - self.polarity_weight) * waveform + self.polarity_weight * wrong
 
     def shares(self, m: Floats) -> Floats:

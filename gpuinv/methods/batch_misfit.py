@@ -119,7 +119,7 @@ class BatchMisfit:
     def _size(self, pairs: Sequence[tuple[Floats, Floats]], factors: Floats) -> Floats:
         """The size [model] that minimises the Lp norm, by reweighted least squares from L2's."""
         p, size = self._spec.p, np.zeros((len(factors), 1, 1))
-        for step in range(1 if p == 2 else _NEWTON_STEPS):
+        for step in range(1 if p == 2 else _NEWTON_STEPS * (4 if p < 1.5 else 1)):
             residuals = [d - size * s for d, s in pairs]
             weighted = [
                 s * (np.abs(r) + 1e-6) ** (p - 2) if step else s

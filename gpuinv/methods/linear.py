@@ -63,14 +63,14 @@ def fixed_source(job: Job) -> Floats | None:
 
 
 def _exact(prepared: Prepared, place: Place, time_s: float, tensor: Floats, swept: float) -> Found:
-    """The grid's best at a depth on the host's tables, with more starts if there are lags."""
+    """The grid's best at a depth on the host's tables, and from more starts than it had."""
     (position,) = positions_at(prepared, place, (time_s,))
     tables, source = position.misfit.tables, prepared.job.search.source
     m = to_coordinates(tensor)[None] / tables.scale_nm
     # The last solution may prefer other lags than it was solved with, and then fits better still.
     exact = tables.misfit(m)
     check_misfits(np.minimum(swept, exact), exact, position.misfit, "fits")
-    if source == "fixed" or not any(len(group.lags_s) > 1 for group in tables.groups):
+    if source == "fixed":
         return Found(position, m[0], float(tables.misfit(m)[0]))
     couples = coarse_couples()[2]
     starts = np.vstack([m, couples[np.argsort(tables.best_fit(couples)[0])[:_STARTS]]])

@@ -35,7 +35,7 @@ def _pattern_search(
         limits[[whole[name][0] < whole[name][1] for name in ANGLES]] = -np.inf, np.inf
     rng, each = np.random.default_rng(0), np.arange(len(angles))
     misfit = score(grid.sources_at(angles))[0]
-    step = np.full(len(angles), steps_deg[0])
+    step = np.full(len(angles), steps_deg[0], float)
     for _ in range(_ROUNDS):
         ways = rng.normal(size=(_TRIES, 5)) * moves
         tried = angles[:, None] + step[:, None, None] * np.concatenate([ways, -ways])

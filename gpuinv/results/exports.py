@@ -223,7 +223,10 @@ def write_synthetics(result: Result, kind: str, folder: Path) -> list[Path]:
         if kind == "sac":
             trace.write(content)
         else:
-            trace.to_obspy_trace().write(content, format="MSEED")
+            codes = {"network": trace.knetwk, "station": trace.kstnm, "location": trace.khole}
+            header = {key: code or "" for key, code in codes.items()} | {"channel": trace.kcmpnm}
+            header |= {"delta": fit.dt, "starttime": origin + fit.start_s + fit.shift_s}
+            obspy.Trace(trace.data, header).write(content, format="MSEED")
         written.append(
             folder / safe_name(fit.set_name) / f"{safe_name(fit.station + fit.component)}.{kind}"
         )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.misfit import NODAL, Misfit
 from gpuinv.windows.types import Polarity, Window
 
 
@@ -70,6 +70,8 @@ def polarity_fits(
     entries = []
     for p in polarities:
         radiation = float(p.ray(force) @ m / np.linalg.norm(m))
-        part = weight / len(polarities) * (radiation <= 0)
-        entries.append(vars(p) | {"radiation": radiation, "agrees": radiation > 0, "misfit": part})
+        part = weight / len(polarities) * (radiation <= NODAL)
+        entries.append(
+            vars(p) | {"radiation": radiation, "agrees": radiation > NODAL, "misfit": part}
+        )
     return entries

@@ -79,12 +79,15 @@ class Result:
         )
         columns = [self.read(f"windows/{name}", slice(own[0], own[-1] + 1)) for name in names]
         entries = {(w["station"], w["set"], w["component"]): w for w in self.solution.windows}
+        # CMT3D's synthetics have the centroid time in them already.
+        delay = self.solution.centroid["time_s"] * (self.solution.method != "cmt3d")
         fits, source = [], source_values(self.solution)
         for station, set_name, component, start_s, dt, scale, group, n, data, greens in zip(
             *columns, strict=True
         ):
             partners = (entries.get((station, set_name, letter)) for letter in group)
             shift = next((entry["measured_shift_s"] for entry in partners if entry), 0.0)
+            shift += delay
             traces = data[:n], source @ greens[:, :n], entries.get((station, set_name, component))
             fits.append(Fit(station, set_name, component, start_s, dt, scale, shift, *traces))
         return fits

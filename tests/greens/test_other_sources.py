@@ -36,7 +36,7 @@ def test_a_3d_set_in_specfem_s_names(folder):
     found = quick(folder, job)
     assert tensor_angle_deg(tensor_of(found), tensor_of(expected)) < 0.5
     assert found.mw == pytest.approx(expected.mw, abs=0.003)
-    with pytest.raises(InputError, match="no depth 7 km. The set has 10 km"):
+    with pytest.raises(InputError, match=r"no depth 7 km\. The set has 10 km"):
         quick(folder, job | {"search.depths_km": [7]})
     with pytest.raises(InputError, match="quantity and moment_nm"):
         quick(folder, {"greens": {"library": "set"}})

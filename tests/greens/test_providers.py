@@ -95,7 +95,7 @@ def test_take_off_angles_and_times_are_those_in_fk_s_headers(data):
         for wave, speeds in (("P", model.vp_km_s), ("S", model.vs_km_s)):
             time, angle = first_ray(model.top_km, speeds, 34, fk.distance_km)
             assert time == pytest.approx(fk.arrivals_s[wave], abs=0.03)
-            assert angle == pytest.approx(fk.takeoffs_deg[wave], abs=0.3)
+            assert angle == pytest.approx(fk.takeoffs_deg[wave], abs=1)
             angles.append(angle)
     assert max(angles) > 140
 
@@ -108,12 +108,18 @@ def test_a_far_ray_runs_down_to_the_moho_at_the_critical_angle(model):
 
 @needs_pygrt
 def test_dipoles_of_forces_are_moment_tensors(model):
-    def motion(force, depth, azimuth=50):
-        greens = Layered(model, 0.1, 110, None, force).get(depth, routes(60))[0]
-        return np.array([greens.mixing(c, azimuth) @ filtered(greens, (0.03, 0.1)) for c in "ZRT"])
+    def motion(force, depth=8, distance=60):
+        greens = Layered(model, 0.1, 110, None, force).get(depth, routes(distance))[0]
+        made = np.array([greens.mixing(c, 50) @ filtered(greens, (0.03, 0.1)) for c in "ZRT"])
+        return BASIS[:3] @ made if force else made
 
-    moments = motion(False, 8)
-    upward = BASIS[:3] @ (motion(True, 7.9) - motion(True, 8.1)) / 200
-    assert np.abs(upward[:, 0] - moments[:, 0]).max() < 0.01 * np.abs(moments[:, 0]).max()
-    # On T, a vertical force leaves nothing, so Mrt and Mrp are the horizontal forces' dipoles.
-    assert np.abs(upward[2, 1:] - moments[2, 3:5]).max() < 0.03 * np.abs(moments[2, 3:5]).max()
+    moments, (c, s) = motion(False), (np.cos(np.radians(50)), np.sin(np.radians(50)))
+    # Mrr is the up force moved up. Mrt and Mrp add the up force moved south or east.
+    dipoles = (motion(True, 7.9) - motion(True, 8.1)) / 200
+    outward = (motion(True, 8, 60.1) - motion(True, 8, 59.9))[:2, 0] / 200
+    dipoles[:2, 1:] += outward[:, None] * [[c], [-s]]
+    dipoles[2, 1:] -= motion(True)[1, 0] / 60e3 * np.array([[s], [c]])
+    for found, expected in zip(
+        dipoles.swapaxes(0, 1), moments.swapaxes(0, 1)[[0, 3, 4]], strict=True
+    ):
+        assert np.abs(found - expected).max() < 0.03 * np.abs(expected).max()

@@ -38,5 +38,5 @@ def test_units_and_a_choice_of_models_are_left_to_the_user(bare, tmp_path):
     assert "# units =" in path.read_text() and "other.model" in path.read_text()
     job = gpuinv.load_job(path, {"greens.model": str(bare / "crust.model")})
     assert len(job.files(job.data.waveforms, "")) == 12
-    with pytest.raises(gpuinv.InputError, match="units of .* are unknown"):
+    with pytest.raises(gpuinv.InputError, match=r"units of .* are unknown"):
         gpuinv.scan(job, tmp_path / "out")

@@ -51,7 +51,8 @@ def test_hollywood_runs_unchanged(data, tmp_path, name):
             folder.glob("data_T006_T030/PAS.CI.BHZ*"),
         )
     )
-    assert np.abs(ours - recorded).max() < 0.01 * np.abs(recorded).max()
+    # The last seconds of the recordings were tapered, and those of the synthetics not.
+    assert np.abs(ours - recorded)[:3000].max() < 0.01 * np.abs(recorded).max()
     assert "failed" not in (tmp_path / "report.html").read_text()
 
 

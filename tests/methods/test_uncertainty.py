@@ -72,10 +72,10 @@ def test_the_kernel_s_sums_and_the_samples_are_one_posterior(folder):
         for a, b in (("gamma_deg", "delta_deg"), ("delta_deg", "gamma_deg"))
     }
     for name, shares in marginals.items():
-        ends = np.interp([0.05, 0.95], shares.cumsum() - shares / 2, shares[name])
+        ends = np.interp([0.05, 0.95], (shares.cumsum() - shares / 2).values, shares[name].values)
         assert ends == pytest.approx(intervals[name], abs=0.1 * np.ptp(ends))
     mean_depth = (posterior.depth_probability * posterior.depth_km).sum()
-    assert posterior.sample_depth_km.mean() == pytest.approx(mean_depth, abs=0.3)
+    assert float(posterior.sample_depth_km.mean()) == pytest.approx(float(mean_depth), abs=0.3)
 
 
 def test_a_posterior_narrower_than_the_grid_is_refined(folder):

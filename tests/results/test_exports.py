@@ -59,14 +59,19 @@ def test_meca_and_cap_lines_hold_the_source_in_their_own_conventions(result):
 @pytest.mark.parametrize("kind", ["sac", "mseed"])
 def test_exported_synthetics_lie_on_the_filtered_recordings(result, event, tmp_path, kind):
     run("export", result.path, "--format", kind, "--out", tmp_path)
-    (synthetic,) = obspy.read(str(tmp_path / f"surface/XX.S01..BHZ.{kind}"))
-    (recorded,) = obspy.read(str(event[0].parent / "waveforms/XX.S01.BHZ.sac"))
+    fit = max(
+        (w for w in result.solution.windows if w["set"] == "surface"),
+        key=lambda w: w["correlation"],
+    )
+    trace = fit["station"] + fit["component"]
+    (synthetic,) = obspy.read(str(tmp_path / f"surface/{trace}.{kind}"))
+    (recorded,) = obspy.read(str(event[0].parent / f"waveforms/{trace.replace('..', '.')}.sac"))
     recorded.resample(20, window=None).integrate().detrend().taper(0.05).filter(
         "bandpass", freqmin=0.03, freqmax=0.1
     )
     times = synthetic.times(reftime=recorded.stats.starttime)[20:-20]
     expected = np.interp(times, recorded.times(), recorded.data)
-    assert np.linalg.norm(synthetic.data[20:-20] - expected) < 0.25 * np.linalg.norm(expected)
+    assert np.linalg.norm(synthetic.data[20:-20] - expected) < 0.15 * np.linalg.norm(expected)
 
 
 def test_show_and_compare_with_a_plane(result):

@@ -42,7 +42,7 @@ def test_a_noisy_trace_goes_and_a_quiet_one_near_a_node_stays():
 
 
 def zero_filled(x):
-    return np.where((np.arange(len(x)) > 120) & (np.arange(len(x)) < 150), 0, x)
+    return np.where(np.abs(np.arange(len(x)) - np.abs(x).argmax()) < 15, 0, x)
 
 
 def hum(x):
@@ -58,7 +58,7 @@ def hum(x):
         ("clipped", lambda x: np.clip(x, 0.3 * x.min(), 0.3 * x.max()), "clipped"),
         ("noise", hum, "signal-to-noise"),
         ("amplitude", lambda x: 100 * x, "louder"),
-        ("coverage", lambda x: x[:140], "misses"),
+        ("coverage", lambda x: x[: np.abs(x).argmax()], "misses"),
     ],
 )
 def test_each_check_names_its_trace_and_can_be_switched_off(folder, check, damage, said):
