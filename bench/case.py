@@ -12,11 +12,11 @@ from gpuinv.synthetic import write_event
 ANCHORAGE = Path(__file__).resolve().parents[2] / "shared/data/anchorage/scan.toml"
 
 
-def job_file(scratch: Path) -> Path:
+def job_file(scratch: Path, stations: int = 16, generated: bool = False) -> Path:
     """Anchorage, or a generated event with its number of shift groups, its windows and its grid."""
-    if ANCHORAGE.exists():
+    if ANCHORAGE.exists() and not generated:
         return ANCHORAGE
-    write_event(scratch, stations=16)
+    write_event(scratch, stations=stations)
     path = scratch / "scan.toml"
     # The records stop at 0.16 Hz, so a longer shift stands in for Anchorage's higher band.
     changes = {
@@ -33,12 +33,17 @@ def job_file(scratch: Path) -> Path:
     return path
 
 
-def run_scan(job: Path, out: Path, *options: str) -> dict[str, float]:
+def orientations(strike: int, dip: int, rake: int) -> tuple[str, str]:
+    return "--set", f"search.orientations={{strike={strike},dip={dip},rake={rake}}}"
+
+
+def run_scan(job: Path, out: Path, *options: str, figures: bool = False) -> dict[str, float]:
     """The solution's `scan` entry, with the whole command's `wall_s` and `peak_mb`."""
     command = [sys.executable, "-m", "gpuinv", "scan", str(job), "--out", str(out), "--overwrite"]
+    command += [] if figures else ["--no-figures"]
     began = time.perf_counter()
     quiet = subprocess.DEVNULL
-    process = subprocess.Popen([*command, "--no-figures", *options], stdout=quiet, stderr=quiet)
+    process = subprocess.Popen([*command, *options], stdout=quiet, stderr=quiet)
     _, status, usage = os.wait4(process.pid, 0)
     wall = time.perf_counter() - began
     if status:

@@ -3,13 +3,13 @@
 import tempfile
 from pathlib import Path
 
-from bench.case import job_file, run_scan
+from bench.case import job_file, orientations, run_scan
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         job, peaks = job_file(Path(folder)), []
-        for cells in ("strike=100,dip=25,rake=47", "strike=216,dip=54,rake=100"):
-            run = run_scan(job, Path(folder) / "out", "--set", f"search.orientations={{{cells}}}")
+        for cells in ((100, 25, 47), (216, 54, 100)):
+            run = run_scan(job, Path(folder) / "out", *orientations(*cells))
             peaks.append(run["peak_mb"])
             print(f"{run['points']:,} points: {peaks[-1]:.0f} MB, {run['seconds']:.1f} s")
         print(f"ratio {peaks[1] / peaks[0]:.3f}")

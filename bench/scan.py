@@ -1,7 +1,6 @@
 """Every backend beside the textbook loop: python -m bench.scan"""
 
 import ctypes
-import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -11,19 +10,30 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.case import job_file, run_scan
+from bench.case import job_file, orientations, run_scan
+from bench.peak import built, peak_per_s, useful_operations
 from gpuinv import load_job
 from gpuinv.backends.base import NumpyEngine
+from gpuinv.backends.correlation import correlate
 from gpuinv.backends.cpu import CpuEngine, instruction_sets
-from gpuinv.backends.tables import correlate, make_tables
-from gpuinv.backends.thinning import thin
-from gpuinv.methods.evaluate import one_blas_thread
+from gpuinv.backends.likelihood import Likelihood
+from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.tables import make_tables
+from gpuinv.methods.pruning import pruning_limits
+from gpuinv.methods.run import one_blas_thread
+from gpuinv.source.grids import Grid
 from gpuinv.source.tensors import BASIS
-from gpuinv.windows.prepare import prepare
+from gpuinv.windows.prepare import Prepared, prepare
 from gpuinv.windows.types import Window
 
 MTUQ_PER_S = 1.0e4
 RECORDING_DT = 0.02
+WHOLE = "--set", "search.prune=false"
+BILLIONS = {
+    "21 × 41 lune": orientations(216, 54, 100),
+    "41 × 81 lune": (*orientations(132, 34, 68), "--set", "search.lune={gamma=41,delta=81}"),
+}
+Report = Callable[[str, float], None]
 
 
 def rate(work: Callable[[], object], points: int) -> float:
@@ -37,9 +47,6 @@ def rate(work: Callable[[], object], points: int) -> float:
 
 
 def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> float:
-    source, library = Path(__file__).with_name("baseline.cpp"), scratch / "baseline.so"
-    flags = "-O3", "-march=native", "-shared", "-fPIC"
-    subprocess.run(["c++", *flags, str(source), "-o", str(library)], check=True)
     windows = [replace(window, lag_step_s=RECORDING_DT) for window in windows]
     tables = make_tables(windows)
     order = [(tables.shares[k], windows[k]) for group in tables.groups for k in group.members]
@@ -50,39 +57,100 @@ def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> fl
     tensors, summed, misfits = tables.scale_nm * m @ BASIS, np.zeros(lags.max()), np.zeros(len(m))
     arguments = tensors, len(m), rows, grams, members, lags, len(lags), summed, misfits
     raw = [a if isinstance(a, int) else ctypes.c_void_p(a.ctypes.data) for a in arguments]
-    found = rate(partial(ctypes.CDLL(str(library)).textbook, *raw), len(m))
+    found = rate(partial(built("baseline", scratch).textbook, *raw), len(m))
     np.testing.assert_allclose(misfits, tables.misfit(m), rtol=1e-9)
     print(f"{len(lags)} shift groups, {lags.sum():,} lags in the baseline")
     return found
+
+
+def kernels(prepared: Prepared, grid: Grid, m: np.ndarray, peak: float, report: Report) -> None:
+    windows, tolerance = next(iter(prepared.windows.values())), prepared.job.search.lag_tolerance
+    tables = make_tables(windows)
+    exact = Misfit(tables, windows)
+    misfit, rows = exact.for_search(tolerance, tables.scale_nm), np.arange(5184)
+    report("numpy", rate(partial(NumpyEngine(misfit, grid).sweep, rows[:64]), 64 * grid.nodes))
+    for name in instruction_sets():
+        engine = CpuEngine(name, misfit, grid)
+        report(f"{name}, any tensors", rate(partial(engine.score, m), len(m)))
+        per_s = rate(partial(engine.sweep, rows), len(rows) * grid.nodes)
+        report(f"{name}, meridians, exhaustive", per_s)
+    work = useful_operations(misfit, grid, rows, {"portable": 4, "avx2": 8, "avx512": 16}[name])
+    print(f"  {work:.0f} FMAs and maxima a point: {100 * work * per_s / peak:.0f} % of the peak")
+    for norm, count in (("root", 20_000), ("l1", 100), ("zhu", 100), ("zhao", 100)):
+        other = replace(exact, norm=norm).for_search(tolerance, tables.scale_nm)
+        engine = CpuEngine(name, other, grid) if norm == "root" else NumpyEngine(other, grid)
+        report(f"norm {norm}", rate(partial(engine.score, m[:count]), count))
+
+
+def on_noise(prepared: Prepared, grid: Grid) -> None:
+    """What pruning adds when the data are noise and the posterior is everywhere."""
+    rng, job = np.random.default_rng(0), prepared.job
+    windows = [
+        replace(w, data=rng.permutation(w.data)) for w in next(iter(prepared.windows.values()))
+    ]
+    tables = make_tables(windows)
+    misfit = Misfit(tables, windows).for_search(job.search.lag_tolerance / 10, tables.scale_nm)
+    best = float(misfit.best_fit(grid.sources(rng.integers(grid.points, size=5000)))[0].min())
+    likelihood = Likelihood(70, best, 1e-5, tables.scale_nm, 36)
+    engine, rows = CpuEngine(instruction_sets()[-1], misfit, grid, likelihood), np.arange(grid.rows)
+    began = time.perf_counter()
+    limits = pruning_limits(job, engine, misfit, grid, likelihood)
+    prepared_s = time.perf_counter() - began
+    engine.sweep(rows)
+    whole_s = used_s = time.perf_counter() - began - prepared_s
+    if limits is not None:
+        used_s = 1 / rate(partial(engine.sweep_within, rows, limits), 1)
+    state = "switches itself off" if limits is None else "stays on"
+    print(f"noise: pruning {state}; time against exhaustive {(prepared_s + used_s) / whole_s:.2f}")
+
+
+def commands(path: Path, scratch: Path, quoted: float, report: Report) -> None:
+    def scan(name: str, *options: str, job: Path = path, threads: int = 1) -> dict[str, float]:
+        run = run_scan(job, scratch / "out", "--threads", str(threads), *options)
+        report(name, run["points"] / run["seconds"])
+        share, wall = 100 * run["evaluated"] / run["points"], run["wall_s"]
+        print(
+            f"  {run['points']:,} covered, {share:.1f} % evaluated; command {wall:.1f} s "
+            f"= {wall * quoted:,.0f} tensors; {run['peak_mb']:.0f} MB"
+        )
+        return run
+
+    one, two = (scan(f"scan, exhaustive, {n} thread(s)", *WHOLE, threads=n) for n in (1, 2))
+    print(f"  two threads: {one['seconds'] / two['seconds']:.2f} ×")
+    scan("scan, pruned, 1 thread")
+    plain = scan("scan, pruned, 2 threads", threads=2)["wall_s"]
+    drawn = run_scan(path, scratch / "out", "--threads", "2", figures=True)["wall_s"]
+    print(f"  figures and report: {drawn - plain:.1f} s more")
+    for name, options in BILLIONS.items():
+        billion = scan(f"scan, pruned, {name}", *options)
+    both = scan(f"scan, pruned, {name}, 2 threads", *options, threads=2)
+    print(f"  two threads: {billion['seconds'] / both['seconds']:.2f} ×")
+    more = scan("scan, exhaustive, 10 × the points", *WHOLE, *orientations(180, 36, 72), threads=2)
+    print(f"  time: {more['seconds'] / two['seconds']:.1f} ×")
+    jobs = [job_file(scratch / str(count), count, generated=True) for count in (16, 160)]
+    smaller = *WHOLE, *orientations(36, 18, 36)
+    few, many = (scan(f"scan, exhaustive, {j.parent.name} stations", *smaller, job=j) for j in jobs)
+    print(f"  time: {many['seconds'] / few['seconds']:.1f} ×")
 
 
 @one_blas_thread
 def main(scratch: Path) -> None:
     path = job_file(scratch)
     prepared = prepare(load_job(path))
-    search = prepared.job.search
-    grid, windows = search.make_grid(), next(iter(prepared.windows.values()))
-    tables = thin(make_tables(windows), search.lag_tolerance)
+    grid, windows = prepared.job.search.make_grid(), next(iter(prepared.windows.values()))
     m = grid.sources(np.random.default_rng(0).integers(grid.points, size=200_000))
-    print(f"{path}: {sum(len(group.table) for group in tables.groups):,} lags after thinning")
     baseline = baseline_rate(windows, m[:3000], scratch)
-    quoted = max(baseline, MTUQ_PER_S)
-    print(f"{'':<40}{'points/s':>12}{'× baseline':>12}{f'× {quoted:.3g}/s':>14}")
+    quoted, peaks = max(baseline, MTUQ_PER_S), peak_per_s(scratch)
+    print(f"peak: {peaks[0]:.3g} FMAs/s on one thread, {peaks[1] / peaks[0]:.2f} × that on two")
+    print(f"{'':<44}{'points/s':>12}{'× baseline':>12}{f'× {quoted:.3g}/s':>14}")
 
     def report(name: str, per_s: float) -> None:
-        print(f"{name:<40}{per_s:>12.3g}{per_s / baseline:>12,.0f}{per_s / quoted:>14,.0f}")
+        print(f"{name:<44}{per_s:>12.3g}{per_s / baseline:>12,.0f}{per_s / quoted:>14,.0f}")
 
     report("textbook loop", baseline)
-    rows = np.arange(2048)
-    report("numpy", rate(partial(NumpyEngine(tables, grid).sweep, rows[:64]), 64 * grid.nodes))
-    for name in instruction_sets():
-        engine = CpuEngine(tables, grid, name)
-        report(f"cpu {name}, any tensors", rate(partial(engine.score, m), len(m)))
-        report(f"cpu {name}, meridians", rate(partial(engine.sweep, rows), len(rows) * grid.nodes))
-    for threads in ("1", "2"):
-        run = run_scan(path, scratch / "out", "--threads", threads)
-        report(f"gpuinv scan, search on {threads} thread(s)", run["points"] / run["seconds"])
-        print(f"  whole command: {run['wall_s']:.1f} s, or {run['wall_s'] * quoted:,.0f} tensors")
+    kernels(prepared, grid, m, peaks[0], report)
+    on_noise(prepared, grid)
+    commands(path, scratch, quoted, report)
 
 
 if __name__ == "__main__":

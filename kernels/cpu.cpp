@@ -28,14 +28,19 @@ struct Reduction {
     int lanes;
     IntLanes slot = {}, node = {};
     Lanes misfit = splat<Lanes>(-kLowest), size = {}, weight = {};
+    Sum evaluated = 0;
 
-    void put(int at, Fit<Lanes> fit) {
-        NodeBest& best = nodes[at];
-        const IntLanes in_row = fit.misfit < misfit;
-        const IntLanes in_node = (fit.misfit < best.misfit) | ((fit.misfit == best.misfit) & (slot < best.slot));
+    void offer(int at, Fit<Lanes> fit) {
+        const IntLanes in_row = (fit.misfit < misfit) | ((fit.misfit == misfit) & (at < node));
         misfit = in_row ? fit.misfit : misfit;
         size = in_row ? fit.size : size;
         node = in_row ? IntLanes{} + at : node;
+    }
+
+    void put(int at, Fit<Lanes> fit) {
+        offer(at, fit);
+        NodeBest& best = nodes[at];
+        const IntLanes in_node = (fit.misfit < best.misfit) | ((fit.misfit == best.misfit) & (slot < best.slot));
         best.misfit = in_node ? fit.misfit : best.misfit;
         best.slot = in_node ? slot : best.slot;
         if (volume || any_lane(fit.misfit < p.cut)) put_each(at, fit);
@@ -71,9 +76,11 @@ void score_rows(const Problem& p, const long long* rows, Reduction& sink) {
     Tiles tiles;
     Lanes angles[5], m[6];
     gather<3>(sink.lanes, angles, [&](int k, float* out) { orientation_of(p, rows[sink.slot[k]], 0, out); });
-    if (p.run_count && p.rank == 3) return score_meridians<3>(p, tiles, angles, 0, p.counts[0], sink);
-    if (p.run_count) return score_meridians<5>(p, tiles, angles, 0, p.counts[0], sink);
     const Frame<Lanes> frame(p, angles);
+    if (p.limits && p.rank == 3) return score_pruned<3, Lanes>(p, tiles, frame, 0, p.counts[0], sink);
+    if (p.limits) return score_pruned<5, Lanes>(p, tiles, frame, 0, p.counts[0], sink);
+    if (p.run_count && p.rank == 3) return score_meridians<3, Lanes>(p, tiles, frame, 0, p.counts[0], sink);
+    if (p.run_count) return score_meridians<5, Lanes>(p, tiles, frame, 0, p.counts[0], sink);
     for (int node = 0; node < node_count(p); ++node) {
         if (p.random) {
             gather<5>(sink.lanes, angles, [&](int k, float* out) { random_angles(p, rows[sink.slot[k]], node, out); });
@@ -89,7 +96,9 @@ void score_rows(const Problem& p, const long long* rows, Reduction& sink) {
 
 #define ENTRY extern "C" __attribute__((visibility("default")))
 
-ENTRY int problem_bytes() { return sizeof(Problem) + sizeof(Piece) + sizeof(Run) + sizeof(Part); }
+ENTRY int problem_bytes() {
+    return sizeof(Problem) + sizeof(Piece) + sizeof(Run) + sizeof(Part) + sizeof(Span) + sizeof(Bound);
+}
 
 // 0: portable, 1: AVX2, 2: AVX-512.
 ENTRY int widest_instruction_set() {
@@ -121,6 +130,7 @@ ENTRY int sweep_rows(const Problem* p, const long long* rows, const int* order, 
         Reduction sink{*p, nodes.data(), sums, volume, std::min(kLanes, count - first)};
         for (int k = 0; k < kLanes; ++k) sink.slot[k] = order[first + std::min(k, sink.lanes - 1)];
         score_rows(*p, rows, sink);
+        sums[2 * node_count(*p) + kSizeBins] += sink.evaluated * sink.lanes;
         for (int k = 0; k < sink.lanes; ++k) {
             const int slot = sink.slot[k];
             row_values[slot] = sink.misfit[k];

@@ -39,6 +39,17 @@ struct Tiles {
     }
 };
 
+// For warps that go their own ways: a table that fits is loaded by the first call, which all
+// make, and one that does not is read through the cache.
+struct WholeTable {
+    Tiles tiles;
+
+    template <int Width> KERNEL_FN const float* rows(const Problem& p, const Piece& piece) {
+        if (p.lag_count > tiles.capacity) return p.lags + (long long)piece.first * Width;
+        return tiles.rows<Width>(p, piece);
+    }
+};
+
 // Keeps the best node of the thread's row, and folds each warp into the sums of the node.
 struct Reduction {
     const Problem& p;
@@ -47,9 +58,14 @@ struct Reduction {
     bool writes;
     int slot, node = 0;
     float misfit = -kLowest, size = 0, weight = 0;
+    int evaluated = 0;
+
+    KERNEL_FN void offer(int at, Fit<float> fit) {
+        if (fit.misfit < misfit || (fit.misfit == misfit && at < node)) misfit = fit.misfit, size = fit.size, node = at;
+    }
 
     KERNEL_FN void put(int at, Fit<float> fit) {
-        if (fit.misfit < misfit) misfit = fit.misfit, size = fit.size, node = at;
+        offer(at, fit);
         if (volume && writes) volume[(long long)slot * node_count(p) + at] = fit.misfit;
         const bool leads = threadIdx.x % 32 == 0;
         // Keys only grow, so a stale read costs an atomic and changes no result.
@@ -72,7 +88,9 @@ struct Reduction {
     }
 };
 
-template <bool Meridians>
+enum class Path { points, meridians, pruned };
+
+template <Path Taken>
 KERNEL_FN void sweep(const Problem& p, const long long* rows, const int* order, int count, int first,
                      int last, int capacity, float* row_values, int* row_node, Sum* sums, float* volume) {
     const int thread = blockIdx.x * blockDim.x + threadIdx.x;
@@ -86,10 +104,16 @@ KERNEL_FN void sweep(const Problem& p, const long long* rows, const int* order, 
     const long long row = rows[slot];
     float angles[5], m[6];
     orientation_of(p, row, 0, angles);
-    if constexpr (Meridians) {
-        score_meridians<RANK>(p, tiles, angles, first, last, sink);
+    const Frame<float> frame(p, angles);
+    if constexpr (Taken == Path::pruned) {
+        WholeTable table{tiles};
+        score_pruned<RANK, float>(p, table, frame, first, last, sink);
+        // The threads of a warp score the same points.
+        if (sink.writes && thread % 32 == 0)
+            atomicAdd(sums + 2 * node_count(p) + kSizeBins, (Sum)sink.evaluated * (count - thread < 32 ? count - thread : 32));
+    } else if constexpr (Taken == Path::meridians) {
+        score_meridians<RANK, float>(p, tiles, frame, first, last, sink);
     } else {
-        const Frame<float> frame(p, angles);
         for (int node = first * p.counts[1]; node < last * p.counts[1]; ++node) {
             if (p.random) {
                 random_angles(p, row, node, angles);
@@ -113,16 +137,23 @@ KERNEL_FN void sweep(const Problem& p, const long long* rows, const int* order, 
 ENTRY sweep_meridians(const __grid_constant__ Problem p, const long long* rows, const int* order,
                       int count, int first, int last, int capacity, int keeps_volume,
                       float* row_values, int* row_node, Sum* sums, float* volume) {
-    sweep<true>(p, rows, order, count, first, last, capacity, row_values, row_node, sums,
-                keeps_volume ? volume : nullptr);
+    sweep<Path::meridians>(p, rows, order, count, first, last, capacity, row_values, row_node, sums,
+                           keeps_volume ? volume : nullptr);
+}
+
+ENTRY sweep_pruned(const __grid_constant__ Problem p, const long long* rows, const int* order,
+                   int count, int first, int last, int capacity, int keeps_volume,
+                   float* row_values, int* row_node, Sum* sums, float* volume) {
+    sweep<Path::pruned>(p, rows, order, count, first, last, capacity, row_values, row_node, sums,
+                        keeps_volume ? volume : nullptr);
 }
 #endif
 
 ENTRY sweep_points(const __grid_constant__ Problem p, const long long* rows, const int* order,
                    int count, int first, int last, int capacity, int keeps_volume,
                    float* row_values, int* row_node, Sum* sums, float* volume) {
-    sweep<false>(p, rows, order, count, first, last, capacity, row_values, row_node, sums,
-                 keeps_volume ? volume : nullptr);
+    sweep<Path::points>(p, rows, order, count, first, last, capacity, row_values, row_node, sums,
+                        keeps_volume ? volume : nullptr);
 }
 
 // tensors [count][6] -> fits [2][count]: misfit and size.

@@ -1,6 +1,6 @@
 // Grid indices become tensors. gpuinv/source/grids.py states the same layout in float64.
 #pragma once
-#include "meridian.h"
+#include "pruned.h"
 #include "rooted.h"
 
 // Where a point lies in its cell along one of the five axes, in [0, 1).
@@ -73,17 +73,6 @@ template <int Rank, bool Rooted, class V, class Tiles>
 KERNEL_FN Fit<V> score_tensor(const Problem& p, Tiles& tiles, const V* m) {
     if constexpr (Rooted) return with_polarities(p, rooted_fit<Rank>(p, tiles, m), m);
     else return with_polarities(p, l2_fit<Rank>(p, tiles, m), m);
-}
-
-// Meridians [first, last) of a row of a regular grid, under L2.
-template <int Rank, class V, class Tiles, class Sink>
-KERNEL_FN void score_meridians(const Problem& p, Tiles& tiles, const V* orientation, int first, int last, Sink& sink) {
-    const Frame<V> frame(p, orientation);
-    for (int i = first; i < last; ++i) {
-        V m[6];
-        frame.tensor(splat<V>(p.gammas[4 * i]), splat<V>(p.gammas[4 * i + 1]), splat<V>(1), splat<V>(0), m);
-        score_meridian<Rank>(p, tiles, m, i * p.counts[1], sink);
-    }
 }
 
 template <class V> KERNEL_FN void node_tensor(const Problem& p, const Frame<V>& frame, int node, V* m) {

@@ -38,13 +38,16 @@ KERNEL_FN void sweep_front(unsigned long long front, const Levels<Rank, V>& d, c
         sweep_front<At + kCount, N, Step>(front, d, rows, tan, starts_group, ends_group, peak, b);
 }
 
-// B / cos δ at the nodes of a run, starting from the groups that are `flat` along it.
+// B / cos δ at N nodes of a run, from node `from` on, on top of the groups that are `flat` along it.
 // North of the equator, a lag cannot win if another has both a larger c and a larger d; south, the
 // same holds for a smaller c. One pass in order of c finds the lags that are left, about a third.
 template <int Rank, int N, class V, class Tiles>
-KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, const V* deviatoric, V flat, V* out) {
+KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, int from, const V* deviatoric, V flat, V* out) {
     V tan[N], peak[N], b[N];
-    UNROLLED for (int j = 0; j < N; ++j) tan[j] = splat<V>(run.tan[j]), peak[j] = splat<V>(kLowest), b[j] = flat;
+    UNROLLED for (int j = 0; j < N; ++j) {
+        tan[j] = splat<V>(run.tan[from + j < kRunNodes ? from + j : kRunNodes - 1]);
+        peak[j] = splat<V>(kLowest), b[j] = flat;
+    }
     bool starts_group = true;
     for (const Piece* piece = p.pieces; piece < p.pieces + p.sloped; ++piece) {
         Levels<Rank, V> d;
@@ -68,27 +71,51 @@ KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, const V
     UNROLLED for (int j = 0; j < N; ++j) out[j] = b[j];
 }
 
-// Scores every δ of one meridian; `deviatoric` is its unit tensor on the equator.
-template <int Rank, class V, class Tiles, class Sink>
-KERNEL_FN void score_meridian(const Problem& p, Tiles& tiles, const V* deviatoric, int first_node, Sink& sink) {
-    const V flat = correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, deviatoric);
-    V r[6];
-    UNROLLED for (int k = 0; k < 6; ++k) r[k] = dot<5>(p.factor[k], deviatoric);
-    for (const Run* run = p.runs; run < p.runs + p.run_count; ++run) {
-        V b[kRunNodes];
-        if (run->count <= 5) sweep_run<Rank, 5>(p, tiles, *run, deviatoric, flat, b);
-        else if (run->count <= kTileNodes) sweep_run<Rank, kTileNodes>(p, tiles, *run, deviatoric, flat, b);
-        else sweep_run<Rank, kRunNodes>(p, tiles, *run, deviatoric, flat, b);
-        for (int j = 0; j < run->count; ++j) {
-            const float* delta = p.deltas + 4 * (run->first + j);
-            V energy = splat<V>(0), m[6];
-            UNROLLED for (int k = 0; k < 6; ++k) {
-                const V e = madd(r[k], splat<V>(delta[0]), splat<V>(delta[1] * p.factor[k][5]));
-                energy = madd(e, e, energy);
-                m[k] = k < 5 ? deviatoric[k] * delta[0] : splat<V>(delta[1]);
-            }
-            const Fit<V> fit = best_fit(p, b[j] * delta[0], energy);
-            sink.put(first_node + run->first + j, with_polarities(p, fit, m));
+// One orientation at one γ. `deviatoric` is its unit tensor on the equator, and r is R times that.
+template <int Rank, class V> struct Meridian {
+    V deviatoric[6], r[6];
+
+    template <class Frame> KERNEL_FN Meridian(const Problem& p, const Frame& frame, int gamma) {
+        const float* angle = p.gammas + 4 * gamma;
+        frame.tensor(splat<V>(angle[0]), splat<V>(angle[1]), splat<V>(1), splat<V>(0), deviatoric);
+        UNROLLED for (int k = 0; k < 6; ++k) r[k] = dot<5>(p.factor[k], deviatoric);
+    }
+
+    template <class Tiles> KERNEL_FN V flat_part(const Problem& p, Tiles& tiles) const {
+        return correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, deviatoric);
+    }
+
+    template <class Tiles>
+    KERNEL_FN void sweep(const Problem& p, Tiles& tiles, const Run& run, int from, int count, V flat, V* b) const {
+        if (count <= 5) sweep_run<Rank, 5>(p, tiles, run, from, deviatoric, flat, b);
+        else if (count <= kTileNodes) sweep_run<Rank, kTileNodes>(p, tiles, run, from, deviatoric, flat, b);
+        else sweep_run<Rank, kRunNodes>(p, tiles, run, from, deviatoric, flat, b);
+    }
+
+    // From b = B / cos δ at place `at` of the δ axis.
+    KERNEL_FN Fit<V> fit(const Problem& p, int at, V b) const {
+        const float* delta = p.deltas + 4 * at;
+        V energy = splat<V>(0), m[6];
+        UNROLLED for (int k = 0; k < 6; ++k) {
+            const V e = madd(r[k], splat<V>(delta[0]), splat<V>(delta[1] * p.factor[k][5]));
+            energy = madd(e, e, energy);
+            m[k] = k < 5 ? deviatoric[k] * delta[0] : splat<V>(delta[1]);
+        }
+        return with_polarities(p, best_fit(p, b * delta[0], energy), m);
+    }
+};
+
+// Scores every δ of meridians [first, last) of one orientation.
+template <int Rank, class V, class Frame, class Tiles, class Sink>
+KERNEL_FN void score_meridians(const Problem& p, Tiles& tiles, const Frame& frame, int first, int last, Sink& sink) {
+    for (int i = first; i < last; ++i) {
+        const Meridian<Rank, V> meridian(p, frame, i);
+        const V flat = meridian.flat_part(p, tiles);
+        for (const Run* run = p.runs; run < p.runs + p.run_count; ++run) {
+            V b[kRunNodes];
+            meridian.sweep(p, tiles, *run, 0, run->count, flat, b);
+            for (int j = 0; j < run->count; ++j)
+                sink.put(i * p.counts[1] + run->first + j, meridian.fit(p, run->first + j, b[j]));
         }
     }
 }

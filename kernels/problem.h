@@ -6,6 +6,7 @@
 
 constexpr int kPieceLags = 64;  // one bit each in a mask
 constexpr int kRunNodes = 21;
+[[maybe_unused]] constexpr int kAnchorNodes = 5;  // on each side of the equator
 constexpr int kSizes = 12;      // magnitudes that the root norm tries
 constexpr int kSizeBins = 512, kBinsPerDoubling = 32;
 
@@ -29,6 +30,19 @@ struct Run {
     float tan[kRunNodes];  // padded with the last value
 };
 
+// A meridian as a sum of the two anchor meridians around it; see pruned.h.
+struct Span {
+    int west, east;
+    float west_weight, east_weight;
+};
+
+// At a node, B ≤ lower × line[below] + upper × line[below + 1], and A is at least
+// square × |r|² + cross × r·f + constant. At a pole, `below` is the anchor that it is.
+struct Bound {
+    int below, pole;
+    float lower, upper, square, cross, constant;
+};
+
 struct Problem {
     const float* lags;    // [lag][rank + 1]: the group's coordinates, then c
     const Piece* pieces;  // those with c = 0 throughout come last, from `sloped` on
@@ -39,6 +53,11 @@ struct Problem {
     const float* rays;     // [ray][6]: a first motion is right where ray·m > 0
     const Part* parts;
     const float* part_lags;                  // [row][6]
+    const Run* anchor_runs;                  // south, north; `first` counts anchors
+    const int* anchor_deltas;                // [anchor]: its place on the δ axis
+    const Span* spans;                       // [gamma]
+    const Bound* bounds;                     // [node]
+    const float* limits;  // [node][2]: the highest misfit that matters, and the B²/A that it needs
     unsigned long long starts[5], steps[5];  // the additive recurrence of a quasi-random grid
     int rank, sloped, lag_count, piece_count, run_count, ray_count;
     int counts[5];  // gamma, delta, strike, dip, rake

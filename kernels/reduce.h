@@ -4,7 +4,8 @@
 
 typedef unsigned long long Sum;
 
-// The array `sums` holds each node's key, then each node's likelihood, then the bins of size.
+// The array `sums` holds each node's key, then each node's likelihood, the bins of size, and
+// last the number of points that a pruned sweep scored.
 KERNEL_FN int node_count(const Problem& p) { return p.counts[0] * p.counts[1]; }
 
 // Greatest for the lowest misfit and, among equals, the lowest slot. Zero loses to all.

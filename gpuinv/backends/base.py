@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Sweep:
     node_units: Ints
     size_units: Ints
     volume: Floats | None
+    evaluated: int
 
 
 def joined(parts: Sequence[Sweep]) -> Sweep:
@@ -42,7 +43,7 @@ def joined(parts: Sequence[Sweep]) -> Sweep:
     merged = {}
     for name in vars(parts[0]):
         arrays = [getattr(part, name) for part in parts]
-        if name.endswith("_units"):
+        if name.endswith("_units") or name == "evaluated":
             merged[name] = np.sum(arrays, axis=0)
         elif name.startswith("node_"):
             merged[name] = np.take_along_axis(np.array(arrays), best, axis=0)[0]
@@ -59,6 +60,15 @@ class Engine(Protocol):
 
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
         """Score every node of `rows`, which rise; `volume` also returns all [rows, nodes]."""
+
+
+@runtime_checkable
+class PruningEngine(Engine, Protocol):
+    def sweep_within(self, rows: Ints, limits: Floats) -> Sweep:
+        """As `sweep`, if `bounds.can_prune`, for the points within their node's limit [nodes].
+
+        A row's result is the best of those and of its anchors.
+        """
 
 
 def _on_host() -> AbstractContextManager[Any]:
@@ -113,4 +123,5 @@ class NumpyEngine:
             node_units=node_units,
             size_units=size_units,
             volume=misfit if volume else None,
+            evaluated=misfit.size,
         )

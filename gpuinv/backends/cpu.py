@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends import native
+from gpuinv.backends import bounds, native
 from gpuinv.backends.base import Sweep
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
@@ -19,7 +19,7 @@ _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 @cache
 def _library(instruction_set: str) -> ctypes.CDLL:
     library = ctypes.CDLL(str(native.kernel_file(f"kernel-{instruction_set}.so")))
-    structs = native.PROBLEM, native.PIECE, native.RUN, native.PART
+    structs = native.PROBLEM, native.PIECE, native.RUN, native.PART, bounds.SPAN, bounds.BOUND
     if library.problem_bytes() != sum(struct.itemsize for struct in structs):
         raise BackendError("The compiled kernel is from another version. Install gpuinv again.")
     pointer = ctypes.c_void_p
@@ -39,6 +39,7 @@ class CpuEngine:
         self, instruction_set: str, misfit: Misfit, grid: Grid, likelihood: Likelihood | None = None
     ) -> None:
         self._library, self._grid = _library(instruction_set), grid
+        self._polarity_weight = misfit.polarity_weight
         self._problem, self._arrays = native.pack(misfit, grid, likelihood)
         for name, array in self._arrays.items():
             self._problem[name] = array.ctypes.data
@@ -49,8 +50,17 @@ class CpuEngine:
         return fits[0], fits[1]
 
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
+        return self._sweep(self._problem, rows, volume)
+
+    def sweep_within(self, rows: Ints, limits: Floats) -> Sweep:
+        assert "bounds" in self._arrays
+        problem, packed = self._problem.copy(), bounds.packed_limits(limits, self._polarity_weight)
+        problem["limits"] = packed.ctypes.data
+        return self._sweep(problem, rows, False)
+
+    def _sweep(self, problem: Floats, rows: Ints, volume: bool) -> Sweep:
         rows = np.ascontiguousarray(rows, "i8")
-        given = self._problem, rows, native.lane_order(self._grid, rows)
+        given = problem, rows, native.lane_order(self._grid, rows)
         out = [
             np.zeros(*kind) for kind in native.output_shapes(len(rows), self._grid.nodes, volume)
         ]

@@ -26,7 +26,10 @@ class Likelihood:
     @property
     def cut(self) -> float:
         """The misfit from which on a weight rounds to no unit."""
-        doublings = min((self.bits + 1) / max(self.power, 1e-9), 80)
+        return self.misfit_at(2.0 ** -(self.bits + 1))
+
+    def misfit_at(self, weight: float) -> float:
+        doublings = min(-float(np.log2(max(weight, 1e-300))) / max(self.power, 1e-9), 80)
         return (self.best + self.floor) * 2**doublings - self.floor
 
     def log(self, misfit: Floats) -> Floats:

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
+from gpuinv.backends import bounds
 from gpuinv.backends.base import Sweep
 from gpuinv.backends.likelihood import SIZE_BINS, Likelihood
 from gpuinv.backends.misfit import KERNEL_NORMS, SIZES, Misfit
@@ -29,6 +30,7 @@ RUN = np.dtype([*_fields("i4", "first count north"), ("tan", "f4", _RUN_NODES)])
 PROBLEM = np.dtype(
     [
         *_fields("u8", "lags pieces runs gammas deltas volumes rays parts part_lags"),
+        *_fields("u8", "anchor_runs anchor_deltas spans bounds limits"),
         ("starts", "u8", 5),
         ("steps", "u8", 5),
         *_fields("i4", "rank sloped lag_count piece_count run_count ray_count"),
@@ -105,6 +107,19 @@ def _runs(deltas_deg: Floats) -> Floats:
     return np.array(runs, RUN)
 
 
+def _anchors(misfit: Misfit, grid: Grid) -> dict[str, Floats]:
+    if not bounds.can_prune(misfit, grid):
+        return {}
+    places = bounds.anchor_deltas(grid)
+    runs = _runs(grid.axis("delta")[places])
+    return {
+        "anchor_runs": np.concatenate([runs, np.zeros(2 - len(runs), RUN)]),
+        "anchor_deltas": places,
+        "spans": bounds.spans(grid),
+        "bounds": bounds.node_bounds(grid, misfit.tables.gram[5, 5]),
+    }
+
+
 def _lune_axis(grid: Grid, name: str) -> Floats:
     angle, turns = np.radians(grid.axis(name)), grid.edges(name) / 360
     return _floats(np.column_stack([np.cos(angle), np.sin(angle), turns[:-1], np.diff(turns)]))
@@ -173,6 +188,7 @@ def pack(
         "rays": _floats(rays),
         "parts": parts,
         "part_lags": part_lags,
+        **_anchors(misfit, grid),
     }
 
 
@@ -186,12 +202,13 @@ def lane_order(grid: Grid, rows: Ints) -> Ints:
 
 def output_shapes(rows: int, nodes: int, volume: bool) -> list[tuple[tuple[int, ...], str]]:
     """Shape and type of a sweep's row_values, row_node, sums and volume."""
-    sums = (2 * nodes + SIZE_BINS,), "u8"
+    sums = (2 * nodes + SIZE_BINS + 1,), "u8"
     return [((3, rows), "f4"), ((rows,), "i4"), sums, ((rows, nodes) if volume else (1,), "f4")]
 
 
 def unpack(rows: Ints, row_values: Floats, row_node: Ints, sums: Ints, volume: Floats) -> Sweep:
     """Undoes node_key of kernels/reduce.h."""
+    sums, evaluated = sums[:-1], int(sums[-1])
     keys, node_units = sums[:-SIZE_BINS].reshape(2, -1)
     high, slot = (keys >> 32).astype("u4"), ~keys.astype("u4")
     return Sweep(
@@ -204,4 +221,5 @@ def unpack(rows: Ints, row_values: Floats, row_node: Ints, sums: Ints, volume: F
         node_units=node_units.astype("i8"),
         size_units=sums[-SIZE_BINS:].astype("i8"),
         volume=volume if volume.ndim == 2 else None,
+        evaluated=evaluated or len(rows) * len(keys),
     )

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuinv.backends.base import Backend, NumpyEngine
+from gpuinv.backends.base import Backend, NumpyEngine, PruningEngine
+from gpuinv.backends.bounds import can_prune
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.backends.tables import make_delayed_tables
-from gpuinv.backends.verify import check_engine
+from gpuinv.backends.verify import check_engine, check_pruning
 from gpuinv.errors import BackendError
 from gpuinv.greens.base import element_weights
 from gpuinv.source.grids import Grid, whole_ranges
@@ -67,7 +68,10 @@ def run_trials(backend: Backend, seconds: float, stations: int) -> Iterator[Tria
             misfit = misfit.for_search(tolerance, 2)
             given = misfit, grid, Likelihood(power=10, best=0.5, floor=0, size_nm=2, bits=30)
             engine = backend.load(*given)
-            error = check_engine(engine, NumpyEngine(*given), np.arange(7, grid.rows, 83_003), 4000)
+            rows = np.arange(7, grid.rows, 83_003)
+            error = check_engine(engine, NumpyEngine(*given), rows, 4000)
+            if isinstance(engine, PruningEngine) and can_prune(misfit, grid):
+                check_pruning(engine, given[2], rows, engine.sweep(rows).node_misfit + 0.05)
             count, took = 8, -1.0
             while took < seconds and 4 * count <= grid.rows:
                 count, began = 4 * count, time.perf_counter()

@@ -3,7 +3,8 @@
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.base import Engine, NumpyEngine
+from gpuinv.backends.base import Engine, NumpyEngine, PruningEngine
+from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.errors import BackendError
 
@@ -28,6 +29,25 @@ def check_misfits(found: Floats, expected: Floats, misfit: Misfit, what: str) ->
             "Run `gpuinv doctor`, use another --backend, and please report this."
         )
     return worst
+
+
+def check_pruning(
+    engine: PruningEngine, likelihood: Likelihood | None, rows: Ints, limits: Floats
+) -> None:
+    """A pruned sweep of `rows` must find all that a whole one finds within the limits."""
+    whole, pruned = engine.sweep(rows), engine.sweep_within(rows, limits)
+    floor, near = limits.min() - _ROUNDING / 2, _ROUNDING / 10
+    nodes, exact = whole.node_misfit < limits - _ROUNDING / 2, whole.row_misfit < floor
+    lost = float(likelihood.of(np.array(floor))) if likelihood else 0
+    if not (
+        np.allclose(pruned.node_misfit[nodes], whole.node_misfit[nodes], near, near)
+        and np.allclose(pruned.row_misfit[exact], whole.row_misfit[exact], near, near)
+        and np.allclose(pruned.row_weight, whole.row_weight, 1e-2, lost)
+    ):
+        raise BackendError(
+            "The backend's pruned sweep differs from its whole one. "
+            "Set search.prune = false, and please report this."
+        )
 
 
 def check_engine(engine: Engine, reference: NumpyEngine, rows: Ints, points: int) -> float:

@@ -57,7 +57,7 @@ def _cluster(client: Any, asked: str, layers: Sequence[Layer], local: Backend) -
     which = uuid.uuid4().hex, asked, layers[0].searched[0].norm
     # Tasks and not scattered data, so that Dask can make them again when a worker is lost.
     packed = [
-        client.submit(bytes, pickle.dumps((x.searched, x.grid, x.likelihood)), pure=False)
+        client.submit(bytes, pickle.dumps((x.searched, x.grid, x.likelihood, x.limits)), pure=False)
         for x in layers
     ]
 

@@ -119,7 +119,10 @@ def orientation(result: Result) -> list[Figure]:
         )
         axes.plot(angles[i][best[i]], angles[j][best[j]], **STAR)
         axes.set(xlabel=labels[i], ylabel=labels[j])
-    grid[len(grid) // 2].set_title(f"Best misfit at {s.depth_km:g} km")
+    title = f"Best misfit at {s.depth_km:g} km"
+    if "exact_below" in s.scan:
+        title += f" (an upper bound above {s.scan['exact_below']:.2f})"
+    grid[len(grid) // 2].set_title(title)
     colour_bar(grid[-1], mesh, "Misfit")
     return [figure]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.base import Backend, Engine, Sweep
+from gpuinv.backends.base import Backend, Engine, PruningEngine, Sweep
 from gpuinv.backends.correlation import Correlator, correlate_batch
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
@@ -102,7 +102,10 @@ def scored_by(scores: Sequence[Score], which: Ints, m: Floats) -> tuple[Floats, 
 
 
 class Layer:
-    """One depth's positions on a backend. Its nodes are offsets × lune nodes; sizes are in N m."""
+    """One depth's positions on a backend. Its nodes are offsets × lune nodes; sizes are in N m.
+
+    A position that has `limits` is swept with pruning, unless the volume is asked for.
+    """
 
     def __init__(
         self,
@@ -110,7 +113,9 @@ class Layer:
         searched: Sequence[Misfit],
         grid: Grid,
         likelihood: Likelihood | None,
+        limits: Sequence[Floats | None] = (),
     ) -> None:
+        self.limits = list(limits) or [None] * len(searched)
         self.searched, self.grid, self.likelihood = searched, grid, likelihood
         self.engines: list[Engine] = [backend.load(misfit, grid, likelihood) for misfit in searched]
         self.nodes = len(searched) * grid.nodes
@@ -122,7 +127,12 @@ class Layer:
         return offset, rows * self.grid.nodes + node
 
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
-        parts = [engine.sweep(rows, volume) for engine in self.engines]
+        parts = [
+            engine.sweep(rows, volume)
+            if volume or limits is None or not isinstance(engine, PruningEngine)
+            else engine.sweep_within(rows, limits)
+            for engine, limits in zip(self.engines, self.limits, strict=True)
+        ]
 
         def stacked(name: str) -> Floats:
             return np.array([getattr(part, name) for part in parts])
@@ -138,4 +148,5 @@ class Layer:
             node_units=stacked("node_units").ravel(),
             size_units=stacked("size_units").sum(axis=0),
             volume=np.hstack(list(stacked("volume"))) if volume else None,
+            evaluated=sum(part.evaluated for part in parts),
         )

@@ -1,6 +1,7 @@
 """A scan from job to stored result."""
 
 import logging
+import time
 from collections.abc import Sequence
 from functools import partial
 from math import prod
@@ -8,8 +9,9 @@ from os import PathLike
 
 import numpy as np
 
-from gpuinv.backends.base import NumpyEngine
-from gpuinv.backends.verify import check_engine
+from gpuinv.arrays import Ints
+from gpuinv.backends.base import NumpyEngine, PruningEngine
+from gpuinv.backends.verify import check_engine, check_pruning
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
 from gpuinv.job.search import MOST_SCAN_NODES
@@ -17,6 +19,7 @@ from gpuinv.methods.answer import best_found, make_solution, stored_windows
 from gpuinv.methods.pilot import run_pilot
 from gpuinv.methods.positions import Layer, positions_by_depth
 from gpuinv.methods.posterior import effective_data, make_likelihood
+from gpuinv.methods.pruning import pruning_limits
 from gpuinv.methods.run import (
     JobLike,
     Method,
@@ -68,6 +71,21 @@ def first_contact(layer: Layer) -> None:
         check_engine(layer.engines[0], reference, rows, _CHECKED_POINTS)
 
 
+def _prune(job: Job, layer: Layer) -> None:
+    for k, (engine, misfit) in enumerate(zip(layer.engines, layer.searched, strict=True)):
+        layer.limits[k] = pruning_limits(job, engine, misfit, layer.grid, layer.likelihood)
+
+
+def _check_pruned(layer: Layer, node_rows: Ints) -> None:
+    """On rows that hold the best of some node, where pruning has most to lose."""
+    by_offset = node_rows.reshape(len(layer.engines), -1)
+    for engine, limits, rows in zip(layer.engines, layer.limits, by_offset, strict=True):
+        if limits is not None and isinstance(engine, PruningEngine):
+            some = np.random.default_rng(0).choice(rows, _CHECKED_ROWS)
+            near = np.clip(some[:, None] + [-1, 0, 1], 0, layer.grid.rows - 1)
+            check_pruning(engine, layer.likelihood, np.unique(near), limits)
+
+
 def _resume_or_start(task: Task, layers: Sequence[Layer]) -> tuple[store.Stream, Tally]:
     job, rows = task.prepared.job, layers[0].grid.rows
     skeleton = lay_out({"/": streamed_variables(task.prepared)}, {})
@@ -76,8 +94,9 @@ def _resume_or_start(task: Task, layers: Sequence[Layer]) -> tuple[store.Stream,
     stream = store.Stream(task.folder, task.fingerprint, skeleton)
     if state := stream.saved_state():
         done, seconds = int(state.pop("done")), float(state.pop("seconds"))
+        evaluated = int(state.pop("evaluated"))
         log.info("resuming at %.1f %%", 100 * done / (rows * len(layers)))
-        return stream, Tally(**state, done=done, seconds=seconds)
+        return stream, Tally(**state, done=done, evaluated=evaluated, seconds=seconds)
     if (task.folder / store.CHECKPOINT).exists():
         log.warning("the unfinished scan here is damaged or of other input: starting anew")
     stream.start()
@@ -96,6 +115,10 @@ def _search(staff: Staff, task: Task) -> Outcome:
     first_contact(layers[0])
 
     stream, tally = _resume_or_start(task, layers)
+    began = time.perf_counter()
+    for layer in layers:
+        _prune(job, layer)
+    tally.seconds += time.perf_counter() - began
     points = len(layers) * grid.rows * layers[0].nodes
     task.progress(tally.done * layers[0].nodes, points)
     with staff(layers, backend) as workers:
@@ -108,6 +131,8 @@ def _search(staff: Staff, task: Task) -> Outcome:
             lambda done: task.progress(done, points),
         )
 
+    for layer, node_rows in zip(layers, tally.node_row, strict=True):
+        _check_pruned(layer, node_rows)
     winners = [find_winners(positions[k], layer, tally, k, job) for k, layer in enumerate(layers)]
     by_depth = [one.best for one in winners]
     count = effective_data(job, best_found(job, by_depth))
@@ -119,10 +144,12 @@ def _search(staff: Staff, task: Task) -> Outcome:
         uncertainty, groups["posterior"] = assessment.summary, assessment.content
     summary = {
         "points": points,
-        "evaluated": points,
+        "evaluated": tally.evaluated,
         "seconds": tally.seconds,
         "backend": workers.backend,
     }
+    if pruned := [x.min() for layer in layers for x in layer.limits if x is not None]:
+        summary["exact_below"] = float(min(pruned))
     solution = make_solution(
         "scan", prepared, by_depth, count, uncertainty=uncertainty, scan=summary
     )

@@ -37,6 +37,7 @@ class Tally:
     lead_misfit: Floats
     lead_row: Ints
     done: int = 0
+    evaluated: int = 0
     seconds: float = 0
 
     @classmethod
@@ -64,6 +65,7 @@ class Tally:
         self.lead_misfit[depth] = misfit[order]
         self.lead_row[depth] = np.concatenate([self.lead_row[depth], rows[new]])[order]
         self.done += len(rows)
+        self.evaluated += int(sweep.evaluated)
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,8 @@ def _sweeps(
 ) -> Iterator[tuple[int, Ints, Sweep]]:
     """Depth, rows and result of each block from row `done` on, with few blocks in flight."""
     grid = layers[0].grid
-    size = _block_rows(workers.block_points, grid, layers[0].nodes, volume)
+    pruned = all(limits is not None for layer in layers for limits in layer.limits)
+    size = _block_rows(workers.block_points * (8 if pruned else 1), grid, layers[0].nodes, volume)
     flying: deque[tuple[int, int, int, Any]] = deque()
     while flying or done < len(layers) * grid.rows:
         while done < len(layers) * grid.rows and len(flying) < 2 * workers.count:

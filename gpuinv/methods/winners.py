@@ -17,6 +17,7 @@ from gpuinv.source.tensors import BASIS
 _MOST_RESCORED = {True: 8192, False: 512}
 _STARTS, _OFFSETS = 4, {True: 32, False: 4}
 _ROUNDING = 1e-4
+CONTENDERS_PER_BEST = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +59,22 @@ def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Int
     )
 
 
+def contender_margin(job: Job) -> float:
+    """How far above the best a point may be swept, and yet be the best when all lags count."""
+    return 2 * job.search.lag_tolerance + _ROUNDING
+
+
 def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:
     """Offset, index and swept misfit of the best points, and of any that may be misranked."""
     best = job.output.best
-    cut = tally.lead_misfit.min() + 2 * job.search.lag_tolerance + _ROUNDING
+    cut = tally.lead_misfit.min() + contender_margin(job)
     count = max(best, int((tally.lead_misfit[depth] <= cut).sum()))
     rows = np.sort(tally.lead_row[depth, :count])
     volume = layer.sweep(rows, volume=True).volume
     assert volume is not None
     count = max(
-        4 * best, min(int((volume <= cut).sum()), _MOST_RESCORED[layer.searched[0].is_plain])
+        CONTENDERS_PER_BEST * best,
+        min(int((volume <= cut).sum()), _MOST_RESCORED[layer.searched[0].is_plain]),
     )
     order = np.sort(np.argsort(volume, axis=None, kind="stable")[:count])
     return *layer.points(rows[order // layer.nodes], order % layer.nodes), volume.ravel()[order]
@@ -90,6 +97,11 @@ def find_winners(
 ) -> Winners:
     grid, plain = layer.grid, positions[0].misfit.is_plain
     by_offset = tally.node_misfit[depth].reshape(-1, grid.nodes)
+
+    if not by_offset.max() < 1e29:
+        raise BackendError(
+            "A lune node was left with no source. Set search.prune = false, and please report this."
+        )
 
     def best_at(nodes: Ints) -> Scored:
         return _score(positions, layer, *layer.points(tally.node_row[depth, nodes], nodes))

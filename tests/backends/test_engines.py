@@ -1,12 +1,9 @@
 """The backends against a calculation that shifts and subtracts traces."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
-from gpuinv.backends import choose_backend, cpu, native
-from gpuinv.backends.base import NumpyEngine
+from gpuinv.backends import choose_backend, native
 from gpuinv.backends.cuda import device
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
@@ -16,21 +13,6 @@ from gpuinv.errors import InputError
 from gpuinv.job.search import Search
 from gpuinv.source.tensors import BASIS, magnitude
 from tests.backends.cases import random_windows, shift_and_subtract
-
-GPU = pytest.param("gpu", marks=pytest.mark.gpu)
-
-
-@pytest.fixture(params=["numpy", "portable", "avx2", "avx512", "standin", GPU])
-def engine(request):
-    if request.param == "numpy":
-        return NumpyEngine
-    if request.param in ("standin", "gpu"):
-        request.getfixturevalue(request.param)
-        return choose_backend("cuda")[0].load
-    if request.param not in cpu.instruction_sets():
-        pytest.skip(f"the {request.param} kernel does not run here")
-    return partial(cpu.CpuEngine, request.param)
-
 
 GRIDS = [
     {"lune": {"gamma": 3, "delta": 5}},

@@ -15,14 +15,17 @@ def stamp(path):
         return None
 
 
-def test_a_scan_killed_at_random_moments_ends_as_an_undisturbed_one(event, tmp_path):
-    # Sized from a trial, so that the search outlasts several checkpoints on any machine.
-    trial = scan(event[0], tmp_path / "trial", "--threads", "1")["scan"]
-    strikes = int(4 * trial["points"] / trial["seconds"] / (3 * 861 * 18 * 36)) + 1
-    grid = (
+def dense(strikes):
+    return (
         *("--set", f"search.orientations={{strike={strikes},dip=18,rake=36}}"),
         *("--set", "search.lune={gamma=21,delta=41}"),
     )
+
+
+def test_a_scan_killed_at_random_moments_ends_as_an_undisturbed_one(event, tmp_path):
+    # Sized from a trial, so that the search outlasts several checkpoints on any machine.
+    trial = scan(event[0], tmp_path / "trial", *dense(72), "--threads", "1")["scan"]
+    grid = dense(int(72 * 6 / trial["seconds"]) + 1)
     scan(event[0], tmp_path / "calm", *grid, "--threads", "2")
     out, rng = tmp_path / "killed", random.Random(1)
     command = [GPUINV, "scan", event[0], "--out", out, *grid, "--threads", "1"]

@@ -11,7 +11,7 @@ from tests.cuda.compilers import nvrtc, nvrtc_library
 @pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 100, 120])
 def test_every_variant_compiles_to_a_cubin_and_spills_nothing(architecture):
     options = *OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"
-    sources = [(variant_source(*variant), 3 - variant[1]) for variant in VARIANTS]
+    sources = [(variant_source(*variant), 2 if variant[1] else 4) for variant in VARIANTS]
     for source, kernels in [*sources, (joined_source("probe.cu"), 1)]:
         cubin, log = nvrtc(source, options, "CUBIN")
         assert cubin.startswith(b"\x7fELF")

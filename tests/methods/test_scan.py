@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 
@@ -155,3 +156,29 @@ def test_a_source_that_the_data_cannot_resolve_is_warned_of(event, tmp_path):
         "leave free: the vertical CLVD (2 Mrr − Mtt − Mpp); the isotropic part" in warning
         for warning in found.warnings
     )
+
+
+def test_a_pruned_scan_has_the_answers_of_the_exhaustive_one(event, tmp_path):
+    grid = {
+        "search.orientations": {"strike": 48, "dip": 12, "rake": 24},
+        "search.lune": {"gamma": 13, "delta": 25},
+        "search.depths_km": [6, 10],
+    }
+    pruned, whole = (
+        gpuinv.scan(gpuinv.load_job(event[0], grid | {"search.prune": on}), tmp_path / str(on))
+        for on in (True, False)
+    )
+    if whole.scan["backend"] == "numpy":
+        pytest.skip("NumPy does not prune")
+    assert whole.scan["evaluated"] == whole.scan["points"] > 3 * pruned.scan["evaluated"]
+    assert (pruned.tensor_nm, pruned.misfit) == (whole.tensor_nm, whole.misfit)
+    with h5py.File(tmp_path / "True/result.h5") as a, h5py.File(tmp_path / "False/result.h5") as b:
+        same = [name for name in a if name.startswith(("lune_", "best_"))]
+        assert len(same) > 5
+        for name in same:
+            np.testing.assert_array_equal(a[name], b[name], name)
+        upper, exact = a["orientation_misfit"][:], b["orientation_misfit"][:]
+        below = exact < pruned.scan["exact_below"]
+        assert below.any() and np.all(upper >= exact) and np.all(upper[below] == exact[below])
+        for name in ("lune_probability", "depth_probability"):
+            assert np.abs(a["posterior"][name][:] - b["posterior"][name][:]).sum() < 1e-3

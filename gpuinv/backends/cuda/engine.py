@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends import native
+from gpuinv.backends import bounds, native
 from gpuinv.backends.base import Backend, Sweep, joined
 from gpuinv.backends.cuda.device import Device, Slot
 from gpuinv.backends.cuda.planning import WARP, Plan, Work, plan
@@ -35,6 +35,7 @@ class CudaEngine:
         likelihood: Likelihood | None = None,
     ) -> None:
         self._slots, self._grid = slots, grid
+        self._polarity_weight = misfit.polarity_weight
         self._problem, self._arrays = native.pack(misfit, grid, likelihood)
         self._loaded: dict[Device, tuple[Floats, list[Any]]] = {}
         self._most_items: dict[Device, int] = {}
@@ -52,7 +53,7 @@ class CudaEngine:
     def _work(self, name: str, item_bytes: int) -> Work:
         lags, width = self._arrays["lags"].shape
         point = 100 + 8 * len(self._arrays["rays"])
-        if name == "sweep_meridians":
+        if name in ("sweep_meridians", "sweep_pruned"):
             point += lags * (2 + 2 * width / self._grid.counts[1])
         elif parts := len(self._arrays["parts"]):
             point += 2 * lags * (width + 4) + parts * (120 + 12 * SIZES)
@@ -103,12 +104,24 @@ class CudaEngine:
         copied.synchronize()
         return np.array(host)
 
-    def _sweep(self, volume: bool, slot: Slot, kernel: Any, planned: Plan, rows: Ints) -> Sweep:
+    def _sweep(
+        self,
+        volume: bool,
+        limits: Floats | None,
+        slot: Slot,
+        kernel: Any,
+        planned: Plan,
+        rows: Ints,
+    ) -> Sweep:
         device, blocks = slot.device, -(-len(rows) // planned.threads)
         kinds = native.output_shapes(len(rows), self._grid.nodes, volume)
         host, order = slot.pinned(kinds), native.lane_order(self._grid, rows)
         with device.lock:
-            given = self._problem_on(device), device.upload(rows), device.upload(order)
+            problem = self._problem_on(device).copy()
+            if limits is not None:
+                held = device.upload(limits)
+                problem["limits"] = held.data.ptr
+            given = problem, device.upload(rows), device.upload(order)
             out = [device.cupy.zeros(*kind) for kind in kinds]
             for first in range(0, self._grid.counts[0], planned.steps):
                 last = min(first + planned.steps, self._grid.counts[0])
@@ -127,8 +140,13 @@ class CudaEngine:
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
         name = "sweep_meridians" if len(self._arrays["runs"]) else "sweep_points"
         row_bytes = 28 + 4 * self._grid.nodes * volume
-        run = partial(self._sweep, volume)
+        run = partial(self._sweep, volume, None)
         return joined(self._in_launches(name, np.asarray(rows, "i8"), row_bytes, run))
+
+    def sweep_within(self, rows: Ints, limits: Floats) -> Sweep:
+        assert "bounds" in self._arrays
+        run = partial(self._sweep, False, bounds.packed_limits(limits, self._polarity_weight))
+        return joined(self._in_launches("sweep_pruned", np.asarray(rows, "i8"), 28, run))
 
 
 def cuda_backend(devices: Sequence[Device]) -> Backend:

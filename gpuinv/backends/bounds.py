@@ -1,0 +1,77 @@
+"""The anchors of a pruned sweep, and each node as a positive sum of them: see kernels/pruned.h."""
+
+import numpy as np
+
+from gpuinv.arrays import Floats, Ints
+from gpuinv.backends.misfit import Misfit
+from gpuinv.source.grids import Grid
+
+ANCHOR_NODES = 5
+SPAN = np.dtype([("west", "i4"), ("east", "i4"), ("west_weight", "f4"), ("east_weight", "f4")])
+BOUND = np.dtype(
+    [("below", "i4"), ("pole", "i4")]
+    + [(name, "f4") for name in ("lower", "upper", "square", "cross", "constant")]
+)
+_MERIDIANS_PER_SPAN = 10
+# float32 must never rule out a point that it would have scored within its limit.
+_MISFIT_MARGIN, _ENERGY_MARGIN = 1e-4, 1e-5
+
+
+def can_prune(misfit: Misfit, grid: Grid) -> bool:
+    return (
+        misfit.norm == "l2"
+        and not misfit.tables.ties
+        and misfit.polarity_weight < 1
+        and grid.seed is None
+        and min(grid.lune_shape) >= 3
+    )
+
+
+def anchor_deltas(grid: Grid) -> Ints:
+    """Places on the δ axis: both ends, and up to ANCHOR_NODES on each side of the equator."""
+    south = int(np.sum(grid.axis("delta") < 0))
+    last = grid.counts[1] - 1
+    below = np.linspace(0, south, ANCHOR_NODES, endpoint=south > last).clip(max=south - 1)
+    above = np.linspace(south, last, ANCHOR_NODES)
+    sides = [below] * (south > 0) + [above] * (south <= last)
+    return np.unique(np.rint(np.concatenate(sides)).astype("i4"))
+
+
+def spans(grid: Grid) -> Floats:
+    gamma, last = np.radians(grid.axis("gamma")), grid.counts[0] - 1
+    count = min(max(round(last / _MERIDIANS_PER_SPAN), 2), 4)
+    anchors = np.unique(np.rint(np.linspace(0, last, count + 1)).astype(int))
+    after = np.searchsorted(anchors, np.arange(last + 1)).clip(1)
+    made = np.zeros(last + 1, SPAN)
+    made["west"], made["east"] = anchors[after - 1], anchors[after]
+    west, east = gamma[made["west"]], gamma[made["east"]]
+    made["west_weight"] = np.sin(east - gamma) / np.sin(east - west)
+    made["east_weight"] = np.sin(gamma - west) / np.sin(east - west)
+    return made
+
+
+def node_bounds(grid: Grid, isotropic_energy: float) -> Floats:
+    """A node that lies outside its anchors gets no bound, and is always scored."""
+    delta, span = np.radians(grid.axis("delta")), spans(grid)
+    cos, sin, tan = np.cos(delta), np.sin(delta), np.tan(delta)
+    known = tan[anchor_deltas(grid)]
+    # Two meridians' sum is longer than 1, so it reaches a node's tan δ from a smaller one.
+    wanted = tan / np.maximum(span["west_weight"] + span["east_weight"].astype(float), 1)[:, None]
+    below = (np.searchsorted(known, wanted) - 1).clip(0, len(known) - 2)
+    low, high = known[below], known[below + 1]
+    inside = (low <= wanted) & (wanted <= high)
+    pole = np.abs(cos) < 1e-15
+    made = np.zeros(wanted.shape, BOUND)
+    made["below"], made["pole"] = np.where(pole, (sin > 0) * (len(known) - 1), below), pole
+    made["lower"] = inside * cos * (high - wanted) / (high - low)
+    made["upper"] = inside * cos * (wanted - low) / (high - low)
+    made["square"] = inside * cos**2 * (1 - _ENERGY_MARGIN)
+    made["cross"] = inside * 2 * cos * sin
+    made["constant"] = inside * sin**2 * isotropic_energy * (1 - _ENERGY_MARGIN)
+    return made.ravel()
+
+
+def packed_limits(limits: Floats, polarity_weight: float) -> Floats:
+    """[node, 2]: each limit, and the least B²/A of a point within it."""
+    needs = np.maximum(1 - limits / (1 - polarity_weight) - _MISFIT_MARGIN, 0)
+    return np.column_stack([limits, needs]).astype("f4")

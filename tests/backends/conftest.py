@@ -1,0 +1,23 @@
+from functools import partial
+
+import pytest
+
+from gpuinv.backends import choose_backend, cpu
+from gpuinv.backends.base import NumpyEngine
+
+KERNELS = ["portable", "avx2", "avx512", "standin", pytest.param("gpu", marks=pytest.mark.gpu)]
+
+
+def _loader(request):
+    if request.param == "numpy":
+        return NumpyEngine
+    if request.param in ("standin", "gpu"):
+        request.getfixturevalue(request.param)
+        return choose_backend("cuda")[0].load
+    if request.param not in cpu.instruction_sets():
+        pytest.skip(f"the {request.param} kernel does not run here")
+    return partial(cpu.CpuEngine, request.param)
+
+
+engine = pytest.fixture(_loader, name="engine", params=["numpy", *KERNELS])
+kernel_engine = pytest.fixture(_loader, name="kernel_engine", params=KERNELS)

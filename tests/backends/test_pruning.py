@@ -1,0 +1,103 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from gpuinv.backends import bounds, cpu
+from gpuinv.backends.likelihood import Likelihood
+from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.tables import make_tables
+from gpuinv.backends.verify import check_pruning
+from gpuinv.errors import BackendError
+from gpuinv.job.search import Search
+from gpuinv.methods.pruning import SKIPPED, node_limits
+from tests.backends.cases import random_windows
+
+LUNES = [
+    {"lune": {"gamma": 7, "delta": 15}},
+    {"lune": {"gamma": 3, "delta": 3}},
+    {"lune": {"gamma": 4, "delta": 48}},
+    {"lune": {"gamma": 32, "delta": 6}, "gamma_deg": [-10, 30]},
+    {"lune": {"gamma": 5, "delta": 12}, "delta_deg": [20, 70]},
+    {"lune": {"gamma": 5, "delta": 9}, "delta_deg": [-90, -5]},
+    {"lune": {"gamma": 6, "delta": 14}, "delta_deg": [-8, 90]},
+]
+
+
+def problem(seed, orientations):
+    """Every third is pure noise; some have first motions, limits on the size, or every lag."""
+    rng, windows = np.random.default_rng(seed), random_windows(seed)
+    if seed % 3 == 2:
+        windows = [replace(w, data=rng.normal(size=len(w.data)) * w.data.std()) for w in windows]
+    sizes = (-1.2 + seed % 11, -1.1 + seed % 11) if seed % 5 == 1 else None
+    rays = rng.normal(size=(6 * (seed % 4 == 3), 6))
+    tables = make_tables(windows, sizes)
+    misfit = Misfit(tables, windows, rays=rays, polarity_weight=0.03 * len(rays))
+    cells = dict(zip(("strike", "dip", "rake"), orientations, strict=True))
+    grid = Search(**LUNES[seed % len(LUNES)], orientations=cells).make_grid()
+    return misfit.for_search(0.003 * (seed % 2), tables.scale_nm), grid
+
+
+@pytest.mark.parametrize("lune", LUNES)
+def test_each_node_is_a_positive_sum_of_its_anchors(lune):
+    grid = Search(**lune).make_grid()
+    gamma, delta = (np.radians(grid.axis(name)) for name in ("gamma", "delta"))
+    tan, made = np.tan(delta[bounds.anchor_deltas(grid)]), bounds.node_bounds(grid, 1)
+    for node in np.flatnonzero((made["square"] > 0) & (made["pole"] == 0)):
+        (i, j), at = divmod(node, len(delta)), made[node]
+        span, total = bounds.spans(grid)[i], 0
+        for side in ("west", "east"):
+            for k, end in enumerate(("lower", "upper")):
+                g, weight = gamma[span[side]], float(span[f"{side}_weight"]) * float(at[end])
+                assert weight >= 0
+                total += weight * np.array([np.cos(g), np.sin(g), tan[at["below"] + k]])
+        cos = np.cos(delta[j])
+        expected = cos * np.cos(gamma[i]), cos * np.sin(gamma[i]), np.sin(delta[j])
+        np.testing.assert_allclose(total, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(7))
+def test_a_pruned_sweep_is_the_whole_one_within_any_limits(kernel_engine, seed):
+    misfit, grid = problem(seed, (5, 3, 5))
+    likelihood = Likelihood(8, 0.6, 1e-5, misfit.tables.scale_nm, 30)
+    engine, rows = kernel_engine(misfit, grid, likelihood), np.arange(grid.rows)
+    volume = engine.sweep(rows, volume=True).volume
+    limits = np.quantile(volume, [0, 0.02, 0.3][seed % 3], axis=0).astype("f4") + 2e-6
+    pruned, within = engine.sweep_within(rows, limits), volume <= limits
+    np.testing.assert_allclose(pruned.node_misfit, volume.min(axis=0), atol=1e-6)
+    np.testing.assert_allclose(volume[pruned.node_row, range(grid.nodes)], volume.min(0), atol=1e-6)
+    assert np.all(pruned.row_misfit <= np.where(within, volume, np.inf).min(axis=1) + 1e-6)
+    np.testing.assert_allclose(pruned.row_misfit, volume[rows, pruned.row_node], atol=1e-6)
+    weights = likelihood.of(volume.astype(float)) * within
+    np.testing.assert_allclose(pruned.row_weight, weights @ grid.volumes, 1e-3, 1e-9)
+
+
+@pytest.fixture
+def widest():
+    if not cpu.instruction_sets():
+        pytest.skip("no CPU kernel was built")
+    return cpu.instruction_sets()[-1]
+
+
+@pytest.mark.parametrize("seed", range(21))
+def test_the_limits_keep_the_bests_the_leaders_and_the_posterior(widest, seed):
+    misfit, grid = problem(seed, (24, 8, 12))
+    rows = np.arange(grid.rows)
+    volume = cpu.CpuEngine(widest, misfit, grid).sweep(rows, volume=True).volume
+    likelihood = Likelihood(5 + 10 * seed, float(volume.min()), 1e-5, misfit.tables.scale_nm, 35)
+    engine = cpu.CpuEngine(widest, misfit, grid, likelihood)
+    limits = node_limits(engine, grid, 40, 0.006, likelihood)
+    whole, pruned = engine.sweep(rows), engine.sweep_within(rows, limits)
+    np.testing.assert_array_equal(pruned.node_misfit, whole.node_misfit)
+    np.testing.assert_array_equal(pruned.node_row, whole.node_row)
+    assert limits.min() > max(np.sort(volume, axis=None)[39], volume.min() + 0.006)
+    assert abs(1 - pruned.row_weight.sum(dtype=float) / whole.row_weight.sum(dtype=float)) < SKIPPED
+    check_pruning(engine, likelihood, rows, limits)
+
+
+def test_a_bound_that_is_too_low_is_caught(widest, monkeypatch):
+    misfit, grid = problem(7, (12, 4, 6))
+    monkeypatch.setattr(bounds, "_MISFIT_MARGIN", -0.2)
+    engine = cpu.CpuEngine(widest, misfit, grid)
+    with pytest.raises(BackendError, match="pruned sweep"):
+        check_pruning(engine, None, np.arange(grid.rows), node_limits(engine, grid, 1, 0, None))
