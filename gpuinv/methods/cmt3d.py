@@ -293,6 +293,11 @@ def cmt3d(
         prepared = _prepared(folder, Place(folder.start["depth"]), windows)
         prepared = replace(prepared, warnings=warnings + scan_method().check(job))
         solution = run_prepared(scan_method(), prepared, chosen, Path(out), overwrite, progress)
+    elif backend not in ("auto", "numpy") or devices:
+        remedy = "Add --scan, or drop --backend and --device."
+        raise InputError(
+            "the least-squares step runs on NumPy", remedy, place=f"--backend {backend}"
+        )
     else:
         inputs = [p.path, p.path.parent / p.start_file, p.path.parent / p.windows_file]
         inputs += dict.fromkeys(path for one in folder.stretches for path in one.trace.files)

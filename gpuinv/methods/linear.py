@@ -20,6 +20,7 @@ from gpuinv.methods.polish import alternate, best_of
 from gpuinv.methods.positions import Found, positions_at
 from gpuinv.methods.run import (
     GRID_KEYS,
+    POSTERIOR_KEYS,
     JobLike,
     Method,
     Outcome,
@@ -53,7 +54,7 @@ def _check(job: Job) -> list[str]:
         raise job.error("misfit", "linear is plain least squares", remedy)
     if job.search.mw:
         raise job.error("search.mw", "linear has no limits on the size", "Remove them.")
-    return unused_keys(job, "linear", f"search.rise_s {GRID_KEYS}")
+    return unused_keys(job, "linear", f"search.rise_s {GRID_KEYS} {POSTERIOR_KEYS}")
 
 
 def fixed_source(job: Job) -> Floats | None:

@@ -1,5 +1,6 @@
 """Depth, rise time and mechanism by the neighbourhood algorithm."""
 
+import logging
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,6 +23,7 @@ from gpuinv.methods.intervals import source_intervals
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
 from gpuinv.methods.run import (
+    POSTERIOR_KEYS,
     JobLike,
     Method,
     Outcome,
@@ -66,7 +68,9 @@ def _check(job: Job) -> list[str]:
         raise job.error(
             "misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood]."
         )
-    return unused_keys(job, "na", "search.lune search.orientations search.grid")
+    intervals = "uncertainty.effective_data uncertainty.level uncertainty.samples"
+    keys = f"search.lune search.orientations search.grid {POSTERIOR_KEYS} {intervals}"
+    return unused_keys(job, "na", keys)
 
 
 def _adjust(job: Job) -> Job:
@@ -162,6 +166,8 @@ def _isotropic(found: Found, free: _Ensemble, held: _Ensemble, count: float) -> 
 
 def _search(task: Task) -> Outcome:
     prepared, job, spec = task.prepared, task.prepared.job, task.prepared.job.neighbourhood
+    if task.backend.name == "cuda":
+        logging.getLogger("gpuinv").info("na runs on NumPy: the GPU is not used")
     depths, rises = (
         np.array([place.depth_km for place in prepared.windows]),
         _ends(job.search.rise_s),

@@ -31,6 +31,9 @@ Overwrite = bool | Literal["other"]
 """Whether to replace a finished result: "other" does so unless it is of the same job and input."""
 Progress = Callable[[int, int], None]
 
+POSTERIOR_KEYS = (
+    "uncertainty.likelihood uncertainty.temperature uncertainty.bootstrap uncertainty.evidence"
+)
 GRID_KEYS = " ".join(f"search.{key}_deg" for key in ANGLES)
 
 # The matrices are so small that BLAS's own threads make them many times slower.
