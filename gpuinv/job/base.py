@@ -55,11 +55,15 @@ Texts = Annotated[tuple[str, ...], BeforeValidator(lambda x: (x,) if isinstance(
 
 
 class Range(Section):
-    """Evenly spaced values, both ends included."""
+    """An axis is a list of numbers, or this table of evenly spaced ones, both ends included."""
 
-    start: Number = Field(alias="from")
-    to: Number
-    step: Number | None = Field(default=None, gt=0)
+    start: Number = Field(alias="from", description="The first value.")
+    to: Number = Field(description="The last value, if a whole number of steps reaches it.")
+    step: Number | None = Field(
+        default=None,
+        gt=0,
+        description=f"The spacing. Default: the range is cut into {_STEPS_WHEN_UNSTATED}.",
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -231,10 +231,18 @@ class Quality(Section):
         default=True, description="The record covers under 60 % of the window. If off, 5 % will do."
     )
     noise: Flag = Field(default=True, description="The window is little above the noise before P.")
-    min_snr: Number = Field(default=2, gt=0, description="The least ratio of their rms.")
-    amplitude: Flag = Field(default=True, description="It is far louder or quieter than most.")
+    min_snr: Number = Field(
+        default=2,
+        gt=0,
+        description="For `noise`: the least ratio of the window's rms to the noise's.",
+    )
+    amplitude: Flag = Field(
+        default=True, description="The trace is far louder or quieter than most."
+    )
     max_amplitude_ratio: Number = Field(
-        default=10, gt=1, description="How many times, after allowing for distance."
+        default=10,
+        gt=1,
+        description="For `amplitude`: how many times, after allowing for distance.",
     )
 
     def checks(self, name: str) -> bool:

@@ -56,7 +56,7 @@ class Search(Section):
         default="regular",
         description="random moves every point to a quasi-random place in its cell.",
     )
-    seed: Count = Field(default=0, ge=0, description="Seed of the random grid.")
+    seed: Count = Field(default=0, ge=0, description="Seed of the random grid, and of na.")
     gamma_deg: Limits | None = Field(
         default=None, description="Limits of lune longitude, within ±30."
     )
@@ -75,7 +75,8 @@ class Search(Section):
         "What is reported is scored on every lag.",
     )
     prune: Flag = Field(
-        default=True, description="Skip points that provably cannot matter, where the bound holds."
+        default=True,
+        description="Skip grid points that provably cannot matter: [pruning](pruning.md).",
     )
     polish: Flag = Field(default=True, description="Improve the best source off the grid.")
 

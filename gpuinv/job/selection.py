@@ -10,7 +10,7 @@ _CODES = r"^[\w*?,-]+$"
 
 
 class Selection(Section):
-    """Codes may be lists with commas, and hold * and ?."""
+    """Which recordings are fetched. Codes may be lists with commas, and hold * and ?."""
 
     min_km: Number = Field(default=0, ge=0, description="The nearest station.")
     max_km: Number = Field(default=400, gt=0, le=20_000, description="The farthest station.")

@@ -1,14 +1,9 @@
-from pathlib import Path
-from typing import get_args
-
 import pytest
-from pydantic import BaseModel
 
 from gpuinv import InputError, load_job
 from gpuinv.job.base import axis_values
 from gpuinv.job.defaults import complete_windows
 from gpuinv.job.load import parse_settings
-from gpuinv.job.schema import Job
 
 
 @pytest.fixture
@@ -44,16 +39,3 @@ def test_larger_events_get_longer_periods_and_no_shift_skips_a_cycle():
     corners = [spec.band_hz[1] for spec in sets]
     assert corners == sorted(set(corners), reverse=True)
     assert all(spec.max_shift_s * spec.band_hz[1] < 0.5 for spec in sets)
-
-
-def keys_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        for name, field in annotation.model_fields.items():
-            yield from list(keys_in(field.annotation)) or [field.alias or name]
-    for part in get_args(annotation):
-        yield from keys_in(part)
-
-
-def test_the_reference_names_every_key():
-    text = (Path(__file__).parents[2] / "docs/job.md").read_text()
-    assert [key for key in keys_in(Job) if f"`{key}`" not in text] == []
