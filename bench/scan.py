@@ -50,7 +50,8 @@ def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> fl
     windows = [replace(window, lag_step_s=RECORDING_DT) for window in windows]
     tables = make_tables(windows)
     order = [(tables.shares[k], windows[k]) for group in tables.groups for k in group.members]
-    rows = np.concatenate([share * correlate(window)[1] for share, window in order])
+    parts = [share * correlate([window])[0][0][0] for share, window in order]
+    rows = np.ascontiguousarray(np.concatenate(parts))
     grams = np.array([share * window.greens @ window.greens.T for share, window in order])
     members = np.array([len(group.members) for group in tables.groups], "i4")
     lags = np.array([len(group.lags_s) for group in tables.groups], "i4")
@@ -111,7 +112,7 @@ def commands(path: Path, scratch: Path, quoted: float, report: Report) -> None:
         share, wall = 100 * run["evaluated"] / run["points"], run["wall_s"]
         print(
             f"  {run['points']:,} covered, {share:.1f} % evaluated; command {wall:.1f} s "
-            f"= {wall * quoted:,.0f} tensors; {run['peak_mb']:.0f} MB"
+            f"= {wall * quoted:,.0f} tensors"
         )
         return run
 
