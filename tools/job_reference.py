@@ -30,10 +30,7 @@ and `result.h5` holds the job with its defaults filled in.
 _CLOSING = f"""\
 ## Default windows
 
-A job without windows gets `body` (P, weight 0.5) and `surface` (S). Bands move to longer periods
-with magnitude: from Mw 4 to 5 they are 5–16 s and 16–40 s. Lengths and shifts grow with the
-longest period and the farthest station. Beyond a median distance of 3,000 km, the sets are P on Z
-and S on T. If nothing states a magnitude, 4.5 is assumed, with a warning.
+A job without windows gets [sets that suit its magnitude and distances](method.md#default-windows).
 
 ## Limits
 

@@ -56,7 +56,9 @@ class Search(Section):
         default="regular",
         description="random moves every point to a quasi-random place in its cell.",
     )
-    seed: Count = Field(default=0, ge=0, description="Seed of the random grid, and of na.")
+    seed: Count = Field(
+        default=0, ge=0, description="Seed of the random grid, of na and of posterior samples."
+    )
     gamma_deg: Limits | None = Field(
         default=None, description="Limits of lune longitude, within ±30."
     )
