@@ -1,5 +1,6 @@
 """The events of a catalog: sub-folders, or the rows of a list."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
@@ -9,17 +10,17 @@ from gpuinv.catalog.records import Order, event_folder
 from gpuinv.errors import InputError
 
 _COLUMNS = {
-    "name": ("event", "name", "id", "eventid", "event_id"),
+    "name": ("event", "name", "id", "event_id"),
     "time": ("time", "origin_time"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon"),
-    "depth_km": ("depth_km", "depth/km", "depth"),
+    "depth_km": ("depth_km", "depth"),
     "magnitude": ("magnitude", "mag", "mw"),
 }
 
 
 def _csv_origins(path: Path) -> list[dict[str, Any]]:
-    from gpuinv.formats.tables import read_table
+    from gpuinv.formats.tables import bare, read_table
     from gpuinv.formats.text import parse_number
     from gpuinv.job.inputs import Event
     from gpuinv.job.load import checked
@@ -29,6 +30,9 @@ def _csv_origins(path: Path) -> list[dict[str, Any]]:
         name = next((name for name in names if table.columns_named(name)), key)
         if table.columns_named(name) or key in ("time", "latitude", "longitude"):
             columns[key] = table.cells(name)
+        elif key != "name" and (like := [t for t in table.header if bare(t).startswith(names[1])]):
+            remedy = f"If it holds {key}, name it so; otherwise rename or remove it."
+            raise InputError(f"the column {like[0]!r} is not understood", remedy, path, "header")
     origins = []
     for k, line in enumerate(table.lines):
         cells: dict[str, Any] = {
@@ -57,6 +61,7 @@ def _listed_origins(path: Path) -> list[dict[str, Any]]:
                 f"it has no {absent[0]}", "Complete or remove it.", path, f"event {number}"
             )
         origin.setdefault("name", f"{origin['time']:%Y%m%dT%H%M%S.%f}"[:-3])
+        origin["name"] = unicodedata.normalize("NFC", origin["name"])
         origin["time"] = origin["time"].isoformat()
     return origins
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,11 @@ import numpy as np
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
 from gpuinv.formats.text import parse_number, read_lines, read_text
+
+
+def bare(title: str) -> str:
+    """A column's name without case, spaces or punctuation: "Depth (km)" is depth_km."""
+    return re.sub(r"[\W_]+", "", title.lower())
 
 
 @dataclass(frozen=True)
@@ -23,7 +29,7 @@ class Table:
     lines: list[int]
 
     def columns_named(self, name: str) -> list[int]:
-        return [k for k, title in enumerate(self.header) if title.strip().lower() == name]
+        return [k for k, title in enumerate(self.header) if bare(title) == bare(name)]
 
     def cells(self, name: str) -> list[str]:
         found = self.columns_named(name)

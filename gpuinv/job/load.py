@@ -90,7 +90,12 @@ def _explain(error: ErrorDetails, model: type[BaseModel], path: Path | None) -> 
     problem = error["msg"].removeprefix("Value error, ").replace("a valid tuple", "a [list]")
     problem = re.sub(r"a valid dictionary.*", "a table", problem).replace("Tuple", "the list")
     if not isinstance(error["input"], dict):
-        problem += f" (it is {str(error['input'])[:60]})"
+        given = str(error["input"])[:60]
+        problem += (
+            f" (it is the text {given!r})"
+            if isinstance(error["input"], str)
+            else f" (it is {given})"
+        )
     remedy = "Correct it; docs/job.md describes every key."
     if error["type"] == "too_long":
         remedy = "Is there a decimal comma in it? Write a point."
