@@ -45,7 +45,7 @@ def held(folder: Path, seed: int, model: str) -> dict[str, float]:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    events = int(sys.argv[1]) if sys.argv[1:] else 200
+    events = int(sys.argv[1]) if sys.argv[1:] else 400
     for name, model in (("right model", MODEL), ("wrong model", WRONG_MODEL)):
         with tempfile.TemporaryDirectory() as scratch:
             rows = [held(Path(scratch), seed, model) for seed in range(events)]

@@ -29,7 +29,8 @@ class Errors:
 
     `size_scatter` is the standard error of log size that the stations' disagreement implies.
     `stretch` [6, 6] turns the likelihood's errors into ones with that covariance, and `breadth` is
-    how many times the likelihood's total variance that is.
+    how many times the likelihood's total variance that is. `freedom` is the degrees of freedom with
+    which the residuals give the variance of one direction.
     """
 
     covariance: Floats
@@ -37,6 +38,7 @@ class Errors:
     size_scatter: float
     stretch: Floats
     breadth: float
+    freedom: float
 
 
 def _without_shift(greens: Sequence[Floats], weights: Floats, m: Floats) -> list[Floats]:
@@ -64,6 +66,15 @@ def _stretch(inverse: Floats, spread: Floats) -> tuple[Floats, float]:
     ways = half @ ways
     stretch = np.eye(6) + ways * (np.sqrt(ratios) - 1) @ np.linalg.pinv(ways)
     return stretch, float(np.average(ratios, weights=(ways**2).sum(axis=0)))
+
+
+def _freedom(inverse: Floats, spreads: Floats, counts: Floats) -> float:
+    """Satterthwaite's, for a sum of the groups' variances, averaged over the principal errors."""
+    values, vectors = np.linalg.eigh(inverse)
+    ways = vectors[:, values > 1e-12 * values[-1]]
+    parts = np.einsum("ik,gij,jk->kg", ways, spreads, ways)
+    shares = parts / (parts.sum(axis=1, keepdims=True) + 1e-300)
+    return float(1 / (np.mean(shares**2 @ (1 / counts)) + 1e-300))
 
 
 def estimate_errors(
@@ -120,4 +131,6 @@ def estimate_errors(
     effective = leverages.sum() * max(tables.misfit(m[None])[0], 0) / (expected * excess)
     effective = float(np.clip(effective, 1, 2 * sum(counts)))
     covariance = excess * inverse @ spread @ inverse
-    return Errors(covariance, effective, float(np.sqrt(of_size)), *_stretch(inverse, spread))
+    freedom = _freedom(inverse, inflation[:, None, None] * np.array(spreads), counts / inflation)
+    size_scatter = float(np.sqrt(of_size))
+    return Errors(covariance, effective, size_scatter, *_stretch(inverse, spread), freedom)

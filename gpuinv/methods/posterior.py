@@ -25,7 +25,7 @@ from gpuinv.source.grids import Grid
 from gpuinv.source.tensors import BASIS, tensor_angle_deg, to_coordinates
 
 _FLOOR = 1e-5  # float32 knows a misfit no better
-_WRONG_PICKS = 0.1
+_WRONG_PICKS, _LEAST_FREEDOM = 0.1, 5
 _MOST_OFFSETS, _LINEAR_DEG = 48, 70
 
 
@@ -65,7 +65,10 @@ def calibrated(job: Job, found: Found, tensors: Floats) -> Floats:
     if not errors or grid.is_bounded or job.search.mw or spread > _LINEAR_DEG:
         return tensors
     best = to_coordinates(found.tensor_nm)
-    m = best + (to_coordinates(tensors) - best) @ errors.stretch.T
+    # Student's tails, beyond those that the likelihood has from its own unknown variance.
+    freedom = 1 / max(1 / max(errors.freedom, _LEAST_FREEDOM) - 1 / errors.effective_data, 1e-6)
+    variance = freedom / np.random.default_rng(job.search.seed + 2).chisquare(freedom, len(tensors))
+    m = best + np.sqrt(variance)[:, None] * (to_coordinates(tensors) - best) @ errors.stretch.T
     return (least_squares("dc", m, np.eye(6), m) if grid.source == "dc" else m) @ BASIS
 
 
