@@ -24,6 +24,17 @@ def _groups(windows: Sequence[Window], shares: Floats) -> list[list[int]]:
     return list(members.values())
 
 
+def _stacked(
+    places: Sequence[Sequence[Window]], members: list[int], basis: Floats, weight: Floats
+) -> Floats:
+    """A group's weighted Green's functions [place, 6, sample] in the coordinates of `basis`."""
+    greens = np.empty((len(places), 6, len(weight)))
+    # Place by place, the copies stay in the processor's cache.
+    for place, own in zip(places, greens, strict=True):
+        np.multiply(basis @ np.concatenate([place[k].greens for k in members], 1), weight, out=own)
+    return greens
+
+
 def _picked(tables: Sequence[Any], m: Any, xp: Any) -> Any:
     """The sum [place, time, 6] of each table's [place, time, lag, 6] best row for `m`."""
     total = 0
@@ -82,15 +93,12 @@ def fit_centroids(
         np.linalg.norm([r * np.linalg.norm(w.greens) for r, w in zip(roots, windows, strict=True)])
         or 1
     )
-    basis = xp.asarray(scale * BASIS)
+    basis = scale * BASIS
     data = [
         xp.asarray(np.vstack([roots[k] * shifted_data(windows[k], times_s) for k in ks]))
         for ks in groups
     ]
-    weights = [
-        xp.asarray(np.concatenate([np.full(len(windows[k].data), roots[k]) for k in ks]))
-        for ks in groups
-    ]
+    weights = [np.repeat(roots[ks], [len(windows[k].data) for k in ks]) for ks in groups]
     lags = [len(lags_of(windows[ks[0]])) for ks in groups]
     coarse = 150 if source == "dc" or max(lags) > 1 else 1
     each = 6 * sum(len(w.data) for w in windows) + len(times_s) * (6 * sum(lags) + 17 * coarse)
@@ -98,8 +106,7 @@ def fit_centroids(
     for some in (places[k : k + step] for k in range(0, len(places), step)):
         tables, gram = [], 0
         for ks, shifted, weight in zip(groups, data, weights, strict=True):
-            stacked = np.concatenate([[place[k].greens for place in some] for k in ks], axis=-1)
-            greens = basis @ xp.asarray(stacked) * weight
+            greens = xp.asarray(_stacked(some, ks, basis, weight))
             gram = gram + (greens @ greens.swapaxes(1, 2))[:, None]
             table = (greens.reshape(6 * len(some), -1) @ shifted).reshape(
                 len(some), 6, len(times_s), -1
