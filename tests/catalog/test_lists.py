@@ -5,7 +5,8 @@ from gpuinv.errors import InputError
 
 
 def listed(folder, depth_title):
-    rows = f"Event ID,Origin time,Lat,Lon,{depth_title},Mag\nCo\u0301rdoba,2020-01-01T00:00:00Z,4,2,9,5"
+    rows = f"Event ID,Origin time,Lat,Lon,{depth_title},Mag\n"
+    rows += "Co\u0301rdoba,2020-01-01T00:00:00Z,4,2,9,5"
     (folder / "list.csv").write_text(rows, encoding="utf-8")
     return _listed_origins(folder / "list.csv")[0]
 
