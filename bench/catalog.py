@@ -1,9 +1,9 @@
 """What a catalog costs beyond its events, at 20 and 200 of them: python -m bench.catalog
 
-The installed command runs one event at a time on one thread, without figures or posterior, and with
-the Green's functions cached: short events, which make orchestration weigh more. Shares are by the
-clock, since waiting is a cost of orchestration. The two sizes are also compared in CPU time, of
-driver and child, which other work disturbs less.
+The installed command runs one event at a time on one thread, without figures, and with the Green's
+functions cached: short events, which make orchestration weigh more. Shares are by the clock, since
+waiting is a cost of orchestration. The two sizes are also compared in CPU time, of driver and
+child, which other work disturbs less.
 """
 
 import csv
@@ -19,10 +19,7 @@ from pathlib import Path
 from gpuinv.synthetic import write_event
 
 COUNTS, STATIONS = (20, 200), 4
-OPTIONS = (
-    *("--jobs", "1", "--threads", "1", "--backend", "cpu"),
-    *("--no-figures", "--set", "uncertainty.enabled=false"),
-)
+OPTIONS = "--jobs", "1", "--threads", "1", "--backend", "cpu", "--no-figures"
 
 
 def run_catalog(events: Path, out: Path) -> tuple[float, float]:
