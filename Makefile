@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard kernels/*)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench figures
 
 demo: .venv/runs
 	$(BIN)/gpuinv demo --out gpuinv-demo --overwrite
@@ -16,7 +16,10 @@ lint: .venv/develops
 	$(BIN)/mypy
 
 bench: .venv/develops
-	$(BIN)/python -m bench.scan
+	for name in scan memory linear na catalog; do $(BIN)/python -m bench.$$name || exit; done
+
+figures: demo
+	$(BIN)/gpuinv plot gpuinv-demo/result --out docs/images --dpi 90
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
