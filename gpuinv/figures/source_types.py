@@ -105,7 +105,9 @@ def _posterior(axes: Axes, result: Result, project: Projection, per_area: bool) 
     edges = [np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) for x in (gamma, delta)]
     # On the lune the density is per area; elsewhere it is per volume of tensors.
     measures = (edges[0], np.sin(np.radians(edges[1]))) if per_area else volume_coordinates(*edges)
-    density = mass / np.maximum(np.outer(*map(np.diff, measures)), 1e-300)
+    cells = np.outer(*map(np.diff, measures))
+    # Smoothing spills samples into the vanishing cells at the lune's edge, where they would spike.
+    density = mass / np.maximum(cells, 0.2 * np.sum(mass * cells) if refined else 1e-300)
     density /= density.max()
     x, y = project(*np.meshgrid(gamma, delta, indexing="ij"))
     filled = axes.contourf(x, y, density, [0.01, *np.arange(1, 11) / 10], cmap="Blues")
