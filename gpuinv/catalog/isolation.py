@@ -32,6 +32,10 @@ class Limits:
     gpus: tuple[str, ...] = ()
 
 
+def machine_bytes() -> int:
+    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
 class _Child:
     def __init__(self, run_id: str, gpu: str) -> None:
         self.run_id, self.gpu, self.events, self.stopped = run_id, gpu, 0, False
@@ -67,7 +71,7 @@ class _Child:
         assert self.process.stdin and self.process.stdout
         self.events += 1
         deadline = time.monotonic() + limits.seconds
-        most = limits.memory_bytes or 0.5 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        most = limits.memory_bytes or 0.5 * machine_bytes()
         with contextlib.suppress(BrokenPipeError):
             print(
                 json.dumps([asdict(order), limits.run_id, limits.threads]),

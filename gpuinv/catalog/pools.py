@@ -59,9 +59,7 @@ def local_pool(
 
     gpus = _gpus(backend, devices)
     jobs = min(jobs or 2 * len(gpus) or max(cores() // (threads or 1), 1), events)
-    memory = (
-        limits.memory_bytes or 0.8 * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") / jobs
-    )
+    memory = limits.memory_bytes or 0.8 * isolation.machine_bytes() / jobs
     pool = ThreadPoolExecutor(jobs)
     try:
         yield (

@@ -18,7 +18,7 @@ from gpuinv.arrays import Floats
 from gpuinv.figures.canvas import BLUE, INK, ORANGE, RED, bare_axes, station_label
 from gpuinv.results.reading import Result
 from gpuinv.results.solution import source_values
-from gpuinv.source.planes import direction, fault_planes, normal_and_slip
+from gpuinv.source.planes import direction, fault_planes, normal_and_slip, ray_and_motion
 from gpuinv.source.tensors import to_matrix
 
 SHADE = "#7f8fa6"
@@ -47,10 +47,7 @@ def _mesh(size: int) -> tuple[Floats, Floats, Floats, Floats]:
 def positive_part(source: Floats, wave: str = "P", size: int = 32) -> Path:
     """Where a tensor [6], or a force [3], radiates a positive first motion."""
     x, y, azimuth, takeoff = _mesh(size)
-    way = direction(azimuth, 180 - takeoff)
-    motion = {"P": way, "SV": direction(azimuth, 90 - takeoff), "SH": direction(azimuth + 90, 90)}[
-        wave
-    ]
+    way, motion = ray_and_motion(wave, azimuth, takeoff)
     radiation = (motion * (source if len(source) == 3 else way @ to_matrix(source))).sum(axis=-1)
     filled: Any = contour_generator(
         x, y, radiation / np.abs(source).max(), fill_type="OuterCode"

@@ -12,7 +12,7 @@ from gpuinv.figures.canvas import GREY, INK, RED, bare_axes, panels, short, stat
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Fit, Result
 from gpuinv.results.solution import source_values
-from gpuinv.results.summary import plane_text
+from gpuinv.results.summary import force_text, plane_text
 from gpuinv.windows.prepare import Prepared
 
 _PAGE = 20
@@ -39,9 +39,7 @@ def _header(axes: Axes, result: Result, top: float, page: str) -> None:
     s = result.solution
     small_balls(axes, source_values(s)[None], np.array([[0.6, top - 0.52]]), 56)
     if s.force:
-        source = "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:.0f}°".format(
-            **s.force
-        )
+        source = force_text(s.force)
     else:
         assert s.planes
         source = f"Mw {s.mw:.2f}   {plane_text(s.planes[0])}   "

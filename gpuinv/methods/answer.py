@@ -101,6 +101,7 @@ def make_solution(
         "polarities": polarity_fits(polarities, best.m, misfit.polarity_weight, force),
         "warnings": [],
         "rejected": prepared.rejected,
+        "scan": {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"},
     }
     solution = Solution(**worked_out | fields)
     searched = {"depth_km": np.unique([p.depth_km for p in prepared.windows])} | searched_offsets(

@@ -181,14 +181,10 @@ class BatchMisfit:
             n, size = len(own[0].data), 4 * len(own[0].data)
             gain = rise_spectrum(np.array(rise_s), np.fft.rfftfreq(size, own[0].dt))
             greens = np.fft.irfft(np.fft.rfft(mixed["greens"], size) * gain)[:, :n]
-            times = {name: float(mixed[name]) for name in ("start_s", "static_s")}
+            start_s, static_s = float(mixed["start_s"]), float(mixed["static_s"])
             made.append(
                 replace(
-                    own[0],
-                    data=mixed["data"],
-                    greens=greens,
-                    start_s=times["start_s"],
-                    static_s=times["static_s"],
+                    own[0], data=mixed["data"], greens=greens, start_s=start_s, static_s=static_s
                 )
             )
         return tuple(made)

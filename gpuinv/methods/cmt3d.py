@@ -212,8 +212,7 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
         warnings.append(
             "station corrections take up travel times, so the epicentre is poorly constrained"
         )
-    scan = {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"}
-    fields = {"details": details, "uncertainty": uncertainty, "scan": scan, "warnings": warnings}
+    fields = {"details": details, "uncertainty": uncertainty, "warnings": warnings}
     return Outcome(make_solution("cmt3d", prepared, [found], 0, **fields), groups)
 
 

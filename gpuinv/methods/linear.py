@@ -119,7 +119,7 @@ def _search(task: Task) -> Outcome:
     prepared = (
         whitened(task.prepared) if task.prepared.job.misfit.noise_weighting else task.prepared
     )
-    job, depths = prepared.job, list(dict.fromkeys(place.depth_km for place in prepared.windows))
+    job, depths = prepared.job, prepared.depths_km
     axes = {"depth_km": np.array(depths)} | searched_offsets(job)
     times = axes["time_s"].tolist()
     nearest = min(prepared.windows, key=lambda place: np.hypot(place.north_km, place.east_km))

@@ -75,14 +75,13 @@ def _prepare(job: Job, tensor: Floats, mw: float) -> Prepared:
         for cut in (c for name in job.windows for c in empty_cuts(job, name, sensor, arrivals)):
             window = with_synthetic(job, cut, greens, sensor.route, depth, time_function(job))
             windows.append(replace(window, data=tensor @ window.greens))
-    rejected = [{"trace": trace, "reason": reason} for trace, reason in findings.rejected.items()]
     return Prepared(
         job,
         {Place(depth): tuple(windows)},
         {Place(depth): ()},
         stations,
         findings.warnings,
-        rejected,
+        findings.rejections(),
     )
 
 
@@ -111,9 +110,8 @@ def _assess(prepared: Prepared, tensor: Floats, snr: float, noise_m: float | Non
     )
     uncertainty, posterior = ellipsoid.summarised(samples, tensor, job.uncertainty.level)
     details = ellipsoid.error_details(job, found, covariance) | {"noise_rms": levels}
-    scan = {"points": 1, "evaluated": 1, "seconds": 0.0, "backend": "numpy"}
     solution = make_solution(
-        "resolution", prepared, [found], 0, uncertainty=uncertainty, details=details, scan=scan
+        "resolution", prepared, [found], 0, uncertainty=uncertainty, details=details
     )
     groups = {"/": ({}, {}), "windows": stored_windows(prepared, [found]), "posterior": posterior}
     return Outcome(solution, groups)

@@ -19,7 +19,7 @@ _ORIENTATION = ("depth_km", "strike_deg", "dip_deg", "rake_deg")
 def streamed_variables(prepared: Prepared) -> Content:
     """The axes, and the variables that are written while the scan runs."""
     job, grid = prepared.job, prepared.job.search.make_grid()
-    depths = list(dict.fromkeys(place.depth_km for place in prepared.windows))
+    depths = prepared.depths_km
     offsets = searched_offsets(job) if max(job.search.offset_shape) > 1 else {}
     axes = {"depth_km": depths} | offsets | {f"{n}_deg": grid.axis(n) for n in ANGLES}
     variables = {

@@ -9,8 +9,8 @@ import numpy as np
 from gpuinv.arrays import Floats
 from gpuinv.backends.base import Backend
 from gpuinv.backends.likelihood import BINS_PER_DOUBLING, MOST, SIZE_BINS, Likelihood
-from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
+from gpuinv.methods.answer import best_found, searched_offsets
 from gpuinv.methods.intervals import CURVE_ANGLES_DEG, interval, share_within, source_intervals
 from gpuinv.methods.pilot import Pilot
 from gpuinv.methods.positions import Found, Position
@@ -147,7 +147,7 @@ def assess(
 ) -> Assessment:
     """`swept` is the likelihood that the kernels summed, which came from the pilot."""
     grid, spec, force = job.search.make_grid(), job.uncertainty, job.search.source == "force"
-    best = min(by_depth, key=lambda found: found.misfit)
+    best = best_found(job, by_depth)
     depths = np.array([found.position.place.depth_km for found in by_depth])
     likelihood = make_likelihood(job, best, pilot.worst, len(depths))
     valid = swept.log(tally.node_misfit.min()) < np.log(MOST) and tally.node_units.any()
@@ -185,9 +185,9 @@ def assess(
     tensors = calibrated(job, best, tensors)
     places = {"depth_km": drawn.depth_km}
     indices = np.unravel_index(drawn.offset, job.search.offset_shape)
-    for name, index in zip(("north_km", "east_km", "times_s"), indices, strict=True):
-        if len(values := axis_values(getattr(job.search, name))) > 1:
-            places[name.replace("times", "time")] = values[index]
+    for (name, values), index in zip(searched_offsets(job).items(), indices, strict=True):
+        if len(values) > 1:
+            places[name] = values[index]
     intervals = source_intervals(tensors, best.tensor_nm, spec.level, force)
     intervals |= {name: interval(values, spec.level) for name, values in places.items()}
     curves = _curves(grid, tensors, best.tensor_nm)

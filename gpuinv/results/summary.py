@@ -30,6 +30,10 @@ def plane_text(angles: list[float]) -> str:
     return "/".join(str(round(angle)) for angle in angles)
 
 
+def force_text(force: dict[str, float]) -> str:
+    return "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:.0f}°".format(**force)
+
+
 def interval_texts(intervals: dict[str, list[float]]) -> dict[str, str]:
     """Those that have a width, by label."""
     texts = {}
@@ -52,9 +56,7 @@ def _source(s: Solution) -> Lines:
     if s.force:
         yield (
             "Force",
-            "{size_n:.3g} N, azimuth {azimuth_deg:.0f}°, plunge {plunge_deg:.0f}°".format(
-                **s.force
-            ),
+            force_text(s.force),
         )
     else:
         yield "Magnitude", f"Mw {s.mw:.2f}, M0 {s.moment_nm:.3g} N m"

@@ -1,5 +1,7 @@
 """Fault planes in Aki and Richards' strike, dip and rake. Vectors are up, south, east."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -60,3 +62,10 @@ def nearest_planes(tensors: Floats, reference: Floats) -> Floats:
     normal, slip = normal_and_slip(*np.moveaxis(planes, -1, 0))
     like = normal_and_slip(*first)
     return planes[np.arange(len(planes)), (normal @ like[0] + slip @ like[1]).argmax(axis=1)]
+
+
+def ray_and_motion(wave: str, azimuth: Any, takeoff: Any) -> tuple[Floats, Floats]:
+    """A ray's direction and its positive P, SV or SH motion. Take-off is from straight down."""
+    way = direction(azimuth, 180 - takeoff)
+    across = {"SV": (azimuth, 90 - takeoff), "SH": (azimuth + 90, 90)}
+    return way, way if wave == "P" else direction(*across[wave])

@@ -46,6 +46,10 @@ class Prepared:
     rejected: list[dict[str, str]]
     unused: dict[float, list[Window]] = field(default_factory=dict)
 
+    @property
+    def depths_km(self) -> list[float]:
+        return list(dict.fromkeys(place.depth_km for place in self.windows))
+
     def shown(self, depth_km: float, windows: Sequence[Window]) -> list[Window]:
         """`windows`, and those of the nearest depth that are not fitted, for the figures."""
         nearest = min(self.unused, key=lambda depth: abs(depth - depth_km), default=depth_km)
@@ -73,24 +77,23 @@ def _nothing_usable(job: Job, findings: Findings) -> InputError:
     return job.error("data", f"no trace is usable ({reasons})", remedy)
 
 
-def _check_nyquist(job: Job, sensors: Sequence[Sensor]) -> None:
-    steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
+def _check_nyquist(job: Job, nyquist_hz: float) -> None:
     for name, spec in job.windows.items():
-        if steps and spec.weight and spec.band_hz and spec.band_hz[1] >= 0.5 / min(steps):
-            problem = f"the band reaches the records' Nyquist frequency, {0.5 / min(steps):g} Hz"
+        if spec.weight and spec.band_hz and spec.band_hz[1] >= nyquist_hz:
+            problem = f"the band reaches the records' Nyquist frequency, {nyquist_hz:g} Hz"
             raise job.error(f"windows.{name}.band_hz", problem, "Lower it.")
 
 
 def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
     steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
-    nyquist_hz = 0.5 / min(steps, default=1e-9)
+    nyquist_hz = 0.5 / min(steps) if steps else np.inf
     distances = [sensor.distance_km for sensor in sensors]
     filled = {
         "windows": complete_windows(job.windows, magnitude, distances, nyquist_hz),
         "time_function": complete_time_function(job.time_function, magnitude),
     }
     job = job.model_copy(update=filled)
-    _check_nyquist(job, sensors)
+    _check_nyquist(job, nyquist_hz)
     for name in job.windows:
         # Cutting checks the limits of a window, before any Green's function is computed.
         for sensor in sensors:
@@ -232,7 +235,7 @@ def _cut_all(
         motions,
         stations,
         list(dict.fromkeys(findings.warnings)),
-        [{"trace": trace, "reason": reason} for trace, reason in findings.rejected.items()],
+        findings.rejections(),
         unused,
     )
 

@@ -28,6 +28,9 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     rejected: dict[str, str] = field(default_factory=dict)
 
+    def rejections(self) -> list[dict[str, str]]:
+        return [{"trace": trace, "reason": reason} for trace, reason in self.rejected.items()]
+
 
 @dataclass(frozen=True, eq=False)
 class Sensor:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.source.planes import direction
+from gpuinv.source.planes import ray_and_motion
 from gpuinv.source.tensors import dyad, to_coordinates
 
 
@@ -81,7 +81,5 @@ class Polarity:
 
     def ray(self, force: bool = False) -> Floats:
         """Coordinates [6] whose product with a source's is positive if it moves this way."""
-        way = direction(self.azimuth_deg, 180 - self.takeoff_deg)
-        turned = direction(self.azimuth_deg, 90 - self.takeoff_deg)
-        motion = {"P": way, "SV": turned, "SH": direction(self.azimuth_deg + 90, 90)}[self.wave]
+        way, motion = ray_and_motion(self.wave, self.azimuth_deg, self.takeoff_deg)
         return self.sign * (np.pad(motion, (0, 3)) if force else to_coordinates(dyad(motion, way)))

@@ -3,8 +3,10 @@ import re
 import pytest
 
 from gpuinv.backends.cuda.planning import Limits, Work, plan
-from gpuinv.backends.cuda.source import OPTIONS, VARIANTS, joined_source, variant_source
+from gpuinv.backends.cuda.source import OPTIONS, joined_source, variant_source
 from tests.cuda.compilers import nvrtc, nvrtc_library
+
+VARIANTS = tuple((rank, rooted) for rank in (3, 5) for rooted in (False, True))
 
 
 @pytest.mark.skipif(not nvrtc_library(), reason="NVRTC is not installed")

@@ -6,7 +6,6 @@ from gpuinv.backends.native import kernel_file
 
 # Without contraction a point gets the same bits on every path, and on every kind of GPU.
 OPTIONS = ("--std=c++17", "--fmad=false")
-VARIANTS = tuple((rank, rooted) for rank in (3, 5) for rooted in (False, True))
 
 
 def joined_source(name: str, seen: set[str] | None = None) -> str:
