@@ -4,10 +4,10 @@ All rays of a group share the slowness of its direct one. With amplitudes normal
 vertical flux of energy, a ray that leaves the source with speed v, vertical slowness η,
 direction γ and polarisation e has
 
-    u = e·M·γ / (4π r v² √(ρη)) × R × √(p |dp/dΔ| / (ρ₀ v₀² η₀ sin Δ)) / a × C,
+    u = e·M·γ / (4π r v² √(ρη)) × R × √(p |dp/dΔ| / sin Δ) / a × C,
 
-where R is 1 or a free-surface coefficient, C the motion of the receiver's free surface, p in
-s/rad, a the Earth's radius and r the source's. Vectors are up, south, east, with the station east.
+where R is 1 or a free-surface coefficient, C the motion on top of the receiver's crust, p in s/rad,
+a the Earth's radius and r the source's. Vectors are up, south, east, with the station east.
 """
 
 from collections.abc import Sequence
@@ -20,58 +20,13 @@ from gpuinv.errors import InputError
 from gpuinv.formats.models import LayeredModel
 from gpuinv.greens.base import PROBES, Fundamentals, Route, from_probes
 from gpuinv.greens.earth import KM_PER_DEGREE, RADIUS_KM, taup
+from gpuinv.greens.plane_waves import Medium, coupled, surface_motion
 from gpuinv.source.tensors import to_matrix
 
 RANGE_DEG = (30, 90)
 _LEAD_S, _SLOPE_DEG, _DEPTH_STEPS = 100, 2, 400
-_SOUTH = np.array([0, 1, 0])
+_RECEIVER_KM = 200  # deeper layers of a receiver model belong to the mantle that all rays share
 _PROBES = to_matrix(PROBES)
-
-
-@dataclass(frozen=True)
-class Medium:
-    """In SI units; numbers, or arrays over depth."""
-
-    vp: Floats
-    vs: Floats
-    density: Floats
-
-    def speed(self, wave: str) -> Floats:
-        return self.vp if wave == "P" else self.vs
-
-    def vertical_slowness(self, wave: str, slowness: Floats | float) -> Floats:
-        """Negative imaginary for a wave that dies away."""
-        return np.sqrt(self.speed(wave) ** -2.0 - np.square(slowness) + 0j).conj()
-
-    def plane_wave(self, wave: str, slowness: float, up: int) -> tuple[Floats, Floats]:
-        """Direction and polarisation of P, SV or SH going up (1) or down (−1)."""
-        way = self.speed(wave) * np.array(
-            [up * self.vertical_slowness(wave, slowness), 0, slowness]
-        )
-        return way, {"P": way, "SV": np.array([way[2], 0, -way[0]]), "SH": _SOUTH}[wave]
-
-    def _traction(self, wave: str, slowness: float, up: int) -> Floats:
-        way, e = self.plane_wave(wave, slowness, up)
-        normal = (self.vp**2 - 2 * self.vs**2) * (way @ e) + 2 * self.vs**2 * way[0] * e[0]
-        shear = self.vs**2 * (way[0] * e[2] + way[2] * e[0])
-        return np.array([normal, shear]) / self.speed(wave)
-
-    def reflected(self, wave: str, slowness: float) -> dict[str, complex]:
-        """The displacement of the waves that a free surface sends down for a unit one going up."""
-        if wave == "SH":
-            return {"SH": 1}
-        down = np.column_stack([self._traction(w, slowness, -1) for w in ("P", "SV")])
-        sizes = np.linalg.solve(down, -self._traction(wave, slowness, 1))
-        return dict(zip(("P", "SV"), sizes, strict=True))
-
-    def surface_motion(self, wave: str, slowness: float) -> Floats:
-        waves = self.reflected(wave, slowness).items()
-        down = sum(size * self.plane_wave(w, slowness, -1)[1] for w, size in waves)
-        return self.plane_wave(wave, slowness, 1)[1] + down
-
-    def flux(self, wave: str, slowness: float) -> Floats:
-        """√(ρ v² η): from displacement to the normalised amplitude."""
-        return self.speed(wave) * np.sqrt(self.density * self.vertical_slowness(wave, slowness))
 
 
 @dataclass(frozen=True)
@@ -102,7 +57,8 @@ class Rays:
         self._taup, self._timed_depth_km = taup(earth), timed_depth_km
         self._dt, self._after_s, self._source = 1 / (6 * highest_hz), after_s, source
         self._t_star = dict(zip("PS", t_star_s, strict=True))
-        self._receiver = self._medium(receiver, 0.0)
+        self._receiver = self._crust(receiver)
+        self._motions: dict[tuple[str, _Direct, int], Floats] = {}
         self._directs: dict[float, dict[str, _Direct]] = {}
 
     def depths_km(self) -> None:
@@ -120,6 +76,24 @@ class Rays:
                 for x in ("p_velocity", "s_velocity", "density")
             ]
         return Medium(*(1000 * np.asarray(x) for x in values))
+
+    def _crust(self, model: LayeredModel | None) -> tuple[list[Medium], Floats]:
+        """The layers under a station, and their thicknesses in m but for the half-space."""
+        if model:
+            tops = model.top_km[model.top_km < _RECEIVER_KM]
+        else:
+            earth = self._taup.model.s_mod.v_mod
+            tops = earth.layers["top_depth"][earth.layers["top_depth"] <= earth.moho_depth]
+        return [self._medium(model, top + 1e-3) for top in tops], 1000 * np.diff(tops)
+
+    def _motion(self, wave: str, direct: _Direct, f: Floats) -> Floats:
+        """Z, R and T [3, f] for a ray of unit amplitude; the same at every depth."""
+        key = wave, direct, len(f)
+        if key not in self._motions:
+            radius = 1000 * RADIUS_KM
+            motion = surface_motion(*self._receiver, wave, direct.parameter / radius, f)
+            self._motions[key] = motion[[0, 2, 1]] * direct.spreading / radius
+        return self._motions[key]
 
     def _direct(self, distance_km: float) -> dict[str, _Direct]:
         if distance_km not in self._directs:
@@ -143,7 +117,7 @@ class Rays:
         return self._directs[distance_km]
 
     def _group(self, wave: str, direct: _Direct, depth_km: float) -> tuple[Floats, Floats]:
-        """Times [ray] and the FUNDAMENTALS' amplitudes [10, ray] of what arrives as `wave`."""
+        """Times [ray] and the PROBES' amplitudes [4, ray] of what arrives as `wave`."""
         radius = 1000 * (RADIUS_KM - depth_km)
         at_source, at_top = direct.parameter / radius, direct.parameter / (1000 * RADIUS_KM)
         here, top = self._medium(self._source, depth_km), self._medium(self._source, 0.0)
@@ -157,15 +131,14 @@ class Rays:
             return _PROBES @ way @ e / (here.speed(leaves_as) * here.flux(leaves_as, at_source))
 
         times, sizes = [direct.time_s], [radiated(wave, -1)]
-        for leg in ("SH",) if wave == "SH" else ("P", "SV"):
+        reflections = top.reflection(wave, at_top)[coupled(wave).index(wave)]
+        for leg, reflection in zip(coupled(wave), reflections, strict=True):
             # Near grazing, or past it, P no longer reaches the surface as a ray.
             if (legs[leg] * between.speed(leg)).real.min() > 0.1:
                 times.append(direct.time_s + 1000 * depth_km * (legs[leg] + legs[wave]).real.mean())
-                reflection = top.reflected(leg, at_top)[wave] * top.flux(wave, at_top)
-                sizes.append(radiated(leg, 1) * reflection / top.flux(leg, at_top))
-        motion = self._receiver.surface_motion(wave, at_top) / self._receiver.flux(wave, at_top)
-        motion = motion[[0, 2, 1]] * direct.spreading / (4 * np.pi * radius * 1000 * RADIUS_KM)
-        return np.array(times), from_probes(np.multiply.outer(motion, np.transpose(sizes)))
+                normalised = reflection * top.flux(wave, at_top) / top.flux(leg, at_top)
+                sizes.append(radiated(leg, 1) * normalised)
+        return np.array(times), np.transpose(sizes) / (4 * np.pi * radius)
 
     def _make(self, depth_km: float, distance_km: float) -> Fundamentals:
         directs = self._direct(distance_km)
@@ -179,7 +152,8 @@ class Rays:
             times, sizes = self._group(wave, directs[wave[0]], depth_km)
             # Causal attenuation, with travel times that hold at 1 Hz.
             loss = f * self._t_star[wave[0]] * (2j * np.log(np.maximum(f, 1e-9)) - np.pi)
-            spectrum += sizes @ np.exp(loss - 2j * np.pi * np.outer(times - start, f))
+            rays = sizes @ np.exp(loss - 2j * np.pi * np.outer(times - start, f))
+            spectrum += from_probes(self._motion(wave, directs[wave[0]], f)[:, None] * rays)
         spectrum *= np.cos(np.clip(5 * f * self._dt - 1.5, 0, 1) * np.pi / 2) ** 2 / self._dt
         here, radius = self._medium(self._source, depth_km), 1000 * (RADIUS_KM - depth_km)
         sines = {w: d.parameter / radius * here.speed(w) for w, d in directs.items()}
