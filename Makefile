@@ -8,7 +8,7 @@ demo: .venv/runs
 	$(BIN)/gpuinv demo --out gpuinv-demo --overwrite
 
 test: .venv/develops
-	$(BIN)/pytest -n auto --dist loadfile
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/develops
 	$(BIN)/ruff check .

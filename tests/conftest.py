@@ -1,9 +1,11 @@
+import os
 import shutil
 import sys
 from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -18,11 +20,15 @@ def data():
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("GPUINV_CACHE", str(tmp_path_factory.mktemp("cache")))
+        base = tmp_path_factory.getbasetemp()
+        # One for the whole run: each worker's folder lies in the run's.
+        shared = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+        patch.setenv("GPUINV_CACHE", str(shared / "cache"))
         patch.setenv("no_proxy", "127.0.0.1")
-        # Tests run side by side, and PyGRT's threads spin while they wait for a core.
+        # Tests run side by side, and PyGRT's and BLAS's threads spin while they wait for a core.
         patch.setenv("OMP_NUM_THREADS", "1")
-        yield
+        with threadpool_limits(1):
+            yield
 
 
 @pytest.fixture(scope="session")

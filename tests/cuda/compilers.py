@@ -50,9 +50,9 @@ def nvrtc(code, options, product):
 
 def built_for_host(code, options):
     """The shim's library, and the PTX. Both are kept, by content, in $GPUINV_CACHE."""
-    flags = ["-std=c++17", "-O2", "-shared", "-fPIC", "-ffp-contract=off", "-fvisibility=default"]
+    flags = ["-std=c++17", "-O1", "-shared", "-fPIC", "-ffp-contract=off", "-fvisibility=default"]
     if "asan" in os.environ.get("LD_PRELOAD", ""):
-        flags += ["-O1", "-g", "-fsanitize=address"]
+        flags += ["-g1", "-fsanitize=address"]
     key = hashlib.sha256(repr((code, options, SHIM.read_text())).encode()).hexdigest()[:24]
     stem = Path(os.environ["GPUINV_CACHE"]) / "shim" / key
     ptx, library = stem.with_suffix(".ptx"), stem.with_suffix(f".{len(flags)}.so")
@@ -61,8 +61,10 @@ def built_for_host(code, options):
     if not library.exists():
         names = re.findall(r"\.entry (\w+)", ptx.read_text())
         text = "\n".join([f'#include "{SHIM}"', code, *(f"SHIM_ENTRY({name})" for name in names)])
+        draft = stem.with_suffix(f".{os.getpid()}.draft")
         # Each library must keep its own threadIdx, tile and kernels.
-        command = ["c++", *flags, "-fno-gnu-unique", "-Wl,-Bsymbolic", "-xc++", "-", "-o", library]
+        command = ["c++", *flags, "-fno-gnu-unique", "-Wl,-Bsymbolic", "-xc++", "-", "-o", draft]
         plain = {key: value for key, value in os.environ.items() if key != "LD_PRELOAD"}
         subprocess.run(command, input=text.encode(), check=True, env=plain)
+        draft.replace(library)
     return ctypes.CDLL(str(library)), ptx.read_text()
