@@ -23,7 +23,8 @@ from gpuinv.methods.pruning import pruning_limits
 from gpuinv.methods.run import one_blas_thread
 from gpuinv.source.grids import Grid
 from gpuinv.source.tensors import BASIS
-from gpuinv.windows.prepare import Prepared, prepare
+from gpuinv.windows.assembly import Prepared
+from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
 
 MTUQ_PER_S = 1.0e4

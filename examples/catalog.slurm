@@ -20,10 +20,18 @@ set -euo pipefail
 
 export GPUINV_CACHE=${GPUINV_CACHE:-$PWD/greens-cache}
 contact=$PWD/scheduler-$SLURM_JOB_ID.json
-trap 'kill $(jobs -p) 2>/dev/null || true; rm -f "$contact"' EXIT
+# The workers go first, or they would report the loss of their scheduler.
+leave() {
+  for process in ${workers:-} ${scheduler:-}; do
+    kill "$process" 2>/dev/null && wait "$process" || true
+  done
+  rm -f "$contact"
+}
+trap leave EXIT
 
 dask scheduler --host "$SLURMD_NODENAME" --port 0 --scheduler-file "$contact" \
   --no-dashboard --dashboard-address 127.0.0.1:0 &
+scheduler=$!
 for _ in {1..120}; do [[ -s $contact ]] || sleep 1; done
 address=$(python -c 'import json, sys; print(json.load(sys.stdin)["address"])' <"$contact")
 
@@ -31,6 +39,7 @@ address=$(python -c 'import json, sys; print(json.load(sys.stdin)["address"])' <
 srun --cpus-per-task="$SLURM_CPUS_PER_TASK" bash -c \
   'exec dask worker "$0" --host "$SLURMD_NODENAME" --nworkers 1 --nthreads 2 \
     --no-dashboard --dashboard-address 127.0.0.1:0 --death-timeout 120' "$address" &
+workers=$!
 
 # The two events of a worker share its cores and its 32 GB.
 gpuinv catalog --scheduler "$address" --backend cuda \

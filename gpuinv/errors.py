@@ -31,3 +31,9 @@ class BackendError(GpuinvError):
 
 class OutputError(GpuinvError):
     """Results cannot be written."""
+
+
+def require_version(stated: int, known: int, path: str | PathLike[str]) -> None:
+    """Refuse a stored file whose format is newer than this program's."""
+    if stated > known:
+        raise InputError(f"the format's version is {stated}", "Upgrade gpuinv.", path)

@@ -13,6 +13,9 @@ from pathlib import Path
 
 from gpuinv.errors import OutputError
 
+RESULT, SOLUTION, REPORT, FIGURES = "result.h5", "solution.json", "report.html", "figures"
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:

@@ -15,7 +15,7 @@ from gpuinv.formats.models import read_model
 from gpuinv.greens.base import Route
 from gpuinv.greens.layered import Layered
 from gpuinv.source.lune import unit_tensor
-from gpuinv.source.tensors import magnitude, moment_of_mw
+from gpuinv.source.tensors import magnitude, size_of_mw
 from gpuinv.source.time_functions import trapezoid
 
 MODEL = """\
@@ -53,8 +53,8 @@ source = "full"
 depths_km = [6, 10, 14]
 orientations = { strike = 24, dip = 6, rake = 12 }
 """
-_EPICENTRE, _LEAD_S = (40.0, 20.0), 100
-_SOURCE = np.sqrt(2) * moment_of_mw(4.6) * unit_tensor(-10, 20, 40, 55, -65)
+_LEAD_S = 100
+_SOURCE = size_of_mw(4.6) * unit_tensor(-10, 20, 40, 55, -65)
 
 
 def write_event(
@@ -64,6 +64,7 @@ def write_event(
     *,
     tensor_nm: Floats = _SOURCE,
     depth_km: float = 10,
+    epicentre: tuple[float, float] = (40.0, 20.0),
     noise: float = 0.02,
     time_error_s: float = 1,
     true_model: str = MODEL,
@@ -77,8 +78,8 @@ def write_event(
     layout, rng = np.random.default_rng(0), np.random.default_rng(seed)
     turns = 2 * np.pi * (np.arange(stations) + layout.uniform(0, 0.6, stations)) / stations
     offsets = layout.uniform(0.5, 1.4, (stations, 1)) * np.c_[np.cos(turns), 1.3 * np.sin(turns)]
-    places = (_EPICENTRE + offsets).astype("f4").tolist()
-    paths = [gps2dist_azimuth(*_EPICENTRE, *place) for place in places]
+    places = (epicentre + offsets).astype("f4").tolist()
+    paths = [gps2dist_azimuth(*epicentre, *place) for place in places]
     write_atomically(folder / "crust.model", true_model)
     provider = Layered(read_model(folder / "crust.model"), 0.16, 130, None, force)
     write_atomically(folder / "crust.model", MODEL)
@@ -107,7 +108,7 @@ def write_event(
             trace = SACTrace(data=samples.astype("f4"), delta=dt, knetwk="XX")
             trace.reftime, trace.mag = UTCDateTime(2020, 1, 1), mw
             trace.b, trace.o, trace.kstnm, trace.kcmpnm = start, 0, f"S{k:02}", f"BH{component}"
-            (trace.stla, trace.stlo), (trace.evla, trace.evlo) = place, _EPICENTRE
+            (trace.stla, trace.stlo), (trace.evla, trace.evlo) = place, epicentre
             content = io.BytesIO()
             trace.write(content)
             write_atomically(folder / f"waveforms/XX.S{k:02}.BH{component}.sac", content.getvalue())

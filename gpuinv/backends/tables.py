@@ -14,7 +14,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 from gpuinv.backends.correlation import Correlator, correlate, correlate_batch, lags_of
-from gpuinv.source.tensors import BASIS, moment_of_mw
+from gpuinv.source.tensors import BASIS, size_of_mw
 from gpuinv.windows.types import Window
 
 DAMPING = 1e-12  # as in kernels/misfit.h
@@ -182,7 +182,7 @@ def make_delayed_tables(
         raise ValueError("the Green's functions are zero in every window")
     scale = (6 / power) ** 0.5
     grams *= scale**2
-    least, most = np.sqrt(2) * moment_of_mw(mw) / scale if mw else (0.0, np.inf)
+    least, most = size_of_mw(mw) / scale if mw else (0.0, np.inf)
     ties = () if tie_s is None else _ties(windows, members, tie_s)
     shared = grams.sum(axis=0), scale, shares, shares * energies, (least, most), ties
     groups = [

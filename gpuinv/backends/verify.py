@@ -8,7 +8,7 @@ from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
 from gpuinv.errors import BackendError
 
-_ROUNDING = 1e-4
+ROUNDING = 1e-4  # the most that float32 may move a misfit
 _TIES = 0.02
 
 
@@ -23,7 +23,7 @@ def check_misfits(found: Floats, expected: Floats, misfit: Misfit, what: str) ->
     excused = 0 if continuous else min(int(np.ceil(_TIES * len(error))), len(error) - 1)
     worst = float(np.sort(error)[-1 - excused]) if np.isfinite(error).all() else np.inf
     # A root magnifies the rounding of a window that fits almost perfectly.
-    if not worst <= _ROUNDING * (1 if misfit.norm == "l2" else 10):
+    if not worst <= ROUNDING * (1 if misfit.norm == "l2" else 10):
         raise BackendError(
             f"The backend's {what} differ from the float64 reference by up to {worst:.2g}. "
             "Run `gpuinv doctor`, use another --backend, and please report this."
@@ -36,8 +36,8 @@ def check_pruning(
 ) -> None:
     """A pruned sweep of `rows` must find all that a whole one finds within the limits."""
     whole, pruned = engine.sweep(rows), engine.sweep_within(rows, limits)
-    floor, near = limits.min() - _ROUNDING / 2, _ROUNDING / 10
-    nodes, exact = whole.node_misfit < limits - _ROUNDING / 2, whole.row_misfit < floor
+    floor, near = limits.min() - ROUNDING / 2, ROUNDING / 10
+    nodes, exact = whole.node_misfit < limits - ROUNDING / 2, whole.row_misfit < floor
     lost = float(likelihood.of(np.array(floor))) if likelihood else 0
     if not (
         np.allclose(pruned.node_misfit[nodes], whole.node_misfit[nodes], near, near)

@@ -5,15 +5,14 @@ import json
 import logging
 import time
 import uuid
-from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future
-from contextlib import AbstractContextManager
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from gpuinv.catalog import records
 from gpuinv.catalog.isolation import Limits, run_isolated
+from gpuinv.catalog.pools import Pool
 from gpuinv.catalog.records import Order
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.files import is_locked, locked
@@ -22,8 +21,6 @@ log = logging.getLogger("gpuinv")
 STATUS = "status.json"
 _OUTPUTS = ("catalog.csv", "catalog.xml", "catalog.h5", "index.html")
 _WORK_PER_WRITE = 50  # so that writing the outputs takes a fiftieth of the time
-
-Pool = Callable[[Limits, int], AbstractContextManager[tuple[Executor, Limits]]]
 
 
 class _Catalog:
@@ -115,6 +112,16 @@ def _hand_out(orders: list[Order], executor: Executor, limits: Limits, catalog: 
             catalog.add(futures.pop(future), _record(future))
 
 
+def _check_shared(order: Order) -> None:
+    """A mistake that would fail every event is better heard of now than in the morning."""
+    from gpuinv.catalog.template import Template
+    from gpuinv.job.load import parse_settings
+
+    changes = parse_settings(order.settings)
+    if order.template:
+        Template(Path(order.template), changes, bool(order.archive))
+
+
 def run_catalog(
     orders: list[Order],
     out: Path,
@@ -130,6 +137,7 @@ def run_catalog(
         pending = [order for order in orders if order.name not in catalog.rows]
         try:
             if pending:
+                _check_shared(pending[0])
                 with pool(limits, len(pending)) as (executor, limits):
                     _hand_out(pending, executor, limits, catalog)
         finally:

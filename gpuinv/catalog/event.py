@@ -35,7 +35,7 @@ from gpuinv.windows.recordings import named_files, with_origin
 from gpuinv.windows.sensors import Findings
 
 log = logging.getLogger("gpuinv")
-_METHODS = {"scan": scan_method(), "linear": LINEAR, "na": NA}
+_METHODS = {method.name: method for method in (scan_method(), LINEAR, NA)}
 
 
 @lru_cache(maxsize=1)
@@ -147,7 +147,9 @@ def run_order(order: Order, run_id: str, threads: int) -> dict[str, Any]:
                 else f"{type(error).__name__}: {error}"
             )
             log.error(cause if known else traceback.format_exc())
-            record = {"status": "failed", "cause": cause}
+            # Anything but bad input may have left this process, or its GPU's context, unusable.
+            unsound = not isinstance(error, InputError)
+            record = {"status": "failed", "cause": cause, "unsound": unsound}
         finally:
             log.removeHandler(handler)
             handler.close()

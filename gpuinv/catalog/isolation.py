@@ -132,8 +132,7 @@ def run_isolated(order: Order, limits: Limits) -> dict[str, Any]:
         if not (child := _take(limits)):
             break
         answer = child.ask(order, limits)
-        # A failure may have left a GPU's context unusable.
-        _release(child, isinstance(answer, dict) and "GPU" not in answer.get("cause", ""))
+        _release(child, isinstance(answer, dict) and not answer.pop("unsound", False))
         if isinstance(answer, dict):
             return answer
         code = child.process.returncode

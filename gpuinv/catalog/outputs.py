@@ -9,7 +9,7 @@ import numpy as np
 
 from gpuinv.catalog import records
 from gpuinv.figures.html import image, page, table, tag
-from gpuinv.files import safe_name, write_atomically
+from gpuinv.files import REPORT, safe_name, write_atomically
 from gpuinv.formats.tables import format_table
 from gpuinv.results.layout import Variable, lay_out
 from gpuinv.source.tensors import ELEMENTS
@@ -69,7 +69,8 @@ def _hdf5(rows: Sequence[Row]) -> bytes:
 
     variables = {name: Variable(("event",), column(name)) for name in COLUMNS[1:]}
     layout = lay_out(
-        {"/": ({"event": column("event")}, variables)}, {"format_version": records.FORMAT_VERSION}
+        {"/": ({"event": column("event")}, variables)},
+        {"format": "gpuinv catalog", "format_version": records.FORMAT_VERSION},
     )
     content = bytearray(layout.size)
     for offset, piece in layout.pieces:
@@ -121,7 +122,7 @@ def _index(rows: Sequence[Row], total: int, figures: bool) -> str:
     )
     lines = (
         (
-            link(row, "report.html"),
+            link(row, REPORT),
             *(
                 None if row.get(key) is None else format(row[key], form)
                 for key, form in forms.items()

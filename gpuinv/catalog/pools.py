@@ -1,10 +1,11 @@
 """Who runs the events: threads of this process, or a Dask cluster. Both are plain executors."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from gpuinv.catalog import isolation
@@ -12,6 +13,9 @@ from gpuinv.catalog.isolation import Limits
 from gpuinv.errors import GpuinvError, InputError
 
 _CONNECT_S = 20
+
+Pool = Callable[[Limits, int], AbstractContextManager[tuple[Executor, Limits]]]
+"""Opens an executor for so many events, and says what each may use."""
 
 
 @contextmanager
@@ -46,12 +50,12 @@ def _gpus(backend: str, devices: list[int] | None) -> tuple[str, ...]:
 
 
 @contextmanager
-def local_pool(
-    limits: Limits,
+def _local_pool(
     backend: str,
     devices: list[int] | None,
     jobs: int | None,
     threads: int | None,
+    limits: Limits,
     events: int,
 ) -> Iterator[tuple[Executor, Limits]]:
     """An event on each core; or two on each GPU, one being prepared while one is searched."""
@@ -75,7 +79,7 @@ def local_pool(
 
 
 @contextmanager
-def dask_pool(limits: Limits, address: str) -> Iterator[tuple[Executor, Limits]]:
+def _dask_pool(limits: Limits, address: str) -> Iterator[tuple[Executor, Limits]]:
     """Each thread of each worker takes an event. Dask gives a lost worker's events to others."""
     with connected(address) as client:
         pool = client.get_executor(pure=False)
@@ -85,3 +89,18 @@ def dask_pool(limits: Limits, address: str) -> Iterator[tuple[Executor, Limits]]
             with suppress(Exception):
                 pool.shutdown(wait=False)
                 client.run(isolation.stop, limits.run_id, on_error="ignore")
+
+
+def choose_pool(
+    scheduler: str | None,
+    backend: str,
+    devices: list[int] | None,
+    jobs: int | None,
+    threads: int | None,
+) -> Pool:
+    if not scheduler:
+        return partial(_local_pool, backend, devices, jobs, threads)
+    if jobs or devices:
+        problem = "a cluster's workers have their own threads and GPUs"
+        raise InputError(problem, "Drop --jobs and --device.")
+    return lambda limits, events: _dask_pool(limits, scheduler)

@@ -10,10 +10,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from gpuinv.errors import InputError
-from gpuinv.files import matching, safe_name, write_atomically
+from gpuinv.errors import require_version
+from gpuinv.files import REPORT, RESULT, SOLUTION, matching, safe_name, write_atomically
 
 FORMAT_VERSION = 1
+METHODS = ("scan", "linear", "na")
 RECORD, LOG, QUAKEML, TURN = "record.json", "log.txt", "event.quakeml", ".turn"
 
 
@@ -24,10 +25,10 @@ class Order:
     `folder` holds its files. With `origin`, they are first fetched there from `archive`.
     """
 
-    name: str
-    out: str
-    folder: str
-    method: str
+    name: str = ""
+    out: str = ""
+    folder: str = ""
+    method: str = "scan"
     template: str | None = None
     settings: tuple[str, ...] = ()
     origin: dict[str, Any] | None = None
@@ -47,8 +48,7 @@ def read_json(path: Path) -> dict[str, Any]:
         stated = int(content["format_version"])
     except (OSError, ValueError, KeyError, TypeError):
         return {}
-    if stated > FORMAT_VERSION:
-        raise InputError(f"the format's version is {stated}", "Upgrade gpuinv.", path)
+    require_version(stated, FORMAT_VERSION, path)
     return content
 
 
@@ -93,7 +93,7 @@ def finished_record(order: Order, run: str) -> dict[str, Any] | None:
     """The event's record, if it succeeded and nothing has been touched since."""
     out = Path(order.out)
     record = read_json(out / RECORD)
-    whole = all((out / name).exists() for name in ("result.h5", "solution.json", "report.html"))
+    whole = all((out / name).exists() for name in (RESULT, SOLUTION, REPORT))
     if (
         whole
         and record.get("status") == "ok"

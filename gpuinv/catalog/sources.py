@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpuinv.catalog.records import Order, event_folder
+from gpuinv.catalog.records import METHODS, Order, event_folder
 from gpuinv.errors import InputError
+from gpuinv.files import matching
 
 _COLUMNS = {
     "name": ("event", "name", "id", "event_id"),
@@ -66,8 +67,29 @@ def _listed_origins(path: Path) -> list[dict[str, Any]]:
     return origins
 
 
+def archive_of(service: str | None, sds: Path | None, stations: list[str] | None) -> dict[str, Any]:
+    """What an Order holds of --service, or of --sds and --stations."""
+    if (service and sds) or bool(sds) != bool(stations):
+        raise InputError(
+            "the recordings' source is unclear", "Give --service, or --sds with --stations."
+        )
+    if not sds or not stations:
+        return {"service": service} if service else {}
+    if not sds.is_dir() or not all(matching(Path(), pattern) for pattern in stations):
+        raise InputError(
+            "the archive or its station files are not there", "Check --sds and --stations.", sds
+        )
+    return {
+        "sds": str(sds.absolute()),
+        "stations": [str(Path(pattern).absolute()) for pattern in stations],
+    }
+
+
 def orders_for(events: Path, out: Path, common: Order) -> list[Order]:
     """`common` has what the events share. Folders whose names start with . or _ are passed over."""
+    if common.method not in METHODS:
+        remedy = f"Use {', '.join(METHODS)}."
+        raise InputError("unknown method", remedy, place=f"--method {common.method}")
     if events.is_dir():
         if common.archive:
             raise InputError(

@@ -1,13 +1,12 @@
 """One job for many events, with rules by magnitude and region."""
 
-import copy
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from gpuinv.job.base import Limits, Lowered, Number, Section
-from gpuinv.job.load import checked, make_job, read_toml
+from gpuinv.job.load import checked, make_job, read_toml, with_changes
 from gpuinv.job.schema import Job
 from gpuinv.job.selection import Selection
 
@@ -51,19 +50,13 @@ class _Rules(Section):
     rules: tuple[Rule, ...] = ()
 
 
-def _merged(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-    merged = copy.deepcopy(base)
-    for dotted, value in changes.items():
-        key, _, rest = dotted.partition(".")
-        key = next((known for known in merged if known.lower() == key.lower()), key)
-        value = {rest: value} if rest else value
-        inner = merged.get(key)
-        merged[key] = (
-            _merged(inner if isinstance(inner, dict) else {}, value)
-            if isinstance(value, dict)
-            else value
-        )
-    return merged
+def _dotted(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables as dotted keys. A range is one value."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        nested = isinstance(value, dict) and value and "from" not in map(str.lower, value)
+        flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
+    return flat
 
 
 class Template:
@@ -75,18 +68,35 @@ class Template:
         self.rules = checked(_Rules, {"rules": self._tables.pop("rules", ())}, path).rules
         if fetches:
             fetched = {
-                "event": {"file": "event.xml"},
-                "data": {"waveforms": "waveforms", "stations": "stations"},
+                "event.file": "event.xml",
+                "data.waveforms": "waveforms",
+                "data.stations": "stations",
             }
-            self._tables = _merged(fetched, self._tables)
+            stated = {key.lower() for key in _dotted(self._tables)}
+            unstated = {key: name for key, name in fetched.items() if key not in stated}
+            self._tables = with_changes(self._tables, unstated, path)
         for rules in ([], *([rule] for rule in self.rules)):
-            self.under(rules, path.parent)
+            job = self.under(rules, path.parent)[0]
+            if fetches:
+                self._check_fetched(job)
+
+    def _check_fetched(self, job: Job) -> None:
+        """A fetched folder holds miniSEED, StationXML and the origin, and nothing else."""
+        if all(pattern.lower().endswith(".sac") for pattern in job.data.waveforms):
+            problem = "this matches none of the files that are fetched"
+            raise job.error("data.waveforms", problem, "Remove it, and data.units with it.")
+        for section, keys in _SHARED_FILES.items():
+            for key in keys:
+                name = getattr(getattr(job, section), key)
+                if name and "://" not in name and not job.file(name).exists():
+                    remedy = "Put it beside the template, or give its whole path."
+                    raise job.error(f"{section}.{key}", f"there is no {name}", remedy)
 
     def under(self, rules: list[Rule], folder: Path) -> tuple[Job, Selection]:
         """An event folder's job. Green's functions are looked for beside the template first."""
         tables = self._tables
-        for changes in (*(rule.set for rule in rules), self._changes):
-            tables = _merged(tables, changes)
+        for changes in (*(_dotted(rule.set) for rule in rules), self._changes):
+            tables = with_changes(tables, changes, self.path)
         selection = checked(Selection, tables.pop("fetch", {}), self.path)
         job = make_job(tables, self.path)
         for section, keys in _SHARED_FILES.items():

@@ -1,7 +1,6 @@
 """Commands on catalogs."""
 
 import signal
-from contextlib import AbstractContextManager
 from json import dumps
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from gpuinv.cli import options as o
-from gpuinv.errors import InputError
 
 
 def _status_text(status: dict[str, Any]) -> str:
@@ -24,25 +22,6 @@ def _status_text(status: dict[str, Any]) -> str:
     lines += [f"running  {name}" for name in status["running"]]
     lines += [f"failed   {name}: {cause}" for name, cause in status["failed"].items()]
     return "\n".join("".join(x if x.isprintable() else " " for x in line) for line in lines)
-
-
-def _archive(service: str | None, sds: Path | None, stations: list[str] | None) -> dict[str, Any]:
-    from gpuinv.files import matching
-
-    if (service and sds) or bool(sds) != bool(stations):
-        raise InputError(
-            "the recordings' source is unclear", "Give --service, or --sds with --stations."
-        )
-    if not sds or not stations:
-        return {"service": service} if service else {}
-    if not sds.is_dir() or not all(matching(Path(), pattern) for pattern in stations):
-        raise InputError(
-            "the archive or its station files are not there", "Check --sds and --stations.", sds
-        )
-    return {
-        "sds": str(sds.absolute()),
-        "stations": [str(Path(pattern).absolute()) for pattern in stations],
-    }
 
 
 @o.app.command()
@@ -92,43 +71,20 @@ def catalog(
     no_figures: o.NoFigures = False,
 ) -> None:
     """Invert many events. A rerun does what is missing, failed or changed."""
-    from gpuinv.catalog import pools
     from gpuinv.catalog.driver import read_status, run_catalog
-    from gpuinv.catalog.isolation import Limits
+    from gpuinv.catalog.pools import choose_pool
     from gpuinv.catalog.records import Order
-    from gpuinv.catalog.sources import orders_for
+    from gpuinv.catalog.sources import archive_of, orders_for
 
-    if method not in ("scan", "linear", "na"):
-        raise InputError("unknown method", "Use scan, linear or na.", place=f"--method {method}")
-    if scheduler and (jobs or devices):
-        raise InputError(
-            "a cluster's workers have their own threads and GPUs", "Drop --jobs and --device."
-        )
-    out, archive, changes = out.absolute(), _archive(service, sds, stations), tuple(settings or ())
+    out, pool = out.absolute(), choose_pool(scheduler, backend, devices, jobs, threads)
     common = Order(
-        "",
-        "",
-        "",
-        method,
-        str(template.absolute()) if template else None,
-        changes,
-        None,
-        archive,
-        backend,
-        not no_figures,
+        method=method,
+        template=str(template.absolute()) if template else None,
+        settings=tuple(settings or ()),
+        archive=archive_of(service, sds, stations),
+        backend=backend,
+        figures=not no_figures,
     )
-
-    def pool(limits: Limits, count: int) -> AbstractContextManager[Any]:
-        from gpuinv.catalog.template import Template
-        from gpuinv.job.load import parse_settings
-
-        # A mistake that would fail every event is better heard of now than in the morning.
-        parsed = parse_settings(changes)
-        if template:
-            Template(template.absolute(), parsed, bool(archive))
-        if scheduler:
-            return pools.dask_pool(limits, scheduler)
-        return pools.local_pool(limits, backend, devices, jobs, threads, count)
 
     def leave(number: int, frame: object) -> None:
         signal.signal(number, signal.SIG_IGN)
@@ -149,7 +105,7 @@ def status(
     out: Annotated[Path, typer.Argument(metavar="DIR", help="The --out of `gpuinv catalog`.")],
     json: o.Json = False,
 ) -> None:
-    """Show a catalog's progress and failures, during its run or after."""
+    """Show a catalog's progress and failures. It may still be running."""
     from gpuinv.catalog.driver import read_status
 
     found = read_status(out)

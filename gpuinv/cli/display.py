@@ -13,6 +13,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from gpuinv.errors import GpuinvError
 from gpuinv.figures.report import report
+from gpuinv.files import REPORT
 from gpuinv.results.solution import Solution
 from gpuinv.results.summary import plane_text, summary_lines
 
@@ -64,6 +65,9 @@ def finish(solution: Solution, folder: Path, as_json: bool, no_figures: bool) ->
     """Print a solution that is safe on disk, then write its report."""
     text = _labelled([*summary_lines(solution), ("Written to", str(folder))])
     print(solution.to_json() if as_json else text, end="", flush=True)
+    # A new result removes the old report, so one that is here is of this result.
+    if no_figures and (folder / REPORT).exists():
+        return
     try:
         report(folder, figures=not no_figures)
     except GpuinvError as error:

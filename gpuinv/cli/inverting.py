@@ -147,7 +147,7 @@ def resolution(
     no_figures: o.NoFigures = False,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Condition number and errors of a planned network, with no recordings."""
+    """Predict the errors of a planned network. It needs no recordings."""
     from gpuinv.cli.display import finish
     from gpuinv.methods.resolution import resolution
     from gpuinv.results.comparison import parse_plane
@@ -172,9 +172,9 @@ def evaluate(
     threads: o.Threads = None,
     backend: o.Backend = "auto",
 ) -> None:
-    """Print a CSV's rows with each tensor's misfit at the job's first depth.
+    """Print a CSV of tensors with each one's misfit.
 
-    The misfit is exact: float64 on every lag, whatever --backend and --threads say.
+    It is at the job's first depth, and exact: float64 on every lag, whatever --backend says.
     """
     import numpy as np
 
@@ -185,7 +185,8 @@ def evaluate(
     if backend != "auto":
         choose_backend(backend)
     loaded, table = o.loaded(job, settings), read_table(tensors)
-    misfits = gpuinv.evaluate(loaded, np.column_stack([table.numbers(name) for name in ELEMENTS]))
+    given = np.column_stack([table.numbers(name) for name in ELEMENTS])
+    misfits = gpuinv.evaluate(loaded, given, threads=threads)
     kept = [k for k in range(len(table.header)) if k not in table.columns_named("misfit")]
     rows = zip([table.header, *table.rows], ["misfit", *misfits.tolist()], strict=True)
     sys.stdout.write(format_table([*(row[k] for k in kept), last] for row, last in rows))

@@ -8,7 +8,6 @@ from typing import Annotated
 import typer
 
 from gpuinv.cli import options as o
-from gpuinv.errors import InputError
 
 
 @o.app.command()
@@ -17,7 +16,7 @@ def demo(
     no_figures: o.NoFigures = False,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Write a synthetic event with a known source, scan it, and compare."""
+    """Make an event with a known source, scan it, and compare."""
     from gpuinv.cli.display import comparison, finish, progress_bar
     from gpuinv.demo import run_demo
 
@@ -142,13 +141,9 @@ def check(
     backend: o.Backend = "auto",
     json: o.Json = False,
 ) -> None:
-    """Show a job's stations, windows, rejections and cost, without a search."""
+    """Show a job's stations, windows, rejections and cost."""
     from gpuinv.cli.display import overview_text
     from gpuinv.intake.check import check_job
 
-    if figure and figure.suffix not in (".png", ".pdf", ".svg"):
-        raise InputError(
-            "the figure's format is unknown", "End its name in .png, .pdf or .svg.", figure
-        )
     overview = check_job(o.loaded(job, settings), backend, threads, figure)
     sys.stdout.write(dumps(overview, indent=2) + "\n" if json else overview_text(overview))

@@ -14,7 +14,7 @@ from gpuinv.errors import InputError
 
 @o.app.command()
 def show(result: o.ResultPath, json: o.Json = False) -> None:
-    """Print a stored solution, with its warnings and the traces left out."""
+    """Print a stored solution, its warnings and the traces left out."""
     from gpuinv.cli.display import full_summary
 
     solution = gpuinv.read_solution(result)
@@ -27,8 +27,9 @@ def plot(
     figures: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FIGURE]...",
-            help="Such as lune or waveforms. Default: all that the result has.",
+            metavar="FIGURE",
+            help="Such as beachball, waveforms, lune or depth; an unknown name lists them. "
+            "Default: all that the result has.",
         ),
     ] = None,
     out: Annotated[
@@ -51,13 +52,15 @@ def plot(
 ) -> None:
     """Draw figures from a stored result."""
     from gpuinv.figures import gallery
-    from gpuinv.files import write_atomically
+    from gpuinv.files import FIGURES, write_atomically
     from gpuinv.results.reading import Result
-    from gpuinv.results.store import FIGURES
 
     opened, options = Result(result), {"quantity": quantity, "balls": balls, "order": order}
     names = figures or ([] if report else gallery.available(opened))
     gallery.check_request(opened, names, kind, options)
+    if report and not figures and (out or kind != "png"):
+        problem = "the report stays beside its result, with its own figures"
+        raise InputError(problem, "Name figures too, or drop --out and --format.", place="--report")
     if report:
         print(gpuinv.report(result))
     for name in names:
@@ -85,7 +88,7 @@ def export(
         ),
     ] = None,
 ) -> None:
-    """Write a solution, or its synthetics, in another program's format."""
+    """Write a solution or its synthetics in another format."""
     from gpuinv.files import write_atomically
     from gpuinv.results import exports
     from gpuinv.results.reading import Result

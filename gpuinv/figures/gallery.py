@@ -10,9 +10,8 @@ from matplotlib.figure import Figure
 from gpuinv.errors import InputError
 from gpuinv.figures import network, samples, searches, source_types, spheres, waveforms
 from gpuinv.figures.canvas import rendered, styled
+from gpuinv.files import FIGURE_FORMATS
 from gpuinv.results.reading import Result
-
-FORMATS = ("png", "pdf", "svg")
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def check_request(result: Result, names: list[str], kind: str, options: dict[str
     )
     for what, asked, known in (
         *(("figure", name, available(result)) for name in names),
-        ("format", kind, FORMATS),
+        ("format", kind, FIGURE_FORMATS),
         ("order", options["order"], ("distance", "azimuth")),
         *([("quantity", options["quantity"], quantities)] if options["quantity"] else []),
     ):

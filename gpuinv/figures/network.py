@@ -37,10 +37,13 @@ def _name_where_free(axes: Axes, names: list[str], places: Floats, unit: float) 
 def stations(result: Result) -> list[Figure]:
     """Azimuth and distance from the source are true; shift is in the top row."""
     s = result.solution
-    groups: dict[tuple[str, str], list[dict[str, Any]]] = {}
+    groups: dict[tuple[str, bool], list[dict[str, Any]]] = {}
     for fit in s.windows:
-        groups.setdefault((fit["set"], "T" if fit["component"] == "T" else "Z, R"), []).append(fit)
-    shown = list(groups.items())[:_MOST_PANELS]
+        groups.setdefault((fit["set"], fit["component"] == "T"), []).append(fit)
+    shown = [
+        ((name, ", ".join(c for c in "ZRT" if any(fit["component"] == c for fit in fits))), fits)
+        for (name, _), fits in groups.items()
+    ][:_MOST_PANELS]
     azimuths = np.radians([station["azimuth_deg"] for station in s.stations])
     distances = np.array([station["distance_km"] for station in s.stations])
     places = distances[:, None] * np.column_stack([np.sin(azimuths), np.cos(azimuths)])

@@ -6,8 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from gpuinv.figures.html import Markup, image, page, table, tag
-from gpuinv.files import write_atomically
-from gpuinv.results import store
+from gpuinv.files import FIGURE_FORMATS, FIGURES, REPORT, write_atomically
 from gpuinv.results.reading import Result
 from gpuinv.results.solution import Solution
 from gpuinv.results.summary import interval_texts, summary_lines
@@ -15,13 +14,24 @@ from gpuinv.results.summary import interval_texts, summary_lines
 log = logging.getLogger("gpuinv")
 
 
+def _remove_outdated(result: Result) -> None:
+    """Figures of an earlier result in this folder. Files of other names are the user's."""
+    written = result.path.stat().st_mtime_ns
+    files = (
+        path for kind in FIGURE_FORMATS for path in result.path.parent.glob(f"{FIGURES}/*.{kind}")
+    )
+    if older := [path for path in files if path.stat().st_mtime_ns < written]:
+        from gpuinv.figures import gallery
+
+        for path in older:
+            if re.sub(r"-\d+$", "", path.stem) in gallery.FIGURES:
+                path.unlink()
+
+
 def _figures(result: Result, failures: list[str]) -> list[Markup]:
     from gpuinv.figures import gallery
 
-    folder, parts = result.path.parent / store.FIGURES, []
-    for old in folder.glob("*.png"):
-        if re.sub(r"-\d+$", "", old.stem) in gallery.FIGURES:
-            old.unlink()
+    folder, parts = result.path.parent / FIGURES, []
     for name in gallery.usual(result):
         try:
             pages = dict(gallery.draw(result, name))
@@ -83,6 +93,7 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
     failures: list[str] = []
     s, drawn = opened.solution, []
     try:
+        _remove_outdated(opened)
         drawn = _figures(opened, failures) if figures else []
     except Exception as error:
         failures.append(f"no figure could be drawn: {error}")
@@ -98,6 +109,6 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
     ]
     if warnings := s.warnings + failures:
         parts += [tag("h2", "Warnings"), tag("ul", *(tag("li", text) for text in warnings))]
-    path = opened.path.with_name(store.REPORT)
+    path = opened.path.with_name(REPORT)
     write_atomically(path, page(s.event["name"], *parts, *drawn, *_tables(s)))
     return path

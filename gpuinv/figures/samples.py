@@ -65,7 +65,7 @@ def histograms(result: Result) -> list[Figure]:
         axes.axvline(best, color=RED)
         axes.locator_params("x", nbins=5)
         axes.set(xlabel=label, ylabel="Samples (%)")
-    grid[0].set_title("Red: the solution", loc="left")
+    grid[0].set_title("Orange: the solution", loc="left")
     return [figure]
 
 

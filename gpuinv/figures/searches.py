@@ -48,6 +48,7 @@ def depth(result: Result) -> list[Figure]:
             textcoords="offset points",
             ha="center",
             size=7.5,
+            bbox={"fc": "white", "ec": "none", "pad": 0.8},
         )
     title = "Best source at each depth" + ("" if s.force else ", with its Mw")
     if parabola := s.depth_parabola:
@@ -171,7 +172,7 @@ def _centroid_section(
     else:
         axes.plot(x[peak[0]], y[peak[1]], **STAR)
     axes.set(
-        xlabel=labels[0], ylabel=labels[1], title="Best over the other axes; the solution is red"
+        xlabel=labels[0], ylabel=labels[1], title="Best over the other axes; the solution is orange"
     )
     return figure
 

@@ -23,6 +23,7 @@ from gpuinv.figures.canvas import (
 )
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
+from gpuinv.source.grids import cell_edges
 from gpuinv.source.lune import lune_point, unit_tensor, volume_coordinates
 from gpuinv.source.tensors import to_matrix
 
@@ -102,7 +103,7 @@ def _posterior(axes: Axes, result: Result, project: Projection, per_area: bool) 
         ("posterior/fine_", "probability") if refined else ("posterior/", "lune_probability")
     )
     gamma, delta, mass = (result.read(prefix + n) for n in ("gamma_deg", "delta_deg", name))
-    edges = [np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]]) for x in (gamma, delta)]
+    edges = cell_edges(gamma), cell_edges(delta)
     # On the lune the density is per area; elsewhere it is per volume of tensors.
     measures = (edges[0], np.sin(np.radians(edges[1]))) if per_area else volume_coordinates(*edges)
     cells = np.outer(*map(np.diff, measures))

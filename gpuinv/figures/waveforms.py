@@ -1,4 +1,4 @@
-"""The cut-and-paste panel, and the record section of a job that is being checked."""
+"""The cut-and-paste panel."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,15 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gpuinv.figures.canvas import GREY, INK, RED, bare_axes, panels, short, station_label
+from gpuinv.figures.canvas import GREY, INK, RED, bare_axes, short, station_label
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Fit, Result
 from gpuinv.results.solution import source_values
 from gpuinv.results.summary import force_text, plane_text
-from gpuinv.windows.prepare import Prepared
 
 _PAGE = 20
-_ROW, _HEAD, _FOOT, _NAMES, _GAP = 0.56, 1.35, 0.5, 1.15, 0.14  # inches
+_ROW, _HEAD, _FOOT, _NAMES, _GAP = 0.6, 1.35, 0.5, 1.15, 0.14  # inches
 
 Columns = dict[tuple[str, str], tuple[float, float, float]]
 """For each set and component: left edge and width in inches, and the seconds that it spans."""
@@ -86,7 +85,7 @@ def _row(
         if e := fit.entry:
             text = f"{e['total_shift_s']:+z.1f} s   {e['correlation']:z.2f}   "
             text += f"{100 * e['misfit'] / total:.1f} %"
-            axes.text(left, middle - 0.29, text, size=6.5)
+            axes.text(left, middle - 0.32, text, size=6.5)
     return lines
 
 
@@ -115,7 +114,7 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
             )
         lines = []
         for k, station in enumerate(stations[index] for index in page):
-            middle = height - _HEAD - _ROW * (k + 0.42)
+            middle = height - _HEAD - _ROW * (k + 0.4)
             axes.text(0.1, middle + 0.02, station_label(station["station"]), size=8)
             axes.text(
                 0.1,
@@ -129,53 +128,8 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
         axes.add_collection(
             LineCollection([line for line, _ in lines], colors=[c for _, c in lines], lw=0.8)
         )
-        note = "Black: data. Red: synthetic. Grey: not fitted. "
+        note = "Black: data. Orange: synthetic. Grey: not fitted. "
         note += "A station's windows of one set share a scale.\n"
         note += "Under each: total shift, correlation, and share of the misfit."
         axes.text(0.1, 0.08, note, size=7.5)
     return figures
-
-
-def record_section(prepared: Prepared) -> Figure:
-    """Each window's data at its time after the origin, at one peak; stations by distance."""
-    place, windows = next(iter(prepared.windows.items()))
-    windows, rows = (
-        tuple(prepared.shown(place.depth_km, windows)),
-        {s["station"]: k for k, s in enumerate(prepared.stations)},
-    )
-    names = list(dict.fromkeys(window.set_name for window in windows))
-    height = max(0.22 * len(rows), 1.6)
-    figure, grid = panels(3, max(len(names), 1), (3.2, height))
-    figure.set_size_inches(figure.get_size_inches() + np.array([0.7, 0]))
-    for k, (axes, (name, component)) in enumerate(
-        zip(grid, ((n, c) for n in names for c in "ZRT"), strict=False)
-    ):
-        axes.set_position(
-            axes.get_position().translated(0.045 * (1 - k % 3 / 2), 0).shrunk(0.97, 1)
-        )
-        own = [w for w in windows if (w.set_name, w.component) == (name, component)]
-        if not own and k % 3:
-            axes.set_axis_off()
-            continue
-        for w in own:
-            wiggle = rows[w.station] - 0.6 * w.data / (np.abs(w.data).max() or 1)
-            axes.plot(
-                w.start_s + w.dt * np.arange(len(w.data)),
-                wiggle,
-                color=INK if w.weight else GREY,
-                lw=0.7,
-            )
-        phase = prepared.job.windows[name].phase
-        axes.plot(
-            [s[f"{phase.lower()}_time_s"] for s in prepared.stations],
-            range(len(rows)),
-            "|",
-            color=RED,
-        )
-        labels = [
-            f"{station_label(s['station'])} {s['distance_km']:.0f} km" for s in prepared.stations
-        ]
-        axes.set_yticks(range(len(rows)), labels if k % 3 == 0 else [""] * len(rows), size=7)
-        title = f"{short(name, 16)} {component}; red marks {phase}"
-        axes.set(ylim=(len(rows), -1), xlabel="Time after the origin (s)", title=title)
-    return figure

@@ -60,11 +60,15 @@ def origin_of(event: obspy.core.event.Event) -> dict[str, Any]:
     return {key: value for key, value in found.items() if value is not None}
 
 
-def read_origin(path: Path) -> dict[str, Any]:
+def read_event(path: Path) -> obspy.core.event.Event:
     catalog = read_catalog(path)
     if len(catalog) != 1:
         raise InputError(f"the file holds {len(catalog)} events", "Give a file with one.", path)
-    return origin_of(catalog[0])
+    return catalog[0]
+
+
+def read_origin(path: Path) -> dict[str, Any]:
+    return origin_of(read_event(path))
 
 
 def read_hypocentre(path: Path) -> dict[str, Any]:

@@ -23,7 +23,8 @@ def read_bytes(path: Path) -> bytes:
         content = path.read_bytes()
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise InputError(f"cannot be read ({reason})", "Check the path.", path) from error
+        remedy = "Name a file in it." if isinstance(error, IsADirectoryError) else "Check the path."
+        raise InputError(f"cannot be read ({reason})", remedy, path) from error
     if not content:
         raise InputError("the file is empty", "Fetch or write it again, or remove it.", path)
     return content

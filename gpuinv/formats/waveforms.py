@@ -17,7 +17,7 @@ from gpuinv.errors import InputError
 from gpuinv.formats.sac import is_sac, parse_sac, sample_interval_s
 from gpuinv.formats.text import read_bytes
 
-_SAC_FIELDS = ("stla", "stlo", "evla", "evlo", "evdp", "mag", "o", "cmpaz", "cmpinc", "idep")
+_SAC_FIELDS = ("stla", "stlo", "evla", "evlo", "evdp", "mag", "o", "cmpaz", "cmpinc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,8 @@ def _from_sac(content: bytes, path: Path) -> Segment:
     if not _code(trace.kstnm):
         raise InputError("the station has no name", "Set kstnm.", path, "SAC header")
     codes = _code(trace.knetwk), _code(trace.kstnm), _code(trace.khole), channel
-    start = header.get("reference", 0) + trace.b
+    # Without a date, the origin is put at zero.
+    start = header.get("reference", -(trace.o or 0)) + trace.b
     return Segment(path, *codes, start, sample_interval_s(trace), trace.data, header)
 
 
@@ -103,7 +104,7 @@ def _from_obspy(path: Path) -> list[Segment]:
         codes = _code(stats.network), _code(stats.station), _code(stats.location)
         if not codes[1] or not _code(stats.channel):
             raise InputError("a trace has no station or channel code", "Set them.", path)
-        header = {key: stats.sac[key] for key in _SAC_FIELDS[:-1] if key in stats.get("sac", {})}
+        header = {key: stats.sac[key] for key in _SAC_FIELDS if key in stats.get("sac", {})}
         if header:
             header["reference"] = stats.starttime.timestamp - float(stats.sac.b)
         timed = stats.starttime.timestamp, stats.delta, trace.data

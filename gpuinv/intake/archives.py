@@ -35,6 +35,8 @@ class Unreachable(GpuinvError):
 class Archive(Protocol):
     """Each gives None where there is nothing. Keywords are those of the FDSN services."""
 
+    name: str
+
     def stations(self, **query: Any) -> obspy.Inventory | None: ...
 
     def waveforms(self, **query: Any) -> obspy.Stream | None: ...
@@ -54,7 +56,7 @@ class Service:
     """`name` is an address, or one of ObsPy's names. Waits start at `pause_s`, and double."""
 
     def __init__(self, name: str, pause_s: float = 2) -> None:
-        self._name, self._pause_s = name, pause_s
+        self.name, self._pause_s = name, pause_s
         try:
             # Discovery is three more requests that can fail, and the parameters used are standard.
             self._client = Client(name, timeout=_TIMEOUT_S, _discover_services=False)
@@ -75,7 +77,7 @@ class Service:
                 reason = "the reply was cut off" if isinstance(error, HTTPException) else str(error)
                 reason = reason.strip().partition("\n")[0][:200]
                 if isinstance(error, _FINAL) or attempt == _ATTEMPTS - 1:
-                    raise Unreachable(f"{self._name} did not give {what}: {reason}") from error
+                    raise Unreachable(f"{self.name} did not give {what}: {reason}") from error
                 log.info("%s: %s; trying again", what, reason)
                 time.sleep(self._pause_s * 2**attempt)
         return None
@@ -100,6 +102,7 @@ class Sds:
     def __init__(self, root: Path, station_files: Sequence[Path]) -> None:
         if not root.is_dir():
             raise InputError("there is no such folder", "Name the root of the SDS archive.", root)
+        self.name = str(root)
         self._client, self._inventory = sds.Client(str(root)), obspy.Inventory()
         for path in station_files:
             self._inventory += read_inventory(path)

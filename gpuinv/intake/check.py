@@ -7,13 +7,16 @@ from typing import Any
 
 from gpuinv.backends import choose_backend
 from gpuinv.backends.correlation import lags_of
-from gpuinv.files import write_atomically
+from gpuinv.errors import InputError
+from gpuinv.files import FIGURE_FORMATS, write_atomically
 from gpuinv.job.schema import Job
 from gpuinv.methods.doubts import doubts_about_stations
 from gpuinv.methods.run import one_blas_thread
+from gpuinv.methods.scan import scan_method
 from gpuinv.methods.scan_output import streamed_variables
 from gpuinv.results.layout import lay_out
-from gpuinv.windows.prepare import Prepared, prepare
+from gpuinv.windows.assembly import Prepared
+from gpuinv.windows.prepare import prepare
 
 _LIBRARIES_BYTES = 120e6
 
@@ -55,11 +58,18 @@ def _overview(prepared: Prepared) -> dict[str, Any]:
 
 @one_blas_thread
 def check_job(job: Job, backend: str, threads: int | None, figure: Path | None) -> dict[str, Any]:
+    if figure and figure.suffix[1:] not in FIGURE_FORMATS:
+        remedy = f"End its name in .{', .'.join(FIGURE_FORMATS)}."
+        raise InputError("the figure's format is unknown", remedy, figure)
     chosen, warnings = choose_backend(backend, threads, None, job.misfit.norm)
+    try:
+        warnings += scan_method().check(job)
+    except InputError as error:
+        warnings.append(f"scan would refuse this job: {error.problem}")
     prepared = prepare(job, threads=threads)
     if figure:
         from gpuinv.figures.canvas import rendered, styled
-        from gpuinv.figures.waveforms import record_section
+        from gpuinv.intake.record_section import record_section
 
         with styled():
             write_atomically(figure, rendered(record_section(prepared), figure.suffix[1:]))

@@ -11,7 +11,7 @@ from typing import Any
 import obspy
 from obspy.core.event import Magnitude, Origin
 
-from gpuinv.errors import GpuinvError, InputError
+from gpuinv.errors import GpuinvError, InputError, require_version
 from gpuinv.files import locked, write_atomically
 from gpuinv.formats.events import origin_of, read_origin
 from gpuinv.greens.earth import KM_PER_DEGREE
@@ -112,10 +112,8 @@ def is_of_another_request(folder: Path, origin: dict[str, Any], selection: Selec
         return (folder / "event.xml").exists()
     try:
         state = json.loads((folder / _STATE).read_text())
-        return (
-            state["request"] != _request(origin, selection)
-            or state["format_version"] > _STATE_VERSION
-        )
+        require_version(state["format_version"], _STATE_VERSION, folder / _STATE)
+        return state["request"] != _request(origin, selection)
     except (ValueError, KeyError, TypeError):
         return True
 
@@ -135,11 +133,14 @@ def fetch_event(
         state: dict[str, Any] = {
             "format_version": _STATE_VERSION,
             "request": _request(origin, selection),
+            "archive": archive.name,
             "sensors": None,
             "absent": [],
         }
         if (folder / _STATE).exists():
-            state = json.loads((folder / _STATE).read_text())
+            saved = json.loads((folder / _STATE).read_text())
+            # Another archive may have what the last one lacked.
+            state = saved if saved.get("archive") == archive.name else state
 
         def save() -> None:
             write_atomically(folder / _STATE, json.dumps(state, indent=1))
@@ -148,7 +149,7 @@ def fetch_event(
         write_atomically(folder / "event.xml", quakeml(origin))
         state["sensors"] = state["sensors"] or _sensors(archive, origin, selection)
         save()
-        failures, in_a_row, have = [], 0, 0
+        failures, in_a_row = [], 0
         for station, sensors in state["sensors"].items():
             try:
                 for name in (f"{station}.{sensor}" for sensor in sensors):
@@ -157,7 +158,6 @@ def fetch_event(
                     if (folder / f"waveforms/{name}.mseed").exists() or _fetch_sensor(
                         archive, folder, name, span
                     ):
-                        have += 1
                         break
                     log.info("%s has no data", name)
                     state["absent"].append(name)
@@ -169,9 +169,13 @@ def fetch_event(
                     break
     if failures:
         raise GpuinvError(f"{'; '.join(failures)}. Run the same command again to fetch the rest.")
+    have = len({tuple(path.name.split(".")[:2]) for path in folder.glob("waveforms/*.mseed")})
     if not have:
         (folder / _STATE).unlink()
         (folder / "event.xml").unlink()
+        if listed := len(state["sensors"]):
+            problem = f"no station has data for this event in {archive.name}, of {listed} in range"
+            raise InputError(problem, "Check the origin time, and the archive or its root.", folder)
         remedy = "Widen the distances, networks or channels."
         raise InputError("no station has data for this event", remedy, folder)
     return have

@@ -12,13 +12,15 @@ import numpy as np
 
 from gpuinv.errors import InputError
 from gpuinv.files import write_atomically
+from gpuinv.formats.models import read_model
 from gpuinv.formats.stations import read_stations
 from gpuinv.intake.survey import patterns_for, survey
 from gpuinv.job.base import Section
 from gpuinv.job.defaults import TELESEISMIC_KM, default_depths_km
 from gpuinv.job.load import make_job
 from gpuinv.job.schema import Job
-from gpuinv.windows.prepare import magnitude_for_defaults, with_defaults
+from gpuinv.windows.assembly import with_defaults
+from gpuinv.windows.magnitude import magnitude_for_defaults
 from gpuinv.windows.recordings import read_recordings
 
 log = logging.getLogger("gpuinv")
@@ -106,6 +108,8 @@ def write_job(folder: Path, path: Path, changes: Mapping[str, Any], overwrite: b
     tables, hints = _tables(folder, path, {key.lower() for key in changes})
     has_greens = tables["greens"] or any(key.lower().startswith("greens") for key in changes)
     job = make_job(tables | ({} if has_greens else {"greens": {"model": "none"}}), path, changes)
+    if has_greens and job.greens.model:
+        read_model(job.file(job.greens.model))
     has_units = "units" not in hints["data"]
     recordings = read_recordings(job if has_units else job.changed("data", units="m"))
     if not recordings.sensors:
@@ -118,7 +122,12 @@ def write_job(folder: Path, path: Path, changes: Mapping[str, Any], overwrite: b
         hints["greens"].setdefault("model", '"crust.model"')
         log.warning("there is no velocity model: set greens.model in the job before a scan")
     if job.event.magnitude is not None or (has_units and has_greens):
-        job = with_defaults(job, recordings.sensors, magnitude_for_defaults(recordings, None))
+        full = with_defaults(job, recordings.sensors, magnitude_for_defaults(recordings, None))
+        job = job.model_copy(update={"windows": full.windows})
+        # As comments, because `na` searches the duration unless the job states it.
+        usual = full.time_function.model_dump(include={"duration_s", "rise_s"}, exclude_none=True)
+        unstated = usual.keys() - job.time_function.model_fields_set
+        hints["time_function"] = {key: toml_value(usual[key]) for key in unstated}
     if not job.search.depths_km and not job.greens.library:
         job = job.changed("search", depths_km=default_depths_km(job.event.depth_km))
     for warning in recordings.findings.warnings:

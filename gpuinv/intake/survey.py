@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from gpuinv.errors import InputError
+from gpuinv.files import RESULT
 from gpuinv.formats.events import read_catalog
 from gpuinv.formats.models import read_model
 from gpuinv.formats.stations import read_stations
@@ -34,7 +35,7 @@ def _walk(folder: Path, depth: int) -> Iterator[Path]:
             continue
         if path.is_file() or (path.is_dir() and _is_library(path)):
             yield path
-        elif path.is_dir() and depth < _DEEPEST and not (path / "result.h5").exists():
+        elif path.is_dir() and depth < _DEEPEST and not (path / RESULT).exists():
             yield from _walk(path, depth + 1)
 
 

@@ -1,5 +1,6 @@
 """Reading a job file, with changes from the command line, and explaining what is wrong in it."""
 
+import copy
 import difflib
 import re
 import tomllib
@@ -64,6 +65,14 @@ def _assign(tables: dict[str, Any], dotted: str, value: Any, path: Path) -> None
             raise InputError(f"{name} is not a table", "Set it as a whole.", path, dotted)
 
 
+def with_changes(tables: dict[str, Any], changes: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """A copy of parsed TOML in which each dotted key has its new value."""
+    tables = copy.deepcopy(tables)
+    for dotted, value in changes.items():
+        _assign(tables, dotted, copy.deepcopy(value), path)
+    return tables
+
+
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
@@ -114,9 +123,7 @@ def checked(model: type[Model], tables: Any, path: Path | None) -> Model:
 
 def make_job(tables: dict[str, Any], path: Path, changes: Mapping[str, Any] | None = None) -> Job:
     """Check parsed TOML, after `changes` to it, as the job of the file `path`."""
-    for dotted, value in (changes or {}).items():
-        _assign(tables, dotted, value, path)
-    return checked(Job, tables, path).located_at(path)
+    return checked(Job, with_changes(tables, changes or {}, path), path).located_at(path)
 
 
 def load_job(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Job:

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from gpuinv.job.base import Axis, Count, Flag, Limits, Lowered, Number, Section, axis_values
@@ -67,7 +68,10 @@ class Search(Section):
     )
     strike_deg: Limits | None = Field(default=None, description="Limits of strike.")
     dip_deg: Limits | None = Field(default=None, description="Limits of dip.")
-    rake_deg: Limits | None = Field(default=None, description="Limits of rake, within ±180.")
+    rake_deg: Limits | None = Field(
+        default=None,
+        description="Limits of rake. Default: ±90, or all ±180 if strike or dip is limited.",
+    )
     mw: Limits | None = Field(default=None, description="Limits of the magnitude. Default: none.")
     lag_tolerance: Number = Field(
         default=0.003,
@@ -120,7 +124,12 @@ class Search(Section):
 
     def make_grid(self) -> Grid:
         whole = whole_ranges(self.source)
-        ranges = tuple(getattr(self, f"{name}_deg") or whole[name] for name in ANGLES)
+        stated = {name: getattr(self, f"{name}_deg") or whole[name] for name in ANGLES}
+        # Half the rakes do only while the auxiliary plane is sure to be on the grid.
+        some_planes = stated["dip"] != whole["dip"] or np.ptp(stated["strike"]) < 360
+        if some_planes and not self.rake_deg and self.source != "force":
+            stated["rake"] = -180, 180
+        ranges = tuple(stated.values())
         asked = self.lune.model_dump() | self.orientations.model_dump()
         counts = tuple(asked[n] if r[0] < r[1] else 1 for n, r in zip(ANGLES, ranges, strict=True))
         return Grid(self.source, counts, ranges, self.seed if self.grid == "random" else None)

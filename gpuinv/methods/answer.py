@@ -17,8 +17,8 @@ from gpuinv.results.layout import Content
 from gpuinv.results.solution import Solution, describe
 from gpuinv.results.store import windows_group
 from gpuinv.source.tensors import magnitude
+from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.places import moved
-from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Place
 
 
@@ -121,6 +121,6 @@ def make_solution(
 
 def stored_windows(prepared: Prepared, by_depth: Sequence[Found]) -> Content:
     """The group `windows` of a result: those of each depth's best position."""
-    pairs = ((found.position.place.depth_km, found.position.misfit.windows) for found in by_depth)
-    windows = {depth: prepared.shown(depth, own) for depth, own in pairs}
+    pairs = ((found.position.place.depth_km, found.position.misfit) for found in by_depth)
+    windows = {(z, own.tables.delay_s): prepared.shown(z, own.windows) for z, own in pairs}
     return windows_group(windows, prepared.job.search.source == "force")

@@ -2,8 +2,10 @@
 
 import io
 import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ import numpy as np
 from gpuinv.arrays import Floats
 from gpuinv.backends import choose_backend
 from gpuinv.errors import InputError
-from gpuinv.files import write_atomically
+from gpuinv.files import RESULT, SOLUTION, write_atomically
 from gpuinv.formats import cmt3d as files
 from gpuinv.formats.events import read_hypocentre
 from gpuinv.formats.text import read_text
@@ -24,19 +26,29 @@ from gpuinv.methods.answer import make_solution, stored_windows
 from gpuinv.methods.gauss_newton import Stretch
 from gpuinv.methods.intervals import interval
 from gpuinv.methods.positions import Found, positions_at
-from gpuinv.methods.run import Outcome, Progress, fingerprint, one_blas_thread, run_prepared, stored
+from gpuinv.methods.run import (
+    Outcome,
+    Progress,
+    fingerprint,
+    one_blas_thread,
+    require_source,
+    run_prepared,
+    stored,
+)
 from gpuinv.methods.scan import scan_method
-from gpuinv.results import store
 from gpuinv.results.layout import Content
 from gpuinv.results.solution import Solution, source_values
-from gpuinv.source.tensors import BASIS, to_coordinates
+from gpuinv.source.tensors import BASIS, DYNE_CM, ELEMENTS, to_coordinates
+from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.derivatives import perturbed_sources, read_trace, window_weights
 from gpuinv.windows.places import offsets_km
-from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Place, Window
 
-log = logging.getLogger("gpuinv")
-_DYNE_CM = 1e-7  # in N m
+_STEP_KEYS = r"event\.name|search\.(source|seed)|uncertainty\.(enabled|bootstrap|level)"
+_SCAN_KEYS = (
+    r"event\.name|search\.(?!depths_km|north_km|east_km).*|misfit\.(?!polarity_weight).*"
+    r"|(uncertainty|output)\..*"
+)
 _OTHERS = ("depth_km", "longitude", "latitude", "time_s", "half_duration_s")
 
 
@@ -48,6 +60,7 @@ class _Folder:
     start: dict[str, float]
     stretches: list[Stretch]
     job: Job
+    notes: list[str]
 
     @property
     def values(self) -> Floats:
@@ -63,9 +76,22 @@ class _Folder:
         return values
 
 
-def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
+def _check_changes(plain: Job, job: Job, allowed: str) -> None:
+    before = plain.model_dump()
+    for section, values in job.model_dump().items():
+        for key in (key for key in values if values[key] != before[section].get(key)):
+            if not re.fullmatch(allowed, dotted := f"{section}.{key}"):
+                remedy = "Remove the change; docs/cmt3d.md lists the keys that count."
+                raise job.error(dotted, "this has no effect on a CMT3D folder", remedy)
+    require_source(job, "cmt3d", ("full", "deviatoric", "dc"))
+
+
+def _read(path: Path, changes: Mapping[str, Any], scan: bool) -> _Folder:
     p = files.read_parameters(path)
-    p = replace(p, count=6) if moment_only else p
+    notes = [f"{path.name} asks for {p.count} parameters; a scan holds the centroid's place"] * (
+        scan and p.count > 6
+    )
+    p = replace(p, count=6) if scan else p
     start = files.read_cmt_values(path.parent / p.start_file)
     pairs = files.read_windows(
         path.parent / p.windows_file, path.parent, p.weighs and p.reads_weights
@@ -76,6 +102,9 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
         "longitude": start["longitude"],
         "depth_km": start["depth"],
     }
+    if scan:
+        # The derivatives hold the starting centroid's time, which a scan counts its own from.
+        event["time"] += timedelta(seconds=start["time shift"])
     source = "dc" if p.double_couple else "deviatoric" if p.zero_trace else "full"
     tables = {
         "event": event,
@@ -86,6 +115,7 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
         "search": {"source": source, "depths_km": [max(start["depth"], 0)]},
     }
     job = make_job(tables, path, changes)
+    _check_changes(make_job(tables, path), job, _SCAN_KEYS if scan else _STEP_KEYS)
     traces = [read_trace(pair, p, start) for pair in pairs if pair.windows]
     stretches: list[Stretch] = []
     for trace, weights in zip(traces, window_weights(traces, p), strict=True):
@@ -101,7 +131,7 @@ def _read(path: Path, changes: Mapping[str, Any], moment_only: bool) -> _Folder:
         raise InputError(
             "no window has weight", "Check the windows and weights.", path.parent / p.windows_file
         )
-    return _Folder(p, start, stretches, job)
+    return _Folder(p, start, stretches, job, notes)
 
 
 def _prepared(folder: _Folder, place: Place, windows: Sequence[Window]) -> Prepared:
@@ -150,10 +180,15 @@ def _bootstrap(folder: _Folder, shifts: Floats, tensor: Floats) -> tuple[dict[st
         for h, g in zip(*sums, strict=True)
     ]
     values = folder.after(np.array(changes))
-    uncertainty, content = ellipsoid.summarised(values[:, :6] * _DYNE_CM, tensor, spec.level)
+    uncertainty, content = ellipsoid.summarised(values[:, :6] * DYNE_CM, tensor, spec.level)
     for name, own in zip(_OTHERS[: p.count - 6], values[:, 6:].T, strict=False):
         uncertainty["intervals"][name] = interval(own, spec.level)
     return uncertainty | {"replicates": spec.bootstrap}, content
+
+
+def _in_si(values: Floats) -> dict[str, Any]:
+    tensor = dict(zip(ELEMENTS, (values[:6] * DYNE_CM).tolist(), strict=True))
+    return {"tensor_nm": tensor} | dict(zip(_OTHERS, values[6:].tolist(), strict=True))
 
 
 def _step(folder: _Folder, most_shift_s: float) -> Outcome:
@@ -162,7 +197,7 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
         stretches, folder.values[:6], job.search.source, p.damping, most_shift_s
     )
     new = folder.after(change)
-    tensor = new[:6] * _DYNE_CM
+    tensor = new[:6] * DYNE_CM
     if not tensor.any():
         raise job.error(None, "no source of this kind correlates with the data", "Check the files.")
     hessian = gauss_newton.normal_equations(stretches, shifts)[0].sum(axis=0)
@@ -173,7 +208,7 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
     windows = []
     for one, shift in zip(stretches, shifts.tolist(), strict=True):
         # What the other parameters add goes in along the tensor, which then gives it all.
-        greens = one.derivatives()[:6] / _DYNE_CM
+        greens = one.derivatives()[:6] / DYNE_CM
         greens = greens + np.outer(
             tensor / (tensor @ tensor), one.synthetic(change) - tensor @ greens
         )
@@ -198,9 +233,8 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
     )
     details = {
         "parameters": p.count,
-        "start": folder.start,
-        "new": dict(zip(files.CMT_KEYS, new.tolist(), strict=True)),
-        "change": change.tolist(),
+        "start": _in_si(folder.values),
+        "new": _in_si(new),
         "start_misfit": float(before),
         "condition_number": ellipsoid.condition_number(tables.gram, job.search.source),
     }
@@ -218,14 +252,18 @@ def _step(folder: _Folder, most_shift_s: float) -> Outcome:
 
 def _write_sources(folder: _Folder, solution: Solution, out: Path, synthetics: bool) -> None:
     p = folder.parameters
-    change = np.array(
-        solution.details.get("change") or source_values(solution) / _DYNE_CM - folder.values[:6]
-    )
-    values = dict(zip(files.CMT_KEYS, folder.after(change).tolist(), strict=True))
+    new = folder.values
+    new[:6] = source_values(solution) / DYNE_CM
+    if stepped := solution.details.get("new"):
+        new[6:] = [stepped[name] for name in _OTHERS]
+    else:
+        new[9] += solution.centroid["time_s"]
+    change = np.append((new - folder.values)[:10], new[10] ** 2 - folder.values[10] ** 2)
+    values = dict(zip(files.CMT_KEYS, new.tolist(), strict=True))
     start, target = p.path.parent / p.start_file, out / Path(p.new_file).name
     if target.resolve() == start.resolve() or target.name in (
-        store.RESULT,
-        store.SOLUTION,
+        RESULT,
+        SOLUTION,
         "",
         "..",
     ):
@@ -234,9 +272,10 @@ def _write_sources(folder: _Folder, solution: Solution, out: Path, synthetics: b
         )
     write_atomically(target, files.with_cmt_values(read_text(start), values))
     for trace in dict.fromkeys(one.trace for one in folder.stretches) if synthetics else ():
-        new, content, path = trace.header.copy(), io.BytesIO(), trace.pair.synthetic
-        new.data = (trace.synthetic + change @ trace.derivatives).astype("f4")
-        new.write(content)
+        sac, content, path = trace.header.copy(), io.BytesIO(), trace.pair.synthetic
+        sac.data = (trace.synthetic + change[: p.count] @ trace.derivatives).astype("f4")
+        sac.b += 0 if stepped else change[9]
+        sac.write(content)
         write_atomically(
             out / "synthetics" / path.resolve().parent.name / f"{path.name}.new", content.getvalue()
         )
@@ -276,21 +315,17 @@ def cmt3d(
         raise InputError(
             "the shift must be between 0 and 1000 s", "Correct it.", place="--max-shift-s"
         )
-    folder = _read(Path(parameter_file), changes or {}, moment_only=scan)
+    folder = _read(Path(parameter_file), changes or {}, scan)
     p, job = folder.parameters, folder.job
     most = max_shift_s * p.station_corrections
-    if (
-        job.search.source not in ("full", "deviatoric", "dc")
-        or max(job.search.offset_shape[:2]) > 1
-    ):
-        raise job.error(
-            "search", "these derivatives are of a tensor at one place", "Remove the change."
-        )
     if scan:
         chosen, warnings = choose_backend(backend, threads, devices, job.misfit.norm)
-        windows = [_window(one, 0, one.derivatives() / _DYNE_CM, most) for one in folder.stretches]
+        windows = [_window(one, 0, one.derivatives() / DYNE_CM, most) for one in folder.stretches]
+        windows = [replace(w, start_s=w.start_s - folder.start["time shift"]) for w in windows]
         prepared = _prepared(folder, Place(folder.start["depth"]), windows)
-        prepared = replace(prepared, warnings=warnings + scan_method().check(job))
+        prepared = replace(prepared, warnings=warnings + folder.notes + scan_method().check(job))
+        for warning in prepared.warnings:
+            logging.getLogger("gpuinv").warning(warning)
         solution = run_prepared(scan_method(), prepared, chosen, Path(out), overwrite, progress)
     elif backend not in ("auto", "numpy") or devices:
         remedy = "Add --scan, or drop --backend and --device."
@@ -303,7 +338,5 @@ def cmt3d(
         job_json = job.model_dump_json()
         mark = fingerprint(f"cmt3d {job_json} {most}", inputs)
         solution = stored(Path(out), mark, overwrite, job_json, lambda: _step(folder, most))
-        for warning in solution.warnings:
-            log.warning(warning)
     _write_sources(folder, solution, Path(out), synthetics or p.writes_synthetics)
     return solution

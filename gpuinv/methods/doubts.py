@@ -9,7 +9,7 @@ from gpuinv.backends.least_squares import free_directions
 from gpuinv.job.schema import Job
 from gpuinv.results.solution import Solution
 from gpuinv.results.sources import DIRECTIONS
-from gpuinv.windows.prepare import Prepared
+from gpuinv.windows.assembly import Prepared
 
 _PARTS = (
     "the vertical CLVD (2 Mrr − Mtt − Mpp)",

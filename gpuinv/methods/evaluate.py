@@ -7,16 +7,16 @@ from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
 from gpuinv.job.base import axis_values
 from gpuinv.methods.positions import positions_at
-from gpuinv.methods.run import JobLike, as_job, one_blas_thread, prepare_aloud
+from gpuinv.methods.run import JobLike, as_job, one_blas_thread, prepare_aloud, unused_keys
 from gpuinv.source.tensors import to_coordinates
 
 
 @one_blas_thread
-def evaluate(job: JobLike, tensors_nm: ArrayLike) -> Floats:
+def evaluate(job: JobLike, tensors_nm: ArrayLike, *, threads: int | None = None) -> Floats:
     """The misfits [...] of tensors [..., 6] at the job's first depth, in float64 on every lag.
 
     Tensors are Mrr Mtt Mpp Mrt Mrp Mtp in N m, and are taken at the size that they have, at the
-    event's own epicentre and time.
+    event's own epicentre and time. `threads` is for computing Green's functions.
     """
     tensors = np.asarray(tensors_nm, float)
     if tensors.shape[-1:] != (6,) or not (np.abs(tensors) < 1e40).all():
@@ -24,7 +24,10 @@ def evaluate(job: JobLike, tensors_nm: ArrayLike) -> Floats:
         raise InputError("a tensor is six finite numbers below 1e40", remedy)
     job = as_job(job).changed("search", north_km=(0,), east_km=(0,), source="full", mechanism=None)
     prepared = prepare_aloud(
-        job, None, lambda job, _: axis_values(job.search.depths_km or ())[:1].tolist(), []
+        job,
+        threads,
+        lambda job, _: axis_values(job.search.depths_km or ())[:1].tolist(),
+        unused_keys(job, "evaluate", "misfit.noise_weighting"),
     )
     misfit = positions_at(prepared, next(iter(prepared.windows)), (0,))[0].misfit
     m = to_coordinates(tensors.reshape(-1, 6)) / misfit.tables.scale_nm

@@ -35,8 +35,8 @@ from gpuinv.results.layout import Content, Variable
 from gpuinv.results.solution import Solution
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import ELEMENTS, to_coordinates
+from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.places import places_at
-from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Place
 from gpuinv.windows.whitening import whitened
 
@@ -54,7 +54,9 @@ def _check(job: Job) -> list[str]:
         raise job.error("misfit", "linear is plain least squares", remedy)
     if job.search.mw:
         raise job.error("search.mw", "linear has no limits on the size", "Remove them.")
-    return unused_keys(job, "linear", f"search.rise_s {GRID_KEYS} {POSTERIOR_KEYS}")
+    return unused_keys(
+        job, "linear", f"search.rise_s output.volume output.best {GRID_KEYS} {POSTERIOR_KEYS}"
+    )
 
 
 def fixed_source(job: Job) -> Floats | None:

@@ -69,17 +69,17 @@ def _check(job: Job) -> list[str]:
             "misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood]."
         )
     intervals = "uncertainty.effective_data uncertainty.level uncertainty.samples"
-    keys = f"search.lune search.orientations search.grid {POSTERIOR_KEYS} {intervals}"
-    return unused_keys(job, "na", keys)
+    keys = "search.lune search.orientations search.grid output.volume output.best"
+    return unused_keys(job, "na", f"{keys} {POSTERIOR_KEYS} {intervals}")
 
 
-def _adjust(job: Job) -> Job:
+def _adjust(job: Job, magnitude: float) -> Job:
     """The windows are cut for an impulse, unless the job fixes the source-time function."""
     if job.time_function.model_fields_set:
         return job
     if not job.search.rise_s:
         # Global CMT's half duration for the moment; the trapezoid lasts five rise times.
-        rise = 0.4 * 2.26e-6 * moment_of_mw(job.event.magnitude or 6) ** (1 / 3)
+        rise = 0.4 * 2.26e-6 * moment_of_mw(magnitude) ** (1 / 3)
         job = job.changed("search", rise_s=(float(f"{0.2 * rise:.2g}"), float(f"{3 * rise:.2g}")))
     return job.model_copy(update={"time_function": TimeFunction(duration_s=0)})
 
@@ -216,7 +216,8 @@ def _search(task: Task) -> Outcome:
         windows, tables, found.m, free_directions(job.search.source, found.m)
     ).effective_data
 
-    details: dict[str, Any] = {"rise_s": rise, "effective_data": count}
+    details: dict[str, Any] = {"effective_data": count}
+    details |= {"rise_s": rise} if job.search.rise_s else {}
     warnings = at_edge("rise time", rise, "s", np.linspace(*rises, 3))
     groups = {
         "/": ({}, {}),

@@ -31,6 +31,7 @@ def _pattern_search(
     whole = whole_ranges(grid.source)
     limits = np.array(grid.ranges, float)
     moves = limits[:, 0] < limits[:, 1]
+    limits[grid.periodic] = -np.inf, np.inf
     if not grid.is_bounded:
         limits[[whole[name][0] < whole[name][1] for name in ANGLES]] = -np.inf, np.inf
     rng, each = np.random.default_rng(0), np.arange(len(angles))

@@ -13,8 +13,8 @@ from gpuinv.backends.misfit import Misfit
 from gpuinv.backends.tables import NO_TABLES, make_delayed_tables
 from gpuinv.job.base import axis_values
 from gpuinv.source.grids import Grid
-from gpuinv.source.tensors import BASIS, moment_of_mw
-from gpuinv.windows.prepare import Prepared
+from gpuinv.source.tensors import BASIS, size_of_mw
+from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.types import Place
 
 Score = Callable[[Floats], tuple[Floats, Floats]]
@@ -61,7 +61,7 @@ def positions_at(
     if not windows:
         if job.event.magnitude is None:
             raise job.error("event.magnitude", "first motions say nothing of size", "State it.")
-        sized = replace(NO_TABLES, scale_nm=float(np.sqrt(2) * moment_of_mw(job.event.magnitude)))
+        sized = replace(NO_TABLES, scale_nm=float(size_of_mw(job.event.magnitude)))
         return [
             Position(place, Misfit(replace(sized, delay_s=t), rays=rays, polarity_weight=1))
             for t in times_s

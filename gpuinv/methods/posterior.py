@@ -178,9 +178,7 @@ class Sampler:
             len(self._depths) > 1,
             len(self._offsets) > 1,
         ]
-        periodic = np.array(
-            [False, False, np.ptp(grid.ranges[2]) == 360, False, False, False, False]
-        )
+        periodic = np.array([*grid.periodic, False, False])
 
         def whole(points: Floats) -> Floats:
             cube = np.zeros((len(points), len(moves)))

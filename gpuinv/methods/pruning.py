@@ -13,6 +13,7 @@ from gpuinv.backends.base import Engine, PruningEngine
 from gpuinv.backends.bounds import can_prune
 from gpuinv.backends.likelihood import Likelihood
 from gpuinv.backends.misfit import Misfit
+from gpuinv.backends.verify import ROUNDING
 from gpuinv.job.schema import Job
 from gpuinv.methods.winners import CONTENDERS_PER_BEST, contender_margin
 from gpuinv.source.grids import Grid
@@ -21,7 +22,6 @@ SKIPPED = 4e-4
 _LEAST_ROWS, _LEAST_POINTS = 8192, 4e6  # on a smaller grid, finding limits costs what they save
 _SEED_ROWS, _TRIAL_BRICKS, _CLIMBS = 256, 16, 24
 _WORTHWHILE = 0.45
-_ROUNDING = 1e-4
 _EDGES: Any = "wrap", "clip", "clip"
 _MOVES = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
@@ -77,7 +77,7 @@ def node_limits(
         floor = max(floor, _weightless(engine, grid, likelihood, row[best.argmin()]))
     limits = np.maximum(best, min(floor, 1e20))
     # A list and a sweep round differently.
-    return limits + _ROUNDING * np.maximum(limits, 1)
+    return limits + ROUNDING * np.maximum(limits, 1)
 
 
 def _pays(engine: PruningEngine, grid: Grid, limits: Floats) -> bool:

@@ -16,17 +16,29 @@ from gpuinv.methods import ellipsoid
 from gpuinv.methods.answer import make_solution, stored_windows
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
-from gpuinv.methods.run import Outcome, fingerprint, one_blas_thread, require_source, stored
+from gpuinv.methods.run import (
+    Outcome,
+    fingerprint,
+    one_blas_thread,
+    require_source,
+    stored,
+    unused_keys,
+)
 from gpuinv.results.solution import Solution
 from gpuinv.source.lune import unit_tensor
-from gpuinv.source.tensors import moment_of_mw, to_coordinates
+from gpuinv.source.tensors import size_of_mw, to_coordinates
+from gpuinv.windows.assembly import Prepared, station_entry, with_defaults
 from gpuinv.windows.cutting import arrivals_s, empty_cuts, with_synthetic
 from gpuinv.windows.filtering import band_pass
-from gpuinv.windows.prepare import Prepared, station_entry, with_defaults
 from gpuinv.windows.providers import make_provider, time_function
 from gpuinv.windows.recordings import with_origin, within_reach
 from gpuinv.windows.sensors import Findings, Sensor, is_excluded, locate
 from gpuinv.windows.types import Place, Window
+
+_UNUSED = (
+    "data.weights misfit.norm misfit.polarity_weight misfit.noise_weighting "
+    "search.north_km search.east_km search.times_s search.rise_s"
+)
 
 
 def _planned(job: Job, findings: Findings) -> list[Sensor]:
@@ -54,14 +66,14 @@ def _planned(job: Job, findings: Findings) -> list[Sensor]:
     return sorted(sensors, key=lambda sensor: sensor.distance_km)
 
 
-def _prepare(job: Job, tensor: Floats, mw: float) -> Prepared:
+def _prepare(job: Job, tensor: Floats, mw: float, findings: Findings) -> Prepared:
     """Windows whose data are the synthetics of `tensor`."""
-    findings = Findings()
-    job = with_origin(job, (), findings)
     depth = job.event.depth_km
     if depth is None and not job.search.depths_km:
         raise job.error("event.depth_km", "nothing states it", "Add it.")
     depth = float(axis_values(job.search.depths_km or ())[0] if depth is None else depth)
+    if job.search.depths_km and axis_values(job.search.depths_km).tolist() != [depth]:
+        findings.warnings.append(f"resolution uses one depth, {depth:g} km")
     job = job.changed("search", depths_km=(depth,), north_km=(0,), east_km=(0,), times_s=(0,))
     sensors = _planned(job, findings)
     job = with_defaults(job, sensors, mw)
@@ -131,6 +143,8 @@ def resolution(
     The noise's rms is `noise_m` at every station, or else the median window's over `snr`.
     """
     require_source(job, "resolution", ("full", "deviatoric", "dc"))
+    findings = Findings(unused_keys(job, "resolution", _UNUSED))
+    job = with_origin(job, (), findings)
     if (mw := job.event.magnitude) is None:
         raise job.error("event.magnitude", "the planned source has no size", "State it.")
     if (
@@ -139,8 +153,8 @@ def resolution(
     ):
         raise InputError("angles must be finite, and --snr and --noise above zero", "Correct them.")
     job = job.changed("misfit", norm="l2", polarity_weight=0)
-    tensor = np.sqrt(2) * moment_of_mw(mw) * unit_tensor(0, 0, *plane)
-    prepared = _prepare(job, tensor, mw)
+    tensor = size_of_mw(mw) * unit_tensor(0, 0, *plane)
+    prepared = _prepare(job, tensor, mw, findings)
     job_json = prepared.job.model_dump_json()
     mark = fingerprint(
         f"resolution {job_json} {snr} {noise_m}",

@@ -15,14 +15,15 @@ from threadpoolctl import threadpool_limits
 from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Backend
 from gpuinv.errors import InputError
-from gpuinv.files import locked, write_atomically
+from gpuinv.files import RESULT, SOLUTION, locked, write_atomically
 from gpuinv.job.load import load_job
 from gpuinv.job.schema import Job
 from gpuinv.results import store
 from gpuinv.results.layout import Content, lay_out
-from gpuinv.results.solution import Solution
+from gpuinv.results.solution import FORMAT_VERSION, Solution
 from gpuinv.source.grids import ANGLES
-from gpuinv.windows.prepare import Depths, Prepared, prepare
+from gpuinv.windows.assembly import Prepared
+from gpuinv.windows.prepare import Adjust, Depths, prepare
 from gpuinv.windows.recordings import input_files
 
 log = logging.getLogger("gpuinv")
@@ -64,14 +65,14 @@ class Task:
 class Method:
     """`check` refuses a job that does not suit, and names keys that have no effect.
 
-    `depths` picks those to cut windows at, and `adjust` changes the job before they are cut.
+    `depths` and `adjust` are those of `prepare`.
     """
 
     name: str
     check: Callable[[Job], list[str]]
     search: Callable[[Task], Outcome]
     depths: Depths | None = None
-    adjust: Callable[[Job], Job] = lambda job: job
+    adjust: Adjust | None = None
 
 
 def as_job(job: JobLike) -> Job:
@@ -95,10 +96,14 @@ def unused_keys(job: Job, method: str, keys: str) -> list[str]:
 
 
 def prepare_aloud(
-    job: Job, threads: int | None, depths: Depths | None, notes: list[str]
+    job: Job,
+    threads: int | None,
+    depths: Depths | None,
+    notes: list[str],
+    adjust: Adjust | None = None,
 ) -> Prepared:
     """Cut a job's windows, and log what was assumed or left out."""
-    prepared = prepare(job, threads=threads, depths=depths)
+    prepared = prepare(job, threads=threads, depths=depths, adjust=adjust)
     prepared = replace(prepared, warnings=notes + prepared.warnings)
     for warning in prepared.warnings:
         log.warning(warning)
@@ -129,18 +134,27 @@ def _holds(result: Path, mark: str) -> bool:
 
 
 def stored(
-    folder: Path, mark: str, overwrite: Overwrite, job_json: str, search: Callable[[], Outcome]
+    folder: Path,
+    mark: str,
+    overwrite: Overwrite,
+    job_json: str,
+    search: Callable[[], Outcome],
+    said: Sequence[str] = (),
 ) -> Solution:
-    """The folder's result with the fingerprint `mark`, searched for if it is not there yet."""
+    """The folder's result with the fingerprint `mark`, searched for if it is not there yet.
+
+    Its warnings are logged, but for those already `said`.
+    """
     with locked(folder):
-        result = folder / store.RESULT
+        result = folder / RESULT
         if not result.exists() or (
             overwrite and not (overwrite == "other" and _holds(result, mark))
         ):
             outcome = search()
             solution = outcome.solution
             attributes = {
-                "format_version": store.FORMAT_VERSION,
+                "format": store.FORMAT,
+                "format_version": FORMAT_VERSION,
                 "gpuinv_version": version("gpuinv"),
                 "fingerprint": mark,
                 "job": job_json,
@@ -156,7 +170,10 @@ def stored(
         else:
             problem = "this is the finished result of another job, input, backend or version"
             raise InputError(problem, "Choose another --out, or pass --overwrite.", result)
-        write_atomically(folder / store.SOLUTION, solution.to_json())
+        write_atomically(folder / SOLUTION, solution.to_json())
+    for warning in solution.warnings:
+        if warning not in said:
+            log.warning(warning)
     return solution
 
 
@@ -171,16 +188,17 @@ def run_prepared(
 ) -> Solution:
     job_json = prepared.job.model_dump_json()
     # The windows stand for the Green's functions, of which a library holds many unused ones.
-    arrays = (x for ws in prepared.windows.values() for w in ws for x in (w.data, w.greens))
+    arrays = (
+        x
+        for windows in prepared.windows.values()
+        for w in windows
+        for x in (w.data, w.greens, np.array([w.weight, w.max_shift_s, w.start_s], float))
+    )
     mark = fingerprint(
         f"{method.name} {backend.name} {job_json}", input_files(prepared.job), arrays
     )
     task = Task(prepared, backend, folder, mark, progress or (lambda done, points: None))
-    solution = stored(folder, mark, overwrite, job_json, lambda: method.search(task))
-    for warning in solution.warnings:
-        if warning not in prepared.warnings:
-            log.warning(warning)
-    return solution
+    return stored(folder, mark, overwrite, job_json, lambda: method.search(task), prepared.warnings)
 
 
 @one_blas_thread
@@ -197,5 +215,5 @@ def run(
     job = as_job(job)
     notes = method.check(job)
     chosen, warnings = choose_backend(backend, threads, devices, job.misfit.norm)
-    prepared = prepare_aloud(method.adjust(job), threads, method.depths, warnings + notes)
+    prepared = prepare_aloud(job, threads, method.depths, warnings + notes, method.adjust)
     return run_prepared(method, prepared, chosen, Path(out), overwrite, progress)

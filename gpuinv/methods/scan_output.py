@@ -10,7 +10,7 @@ from gpuinv.methods.winners import Winners
 from gpuinv.results.layout import Content, Variable
 from gpuinv.results.sources import source_variable
 from gpuinv.source.grids import ANGLES
-from gpuinv.windows.prepare import Prepared
+from gpuinv.windows.assembly import Prepared
 
 _LUNE = ("depth_km", "gamma_deg", "delta_deg")
 _ORIENTATION = ("depth_km", "strike_deg", "dip_deg", "rake_deg")
@@ -42,7 +42,7 @@ def all_variables(prepared: Prepared, winners: Sequence[Winners], tally: Tally) 
     lune = tuple(len(axes[name]) for name in _LUNE)
     points = {
         name: np.concatenate([getattr(w.points, name) for w in winners])
-        for name in vars(winners[0].points)
+        for name in ("misfit", "variance_reduction", "index", "offset", "tensor")
     }
     points["depth_km"] = np.repeat(axes["depth_km"], [len(w.points.index) for w in winners])
     best = np.argsort(points["misfit"], kind="stable")[: job.output.best]

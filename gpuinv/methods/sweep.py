@@ -17,7 +17,7 @@ from gpuinv.backends.verify import check_misfits
 from gpuinv.methods.positions import Layer, scored_by
 from gpuinv.results.store import Stream
 from gpuinv.source.grids import Grid
-from gpuinv.source.tensors import mw_of_moment
+from gpuinv.source.tensors import mw_of_size
 
 _BLOCK_ROWS, _SPOTS = 2**18, 4
 _CHECKPOINT_S = 1.0
@@ -138,7 +138,7 @@ def _streamed(grid: Grid, sweep: Sweep) -> dict[str, Floats]:
         "orientation_misfit": sweep.row_misfit.astype("<f4"),
         "orientation_node": (sweep.row_node % grid.nodes).astype("<i4"),
         "orientation_weight": sweep.row_weight.astype("<f4"),
-        "orientation_mw": mw_of_moment(sweep.row_size / np.sqrt(2)).astype("<f4"),
+        "orientation_mw": mw_of_size(sweep.row_size).astype("<f4"),
         "orientation_force_n": sweep.row_size.astype("<f4"),
     }
     if sweep.volume is not None:

@@ -27,13 +27,13 @@ from gpuinv.methods.resampling import resample_stations
 from gpuinv.methods.sweep import Tally
 from gpuinv.results.layout import Content, Variable
 from gpuinv.results.sources import source_variable
-from gpuinv.source.grids import Grid, whole_ranges
+from gpuinv.source.grids import Grid, cell_edges, whole_ranges
 from gpuinv.source.lune import lune_point
 from gpuinv.source.tensors import (
     BASIS,
     kagan_angle_deg,
-    moment_of_mw,
-    mw_of_moment,
+    mw_of_size,
+    size_of_mw,
     tensor_angle_deg,
 )
 
@@ -50,11 +50,6 @@ class Assessment:
     content: Content
 
 
-def _depth_edges(depths: Floats) -> Floats:
-    z = np.sort(depths)
-    return np.concatenate([z[:1], (z[1:] + z[:-1]) / 2, z[-1:]])
-
-
 def _shares(values: Floats, edges: Floats) -> Floats:
     cells = np.clip(np.searchsorted(edges, values, side="right") - 1, 0, len(edges) - 2)
     return np.eye(len(edges) - 1)[cells]
@@ -65,7 +60,7 @@ def _grid_marginals(
 ) -> tuple[Floats, Floats]:
     """The mass [depth, offset, node] that the kernels summed, and its marginal in size."""
     widths = (
-        np.diff(_depth_edges(depths))[np.argsort(np.argsort(depths))]
+        np.diff(cell_edges(np.sort(depths)))[np.argsort(np.argsort(depths))]
         if len(depths) > 1
         else np.ones(1)
     )
@@ -164,7 +159,7 @@ def assess(
     sizes = drawn.size_nm * np.random.default_rng(job.search.seed + 1).lognormal(
         *scatter, spec.samples
     )
-    sizes = np.clip(sizes, *np.sqrt(2) * moment_of_mw(job.search.mw)) if job.search.mw else sizes
+    sizes = np.clip(sizes, *size_of_mw(job.search.mw)) if job.search.mw else sizes
     tensors = sizes[:, None] * grid.sources_at(drawn.angles) @ BASIS
 
     refined = not (valid and _is_resolved(grid, drawn, tensors, best.tensor_nm))
@@ -178,7 +173,7 @@ def assess(
             cells[0].T @ cells[1],
             np.bincount(likelihood.bins(sizes), minlength=SIZE_BINS),
         )
-        by_depths = _shares(drawn.depth_km, _depth_edges(depths)).sum(axis=0)[
+        by_depths = _shares(drawn.depth_km, cell_edges(np.sort(depths))).sum(axis=0)[
             np.argsort(np.argsort(depths))
         ]
 
@@ -209,7 +204,7 @@ def assess(
     size_axis = "force_n" if force else "mw"
     bins = likelihood.bin_sizes_nm
     axes = {"depth_km": depths, "gamma_deg": grid.axis("gamma"), "delta_deg": grid.axis("delta")}
-    axes |= fine_axes | {size_axis: bins if force else mw_of_moment(bins / np.sqrt(2))}
+    axes |= fine_axes | {size_axis: bins if force else mw_of_size(bins)}
     axes |= {"angle_deg": CURVE_ANGLES_DEG, "sample": np.arange(spec.samples)}
     variables = {
         "lune_probability": Variable(("gamma_deg", "delta_deg"), lune / lune.sum()),

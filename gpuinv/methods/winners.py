@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.backends.verify import check_misfits
+from gpuinv.backends.verify import ROUNDING, check_misfits
 from gpuinv.errors import BackendError
 from gpuinv.job.schema import Job
 from gpuinv.methods.polish import best_of, polish
@@ -16,7 +16,6 @@ from gpuinv.source.tensors import BASIS
 
 _MOST_RESCORED = {True: 8192, False: 512}
 _STARTS, _OFFSETS = 4, {True: 32, False: 4}
-_ROUNDING = 1e-4
 CONTENDERS_PER_BEST = 4
 
 
@@ -61,7 +60,7 @@ def _score(positions: Sequence[Position], layer: Layer, offset: Ints, index: Int
 
 def contender_margin(job: Job) -> float:
     """How far above the best a point may be swept, and yet be the best when all lags count."""
-    return 2 * job.search.lag_tolerance + _ROUNDING
+    return 2 * job.search.lag_tolerance + ROUNDING
 
 
 def _contenders(layer: Layer, tally: Tally, depth: int, job: Job) -> tuple[Ints, Ints, Floats]:
@@ -86,7 +85,7 @@ def _check(layer: Layer, points: Scored, swept: Floats, plain: bool, job: Job) -
     check_misfits(swept, expected, layer.searched[0], "winners")
     # The bound on thinning holds at the best magnitude, which limits may forbid.
     excess = np.max(swept - points.misfit) - 2 * job.search.lag_tolerance
-    if plain and not job.search.mw and excess > 10 * _ROUNDING:
+    if plain and not job.search.mw and excess > 10 * ROUNDING:
         raise BackendError(
             f"Thinning errs by {excess:.2g} more than its bound. Please report this."
         )

@@ -10,7 +10,7 @@ from obspy.geodetics import gps2dist_azimuth
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
-from gpuinv.formats.events import read_catalog
+from gpuinv.formats.events import origin_of, read_event
 from gpuinv.results.solution import Solution, describe, source_values
 from gpuinv.results.store import read_solution
 from gpuinv.source.lune import unit_tensor
@@ -36,18 +36,11 @@ def of_solution(s: Solution) -> Source:
 
 
 def _of_catalogue(path: Path) -> Source:
-    events = read_catalog(path)
-    if len(events) != 1:
-        raise InputError(f"the file holds {len(events)} events", "Give a file with one.", path)
-    mechanism = events[0].preferred_focal_mechanism() or next(
-        iter(events[0].focal_mechanisms), None
-    )
-    origin = events[0].preferred_origin() or next(iter(events[0].origins), None)
-    place = (
-        (origin.depth and origin.depth / 1000, (origin.latitude, origin.longitude))
-        if origin
-        else ()
-    )
+    event = read_event(path)
+    mechanism = event.preferred_focal_mechanism() or next(iter(event.focal_mechanisms), None)
+    origin = origin_of(event)
+    epicentre = (origin["latitude"], origin["longitude"]) if "latitude" in origin else None
+    place = origin.get("depth_km"), epicentre
     if mechanism and mechanism.moment_tensor and (tensor := mechanism.moment_tensor.tensor):
         values = np.array([tensor[f"m_{name[1:]}"] for name in ELEMENTS], float)
         if np.isfinite(values).all() and values.any():

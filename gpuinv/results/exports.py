@@ -15,9 +15,7 @@ from gpuinv.errors import InputError
 from gpuinv.files import safe_name, write_atomically
 from gpuinv.results.reading import Result
 from gpuinv.results.solution import Solution, source_values
-from gpuinv.source.tensors import ELEMENTS
-
-_DYNE_CM = 1e7  # per N m
+from gpuinv.source.tensors import DYNE_CM, ELEMENTS
 
 
 def _word(text: str) -> str:
@@ -126,7 +124,7 @@ def cmtsolution(s: Solution) -> str:
     lines = [first, f"event name:     {_word(e['name'])}"]
     lines += [f"{key + ':':<15}{value:9.4f}" for key, value in values.items()]
     lines += [
-        f"{name.title()}:{x * _DYNE_CM:20.6E}"
+        f"{name.title()}:{x / DYNE_CM:20.6E}"
         for name, x in zip(ELEMENTS, source_values(s), strict=True)
     ]
     return "\n".join([*lines, ""])
@@ -134,7 +132,7 @@ def cmtsolution(s: Solution) -> str:
 
 def meca(s: Solution) -> str:
     """For GMT's `meca -Sm`: mantissas and an exponent in dyne cm."""
-    tensor = source_values(s) * _DYNE_CM
+    tensor = source_values(s) / DYNE_CM
     exponent = int(np.floor(np.log10(np.abs(tensor).max())))
     place = f"{s.centroid['longitude']:.4f} {s.centroid['latitude']:.4f} {s.depth_km:g}"
     mantissas = " ".join(f"{x:z.5f}" for x in tensor / 10.0**exponent)
@@ -154,11 +152,11 @@ def cap(s: Solution) -> str:
         f"Event {_word(s.event['name'])} Model gpuinv_{s.depth_km:g} "
         f"FM {s.planes[0][0]:3.0f} {s.planes[0][1]:2.0f} "
         f"{s.planes[0][2]:z3.0f} Mw {s.mw:.2f} rms {s.misfit:.3e} "
-        f"{(s.uncertainty or {}).get('effective_data', 0):5.0f} "
+        f"{(s.uncertainty or s.details).get('effective_data', 0):5.0f} "
         f"ERR {errors} ISO {s.percent['iso'] / 100:z.2f} 0.00 "
         f"CLVD {s.percent['clvd'] / 100:z.2f} 0.00",
         f"# Variance reduction {s.variance_reduction or 0:.1f}",
-        f"# tensor = {s.moment_nm * _DYNE_CM:.3e} "
+        f"# tensor = {s.moment_nm / DYNE_CM:.3e} "
         + " ".join(f"{x:z6.3f}" for x in (mtt, -mtp, mrt, mpp, -mrp, mrr)),
     ]
     sets = list(dict.fromkeys(fit["set"] for fit in s.windows))

@@ -71,7 +71,9 @@ def polarity_fits(
     for p in polarities:
         radiation = float(p.ray(force) @ m / np.linalg.norm(m))
         part = weight / len(polarities) * (radiation <= NODAL)
+        entry = {"station": p.station, "label": p.label, "wave": p.wave, "sign": p.sign}
+        entry |= {"azimuth_deg": p.azimuth_deg, "takeoff_deg": p.takeoff_deg}
         entries.append(
-            vars(p) | {"radiation": radiation, "agrees": radiation > NODAL, "misfit": part}
+            entry | {"radiation": radiation, "agrees": radiation > NODAL, "misfit": part}
         )
     return entries

@@ -11,6 +11,7 @@ import h5py
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.files import RESULT
 from gpuinv.results import store
 from gpuinv.results.solution import Solution, source_values
 
@@ -39,7 +40,7 @@ class Result:
     """Of a result.h5, or of the folder that holds one. Arrays are read when they are asked for."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        self.path = Path(path) / store.RESULT if Path(path).is_dir() else Path(path)
+        self.path = Path(path) / RESULT if Path(path).is_dir() else Path(path)
         attributes = store.read_attributes(self.path)
         self.solution = Solution.from_json(attributes["solution"])
         self.job: dict[str, Any] = json.loads(attributes["job"])
@@ -67,7 +68,7 @@ class Result:
         own = np.flatnonzero(self.read("windows/source_depth_km") == self.solution.depth_km)
         names = (
             "station",
-            "set_name",
+            "set",
             "component",
             "start_s",
             "dt",
@@ -79,8 +80,7 @@ class Result:
         )
         columns = [self.read(f"windows/{name}", slice(own[0], own[-1] + 1)) for name in names]
         entries = {(w["station"], w["set"], w["component"]): w for w in self.solution.windows}
-        # CMT3D's synthetics have the centroid time in them already.
-        delay = self.solution.centroid["time_s"] * (self.solution.method != "cmt3d")
+        delay = float(self.read("windows/delay_s", own[0]))
         fits, source = [], source_values(self.solution)
         for station, set_name, component, start_s, dt, scale, group, n, data, greens in zip(
             *columns, strict=True

@@ -13,6 +13,8 @@ from gpuinv.source.lune import lune_point
 from gpuinv.source.planes import direction_angles, fault_planes
 from gpuinv.source.tensors import ELEMENTS, magnitude, moment, to_coordinates
 
+FORMAT_VERSION = 1  # of solution.json, result.h5 and the checkpoint
+
 
 @dataclass(frozen=True, kw_only=True)
 class Solution:
@@ -46,7 +48,7 @@ class Solution:
     warnings: list[str]
     rejected: list[dict[str, str]]
     scan: dict[str, Any]
-    format_version: int = 1
+    format_version: int = FORMAT_VERSION
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=2, allow_nan=False) + "\n"

@@ -3,7 +3,6 @@
 import os
 import shutil
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,18 +11,25 @@ import h5py
 import numpy as np
 
 from gpuinv.arrays import Floats, load_arrays, save_arrays
-from gpuinv.errors import InputError, OutputError
-from gpuinv.files import writing
+from gpuinv.errors import InputError, OutputError, require_version
+from gpuinv.files import REPORT, RESULT, SOLUTION, writing
 from gpuinv.formats.text import read_text
 from gpuinv.results.layout import Content, Layout, Variable
-from gpuinv.results.solution import Solution
+from gpuinv.results.solution import FORMAT_VERSION, Solution
 from gpuinv.results.sources import DIRECTIONS
 from gpuinv.source.tensors import BASIS, ELEMENTS
 from gpuinv.windows.types import Window
 
-FORMAT_VERSION = 1
-RESULT, PARTIAL, CHECKPOINT = "result.h5", "result.partial", "checkpoint.npz"
-SOLUTION, REPORT, FIGURES = "solution.json", "report.html", "figures"
+FORMAT = "gpuinv result"
+PARTIAL, CHECKPOINT = "result.partial", "checkpoint.npz"
+# The variables of the group `windows`, and the Window's names for them.
+_WINDOW_COLUMNS = {"set": "set_name", "static_shift_s": "static_s"} | {
+    name: name
+    for name in (
+        *("station", "component", "group", "start_s", "dt", "max_shift_s", "lag_step_s", "weight"),
+        *("set_weight", "distance_km", "azimuth_deg", "scale", "taper", "noise_rms"),
+    )
+}
 
 
 class DamagedResult(InputError):
@@ -32,15 +38,18 @@ class DamagedResult(InputError):
 
 def read_attributes(path: Path) -> dict[str, Any]:
     """The root attributes of a finished result."""
+    if not path.exists():
+        raise InputError("there is no result here", "Name the --out of an inversion.", path)
     try:
         with h5py.File(path, "r") as file:
             attributes = dict(file.attrs)
-        version = attributes["format_version"]
+        kind, version = attributes["format"], attributes["format_version"]
     except (OSError, KeyError) as error:
-        remedy = "Check the path; to replace the file, run with --overwrite."
+        remedy = "Check the path; to replace the file, invert again with --overwrite."
         raise DamagedResult("this is not a whole gpuinv result", remedy, path) from error
-    if version > FORMAT_VERSION:
-        raise InputError(f"the format's version is {version}", "Upgrade gpuinv.", path)
+    if kind != FORMAT:
+        raise InputError(f"this is a {kind}, not one event's result", "Name a result.h5.", path)
+    require_version(version, FORMAT_VERSION, path)
     return attributes
 
 
@@ -57,15 +66,12 @@ def read_solution(path: str | PathLike[str]) -> Solution:
         raise DamagedResult(
             "this is not a whole solution.json", "Name the result's folder.", path
         ) from error
-    if solution.format_version > FORMAT_VERSION:
-        raise InputError(
-            f"the format's version is {solution.format_version}", "Upgrade gpuinv.", path
-        )
+    require_version(solution.format_version, FORMAT_VERSION, path)
     return solution
 
 
-def windows_group(windows: Mapping[float, Sequence[Window]], force: bool = False) -> Content:
-    """Every depth's windows along one axis, padded with zeros to the longest."""
+def windows_group(windows: Mapping[tuple[float, float], Sequence[Window]], force: bool) -> Content:
+    """Windows by depth and delay, along one axis, padded with zeros to the longest."""
     flat = [window for at_depth in windows.values() for window in at_depth]
     if not flat:
         return {}, {}
@@ -74,10 +80,10 @@ def windows_group(windows: Mapping[float, Sequence[Window]], force: bool = False
     samples = np.zeros((len(flat), 1 + len(elements), max(lengths)))
     for row, window in zip(samples, flat, strict=True):
         row[:, : len(window.data)] = np.vstack([window.data, mixing @ window.greens])
-    names = [f.name for f in fields(Window) if f.name not in ("data", "greens", "noise")]
-    columns = {name: [getattr(window, name) for window in flat] for name in (*names, "noise_rms")}
+    columns = {name: [getattr(w, own) for w in flat] for name, own in _WINDOW_COLUMNS.items()}
     columns["samples"] = lengths
-    columns["source_depth_km"] = [depth for depth, at_depth in windows.items() for _ in at_depth]
+    for k, name in enumerate(("source_depth_km", "delay_s")):
+        columns[name] = [float(key[k]) for key, at_depth in windows.items() for _ in at_depth]
     variables = {name: Variable(("window",), values) for name, values in columns.items()}
     variables["data"] = Variable(("window", "sample"), samples[:, 0])
     variables["greens"] = Variable(("window", "element", "sample"), samples[:, 1:])

@@ -43,6 +43,11 @@ def whole_ranges(source: str) -> dict[str, tuple[float, float]]:
     }
 
 
+def cell_edges(nodes: Floats) -> Floats:
+    """The limits of the cells around rising nodes; the first and last are half cells."""
+    return np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]])
+
+
 @dataclass(frozen=True)
 class Grid:
     """`counts` and `ranges` (degrees) follow ANGLES. A `seed` makes the grid quasi-random."""
@@ -76,6 +81,11 @@ class Grid:
     def is_bounded(self) -> bool:
         return self.ranges != tuple(whole_ranges(self.source).values())
 
+    @property
+    def periodic(self) -> list[bool]:
+        """Which ANGLES span a whole turn."""
+        return [high - low == 360 for low, high in self.ranges]
+
     def axis(self, name: str) -> Floats:
         """An angle's values on the regular grid, in degrees."""
         k = ANGLES.index(name)
@@ -90,8 +100,9 @@ class Grid:
         k = ANGLES.index(name)
         if k >= 2:
             return self._orientation(k, np.arange(self.counts[k] + 1.0))
-        values, (low, high) = self.axis(name), self.ranges[k]
-        return np.concatenate([[low], (values[1:] + values[:-1]) / 2, [high]])
+        return (
+            cell_edges(self.axis(name)) if self.counts[k] > 1 else np.array(self.ranges[k], float)
+        )
 
     def _orientation(self, k: int, cells: Floats) -> Floats:
         share = cells / self.counts[k]

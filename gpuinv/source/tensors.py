@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from gpuinv.arrays import Floats
 
 ELEMENTS = ("mrr", "mtt", "mpp", "mrt", "mrp", "mtp")
+DYNE_CM = 1e-7  # in N m
 _ROWS, _COLUMNS = (0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)
 
 # Six tensors of unit norm at right angles to each other: five deviatoric, then the isotropic.
@@ -49,6 +50,15 @@ def mw_of_moment(m0: ArrayLike) -> Floats:
 
 def moment_of_mw(mw: ArrayLike) -> Floats:
     return 10 ** (1.5 * np.asarray(mw, float) + 9.1)
+
+
+def size_of_mw(mw: ArrayLike) -> Floats:
+    """‖M‖ in N m."""
+    return np.sqrt(2) * moment_of_mw(mw)
+
+
+def mw_of_size(size: ArrayLike) -> Floats:
+    return mw_of_moment(np.asarray(size) / np.sqrt(2))
 
 
 def magnitude(tensor: ArrayLike) -> Floats:

@@ -8,7 +8,7 @@ from gpuinv.formats.stations import Epoch
 from gpuinv.formats.waveforms import Segment
 from gpuinv.source.planes import direction
 
-_LEVEL_DEG = 2
+_LEVEL_DEG, _REVERSED_DEG = 2, 10
 _BY_NAME = {"Z": (0, -90), "N": (0, 0), "E": (90, 0), "1": (None, 0), "2": (None, 0)}
 
 Pointing = tuple[float | None, float | None]
@@ -54,3 +54,13 @@ def rotation(pointings: Mapping[str, Pointing], back_azimuth: float) -> dict[str
             for axis, weights in zip(axes, np.linalg.inv(matrix), strict=True):
                 made.setdefault(axis, dict(zip(letters, weights.tolist(), strict=True)))
     return made
+
+
+def is_reversed(letter: str, azimuth: float | None, back_azimuth: float) -> bool:
+    """Whether an R or T channel is said to point against the convention.
+
+    0° and 90° are passed over: many programs leave those of N and E in place when they rotate.
+    """
+    if letter not in "RT" or azimuth is None or azimuth in (0, 90):
+        return False
+    return abs((azimuth - back_azimuth - 90 * (letter == "T") + 180) % 360 - 180) < _REVERSED_DEG

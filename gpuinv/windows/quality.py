@@ -36,8 +36,10 @@ def _loudness(windows: Sequence[Window]) -> dict[Window, float]:
     return loudness
 
 
-def _out_of_line(windows: Sequence[Window], limit: float) -> Iterator[tuple[Window, str]]:
-    loudness = _loudness(windows)
+def _too_loud(
+    windows: Sequence[Window], loudness: dict[Window, float], limit: float
+) -> dict[Window, str]:
+    reasons: dict[Window, str] = {}
     for trace in _by(list(loudness), "trace"):
         loudest = max(trace, key=loudness.__getitem__)
         if (ratio := loudness[loudest]) > limit:
@@ -45,12 +47,15 @@ def _out_of_line(windows: Sequence[Window], limit: float) -> Iterator[tuple[Wind
             # R and T come from the same two sensors, so one takes the other with it.
             alike = "Z" if loudest.component == "Z" else "RT"
             for w in windows:
-                if w.station == loudest.station and w.component in alike:
-                    yield (
-                        w,
-                        said if w.trace == loudest.trace else f"{loudest.component} is too loud",
-                    )
-    # One component can be near a node, but not all three; and none is quieter than its noise.
+                if w.trace == loudest.trace:
+                    reasons[w] = said
+                elif w.station == loudest.station and w.component in alike:
+                    reasons.setdefault(w, f"{loudest.component} is too loud")
+    return reasons
+
+
+def _too_quiet(loudness: dict[Window, float], limit: float) -> Iterator[tuple[Window, str]]:
+    """One component can be near a node, but not all three; and none is quieter than its noise."""
     for key, least in (("station", 1 / limit), ("trace", 0.3 / limit**2)):
         for some in _by(list(loudness), key):
             ratio = max(loudness[window] for window in some)
@@ -80,7 +85,8 @@ def _noisy(windows: Sequence[Window], least: float) -> Iterator[tuple[Window, st
                     f"the {w.set_name} windows' signal-to-noise ratio is mostly under {least:g}",
                 )
             elif ratio < least and w.noise_rms > harmless:
-                yield w, f"its {w.set_name} window has a signal-to-noise ratio of {ratio:.1f}"
+                shown = np.floor(10 * ratio) / 10
+                yield w, f"its {w.set_name} window has a signal-to-noise ratio of {shown:.1f}"
 
 
 def _swamps(window: Window, sound: Sequence[Window]) -> bool:
@@ -94,12 +100,10 @@ def sound_windows(
     windows: Sequence[Window], quality: Quality, by_hand: bool, findings: Findings
 ) -> list[Window]:
     """Where the user chose the weights `by_hand`, a poor window goes only if it swamps the rest."""
-    poor: dict[Window, str] = {}
+    loudness = _loudness(windows) if quality.checks("amplitude") else {}
+    loud = _too_loud(windows, loudness, quality.max_amplitude_ratio)
+    poor = loud | dict(_too_quiet(loudness, quality.max_amplitude_ratio))
     noisy: dict[Window, str] = {}
-    if quality.checks("amplitude"):
-        for window, reason in _out_of_line(windows, quality.max_amplitude_ratio):
-            if window not in poor or "times" in reason:
-                poor[window] = reason
     if quality.checks("noise"):
         rest = [window for window in windows if window not in poor]
         noisy = dict(_noisy(rest, quality.min_snr))
@@ -119,8 +123,8 @@ def sound_windows(
         poor = {window: reason for window, reason in poor.items() if window not in kept}
     for window, reason in poor.items():
         findings.rejected.setdefault(window.trace, reason)
-    if loud := dict.fromkeys(window.trace for window, reason in poor.items() if "loud" in reason):
-        findings.warnings.append(f"left out as too loud: {', '.join(loud)}")
+    if traces := dict.fromkeys(window.trace for window in poor if window in loud):
+        findings.warnings.append(f"left out as too loud: {', '.join(traces)}")
     return [window for window in windows if window not in poor]
 
 

@@ -47,7 +47,8 @@ def with_origin(job: Job, segments: Sequence[Segment], findings: Findings) -> Jo
     keys = {"name": job.folder.resolve().name} | found | keys
     for key in ("time", "latitude", "longitude"):
         if key not in keys:
-            raise job.error(f"event.{key}", "nothing states it", "Add it, or give event.file.")
+            remedy = f"Give it or event.file, in the job or as --set event.{key}=VALUE."
+            raise job.error(f"event.{key}", "nothing states it", remedy)
     try:
         return job.model_copy(update={"event": Event.model_validate(keys)})
     except ValidationError as error:

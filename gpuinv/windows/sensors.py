@@ -15,7 +15,7 @@ from gpuinv.greens.base import Route
 from gpuinv.job.schema import Job
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.channels import Channel, defect, make_channel
-from gpuinv.windows.orientation import pointing, rotation
+from gpuinv.windows.orientation import is_reversed, pointing, rotation
 
 Codes = tuple[str, ...]
 Sum = list[tuple[float, Channel]]
@@ -131,6 +131,11 @@ def _equip(
             if not job.data.units and (doubt := epochs[pieces[0].id][0].doubt):
                 findings.warnings.append(f"the response of {pieces[0].id} is in doubt: {doubt}")
     pointings = {c: pointing(site[c][0], epochs[channel.id]) for c, channel in channels.items()}
+    findings.warnings += [
+        f"{channels[c].id} is used as it is, but its azimuth says that its sign is reversed"
+        for c, (azimuth, _) in pointings.items()
+        if is_reversed(c, azimuth, sensor.back_azimuth_deg)
+    ]
     made = rotation(pointings, sensor.back_azimuth_deg)
     for component, weights in made.items():
         sensor.components[component] = [(weight, channels[c]) for c, weight in weights.items()]

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.filtering import taper
-from gpuinv.windows.prepare import Prepared
 from gpuinv.windows.types import Window
 
 _WATER_LEVEL = 0.1  # of the peak power: outside the band the filter must not rise for ever

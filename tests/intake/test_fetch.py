@@ -87,3 +87,12 @@ def test_nothing_to_fetch_is_bad_input(service, tmp_path):
     with serving(service) as address:
         assert "no station has data" in fetch(address, tmp_path, "--max-km", 5, code=2).stderr
         assert "no such event" in fetch(address, tmp_path, "--event-id", "other", code=2).stderr
+
+
+def test_another_service_is_asked_for_what_the_first_lacked(service, tmp_path):
+    service.faults = {("dataselect", "S03"): [204]}
+    with serving(service) as first, serving(service) as second:
+        assert "3 stations" in fetch(first, tmp_path).stdout
+        service.asked.clear()
+        assert "4 stations" in fetch(second, tmp_path).stdout
+    assert [station for kind, station in service.asked if kind == "dataselect"] == ["S03"]

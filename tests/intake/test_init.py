@@ -26,7 +26,10 @@ def test_the_magnitude_comes_from_the_amplitudes_if_nothing_states_it(bare, capl
         None,
         "crust.model",
     )
-    assert job.windows["surface"].band_hz and job.time_function.duration_s and job.search.depths_km
+    assert job.windows["surface"].band_hz and job.search.depths_km
+    # Stated, it would keep `na` from searching the rise time.
+    assert not job.time_function.model_fields_set
+    assert "# duration_s = " in (bare / "scan.toml").read_text()
     with pytest.raises(gpuinv.InputError, match="--overwrite"):
         write_job(bare, bare / "scan.toml", {}, False)
 

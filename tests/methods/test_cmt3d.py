@@ -24,7 +24,7 @@ from gpuinv.source.time_functions import gaussian
 from gpuinv.windows.derivatives import read_trace, window_weights
 from gpuinv.windows.filtering import band_pass, filter_and_cut
 from tests.command import run
-from tests.events import tensor_of
+from tests.events import FAST, tensor_of
 
 
 def error(found, truth):
@@ -64,10 +64,7 @@ def test_station_corrections_undo_hollywood_s_shifts(data, tmp_path, scan):
         (folder / "INVERSION.PAR").read_text().split("\n"),
     )
     windows.write_text(windows.read_text().replace("data_T006_T030", "data_T006_T030_shift"))
-    errors, changes = (
-        [],
-        {"search.orientations": {"strike": 12, "dip": 4, "rake": 6}, "uncertainty.samples": 100},
-    )
+    errors, changes = [], FAST if scan else {}
     for corrected in (".false.", ".true."):
         (folder / "INVERSION.PAR").write_text("\n".join([*lines[:7], corrected, *lines[8:]]))
         gpuinv.cmt3d(folder / "INVERSION.PAR", tmp_path / corrected, scan=scan, changes=changes)
@@ -248,3 +245,26 @@ def test_weights_follow_component_distance_and_azimuth(simulated):
         np.testing.assert_allclose(
             window_weights(traces, p)[:3], [[1, 2]] * 3 if p.reads_weights else computed
         )
+
+
+def test_a_scan_keeps_the_centroid_time_and_sees_changed_weights(simulated, tmp_path):
+    folder = shutil.copytree(simulated[0], tmp_path / "in")
+    # The synthetics now stand for a source 3 s after the hypocentre, and the data are 0.5 s later.
+    (folder / "CMT").write_text(with_cmt_values(TEXT, START | {"time shift": 3}))
+    simulate(simulated[1], START | {"time shift": 0.5}, folder, ".data")
+    changes = FAST | {"search.times_s": [0, 0.5, 1]}
+    found = gpuinv.cmt3d(write_parameters(folder), tmp_path, scan=True, changes=changes)
+    assert found.centroid["time"] == "2020-01-01T00:00:03.500000Z"
+    assert read_cmt_values(tmp_path / "NEW")["time shift"] == 3.5
+    assert any("asks for 11 parameters" in warning for warning in found.warnings)
+    with pytest.raises(gpuinv.InputError, match="another job, input"):
+        gpuinv.cmt3d(write_parameters(folder, weighs="T"), tmp_path, scan=True, changes=changes)
+
+
+@pytest.mark.parametrize(
+    ("scan", "key", "value"),
+    [(False, "search.mw", [1, 2]), (True, "data.exclude", "S1"), (True, "search.depths_km", [3])],
+)
+def test_a_key_without_effect_is_refused(simulated, tmp_path, scan, key, value):
+    with pytest.raises(gpuinv.InputError, match=f"{key}: this has no effect"):
+        gpuinv.cmt3d(write_parameters(simulated[0]), tmp_path, scan=scan, changes={key: value})

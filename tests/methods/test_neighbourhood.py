@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
+from obspy.io.sac import SACTrace
 from scipy import stats
 
 import gpuinv
 from gpuinv.job.methods import Neighbourhood
 from gpuinv.methods.batch_misfit import BatchMisfit
 from gpuinv.methods.voronoi import walk
+from gpuinv.results.reading import Result
 from gpuinv.source.tensors import BASIS, kagan_angle_deg
 from tests.backends.cases import random_windows, shift_and_subtract, slid_pairs
 from tests.events import opened, quick, tensor_of
@@ -124,3 +126,15 @@ def test_na_works_on_a_layered_model_and_finds_a_real_isotropic_part(event, fold
     assert kagan_angle_deg(tensor_of(found), event[1]["tensor_nm"]) < 10
     assert (found.depth_km, found.mw) == pytest.approx((10, 4.6), abs=0.7)
     assert found.details["isotropic"]["significant"]
+
+
+def test_the_rise_times_follow_a_magnitude_that_only_the_headers_state(tmp_path):
+    path = write_iran(tmp_path)
+    path.write_text(path.read_text().replace("rise_s = { from = 0.3, to = 3 }", ""))
+    for name in tmp_path.glob("*.sac"):
+        trace = SACTrace.read(str(name))
+        trace.mag = 5
+        trace.write(str(name))
+    na(path, tmp_path / "out", {"neighbourhood.iterations": 1})
+    # Global CMT's half duration is 0.77 s at Mw 5, and lasts 2.5 rise times.
+    assert Result(tmp_path / "out").job["search"]["rise_s"] == pytest.approx([0.062, 0.92], 0.02)

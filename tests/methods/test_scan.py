@@ -84,12 +84,12 @@ def test_the_file_has_named_axes_and_enough_to_redraw_the_fits(event, tmp_path):
     sums = {}
     for k in range(windows.sizes["window"]):
         w = windows.isel(window=k)
-        shift = shifts[w.station.item(), w.set_name.item(), w.component.item()] / w["dt"].item()
+        shift = shifts[w.station.item(), w["set"].item(), w.component.item()] / w["dt"].item()
         data = np.pad(w["data"].values, 200)
         times = np.arange(len(data)) - 200 - shift
         slid = np.sinc(times[:, None] - w["sample"].values) @ (tensor_of(found) @ w.greens.values)
         energies = w.weight.item() * np.array([np.sum((data - slid) ** 2), data @ data])
-        key = w.set_name.item(), w.set_weight.item()
+        key = w["set"].item(), w.set_weight.item()
         sums[key] = sums.get(key, 0) + energies
     misfit = np.average([r / d for r, d in sums.values()], weights=[key[1] for key in sums])
     assert misfit == pytest.approx(found.misfit, abs=1e-5)

@@ -5,6 +5,7 @@ import pytest
 from obspy.io.sac import SACTrace
 
 import gpuinv
+from gpuinv.job.search import Search
 from gpuinv.results.solution import source_values
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.planes import direction
@@ -180,3 +181,13 @@ def test_source_time_functions_of_one_shape_agree(folder):
     gaussian = quick(folder, {"time_function": {"shape": "gaussian", "duration_s": 6}}).mw
     assert np.ptp(sizes) < 1e-4 and gaussian == pytest.approx(sizes[0], abs=0.02)
     assert sizes[0] > quick(folder).mw + 0.03
+
+
+@pytest.mark.parametrize("limits", [{"strike_deg": [130, 150]}, {"dip_deg": [70, 90]}])
+def test_limits_on_the_plane_leave_the_slip_free(limits):
+    grid = Search(source="dc", **limits).make_grid()
+    for rake in (175, -120, 10):
+        cosines = grid.sources(np.arange(grid.points)) @ to_coordinates(
+            unit_tensor(0, 0, 140, 80, rake)
+        )
+        assert np.degrees(np.arccos(cosines.max())) < 8

@@ -77,4 +77,4 @@ def test_exported_synthetics_lie_on_the_filtered_recordings(result, event, tmp_p
 def test_show_and_compare_with_a_plane(result):
     assert f"Mw {result.solution.mw:.2f}" in run("show", result.path.parent).stdout
     assert "Kagan angle 30.0°" in run("compare", "0/90/0", "30/90/0").stdout
-    assert "not a whole gpuinv result" in run("show", result.path.parent.parent, code=2).stderr
+    assert "no result here" in run("show", result.path.parent.parent, code=2).stderr

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import obspy
 import pytest
+from obspy.geodetics import gps2dist_azimuth
 from obspy.io.sac import SACTrace
 
 from gpuinv.source.tensors import kagan_angle_deg
@@ -143,3 +144,24 @@ def test_a_job_as_windows_saves_it(folder, expected, encoding):
         text.replace(" = ", "\t=\t").rstrip().replace("\n", "\r\n").encode(encoding)
     )
     assert quick(folder).tensor_nm == expected.tensor_nm
+
+
+def test_undated_records_count_their_time_from_the_origin_marker(folder):
+    dated = quick(folder)
+    for path in folder.glob("waveforms/*"):
+        trace = SACTrace.read(str(path))
+        trace.b, trace.o, trace.nzyear = trace.b + 60, 60, None
+        trace.write(str(path))
+    undated = quick(folder)
+    assert undated.event["time"].startswith("1970")
+    assert undated.misfit == pytest.approx(dated.misfit, rel=1e-3)
+
+
+def test_a_radial_that_is_said_to_point_at_the_source_is_a_warning(folder):
+    for path in folder.glob("waveforms/*BH[RT]*"):
+        trace = SACTrace.read(str(path))
+        back = gps2dist_azimuth(trace.evla, trace.evlo, trace.stla, trace.stlo)[2]
+        turn = 0 if "S02.BHR" in path.name else 180 if "BHR" in path.name else 270
+        trace.cmpaz = (back + turn) % 360
+        trace.write(str(path))
+    assert [w[:11] for w in quick(folder).warnings if "reversed" in w] == ["XX.S02..BHR"]

@@ -1,0 +1,59 @@
+"""Stored names are a promise: a change that fails here needs a new version and a migration."""
+
+import json
+import os
+
+import h5py
+import pytest
+
+import gpuinv
+from gpuinv.catalog import outputs
+from tests.events import opened, quick
+
+WINDOWS = """station set component group start_s dt max_shift_s lag_step_s weight set_weight
+static_shift_s distance_km azimuth_deg scale taper noise_rms samples source_depth_km delay_s
+data greens"""
+ROOT = """orientation_misfit orientation_mw orientation_node lune_misfit lune_variance_reduction
+lune_tensor_nm depth_misfit depth_tensor_nm best_misfit best_variance_reduction best_index
+best_offset best_depth_km best_tensor_nm"""
+SOLUTION = """method event mw moment_nm depth_km centroid tensor_nm planes gamma_deg delta_deg
+percent axes coefficients_nm force misfit variance_reduction amplitude_variance_reduction
+correlation uncertainty depths depth_parabola details stations windows polarities warnings rejected
+scan format_version"""
+
+
+@pytest.fixture
+def out(event, tmp_path):
+    quick(event[0].parent, out=tmp_path)
+    return tmp_path
+
+
+def test_version_1_has_these_names(out):
+    assert set(opened(out).data_vars) >= set(ROOT.split())
+    assert set(opened(out, "windows").data_vars) >= set(WINDOWS.split())
+    assert set(json.loads((out / "solution.json").read_text())) >= set(SOLUTION.split())
+
+
+def test_a_newer_format_and_a_catalog_are_refused_by_name(out):
+    with h5py.File(out / "result.h5", "r+") as file:
+        file.attrs["format_version"] = 2
+    solution = json.loads((out / "solution.json").read_text())
+    (out / "solution.json").write_text(json.dumps(solution | {"format_version": 2}))
+    outputs.write_rest(out, [], 0, figures=False)
+    for name, said in (
+        ("result.h5", "Upgrade"),
+        ("solution.json", "Upgrade"),
+        ("catalog.h5", "catalog, not"),
+    ):
+        with pytest.raises(gpuinv.InputError, match=said):
+            gpuinv.read_solution(out / name)
+
+
+def test_a_report_removes_an_earlier_result_s_figures_and_no_others(out):
+    (out / "figures").mkdir()
+    for name in ("lune.png", "waveforms-2.pdf", "mine.png", "hudson.png"):
+        (out / "figures" / name).touch()
+        if name != "hudson.png":
+            os.utime(out / "figures" / name, (0, 0))
+    gpuinv.report(out, figures=False)
+    assert sorted(path.name for path in out.glob("figures/*")) == ["hudson.png", "mine.png"]
