@@ -72,7 +72,7 @@ class OneByOne:
 
 
 def speed(path: Path) -> None:
-    job = NA.adjust(gpuinv.load_job(path, {"neighbourhood.snr_weights": False}))
+    job = NA.adjust(gpuinv.load_job(path, {"neighbourhood.snr_weights": False}), 6)
     prepared = prepare(job, threads=1, depths=NA.depths)
     nodes = np.array([place.depth_km for place in prepared.windows])
     windows, rng = list(prepared.windows.values()), np.random.default_rng(0)

@@ -57,6 +57,23 @@ rise_s = { from = 0.3, to = 3 }
 """
 
 
+def station_at(distance_deg, azimuth_deg):
+    """Its latitude and longitude, for a source at 0°, 0°; and its distance and azimuth on WGS84."""
+    distance, azimuth = np.radians([distance_deg, azimuth_deg])
+    latitude = np.degrees(np.arcsin(np.sin(distance) * np.cos(azimuth)))
+    longitude = np.degrees(np.arctan2(np.sin(distance) * np.sin(azimuth), np.cos(distance)))
+    metres, azimuth, _ = gps2dist_azimuth(0, 0, latitude, longitude)
+    return (latitude, longitude), metres / 1000, azimuth
+
+
+def write_record(folder, name, component, place, samples, start_s, dt):
+    trace = SACTrace(data=samples.astype("f4"), delta=dt, kstnm=name, kcmpnm=f"BH{component}")
+    trace.reftime = UTCDateTime(1990, 6, 20)
+    trace.b, trace.o, trace.mag, trace.evla, trace.evlo = start_s, 0, 6, 0, 0
+    trace.stla, trace.stlo = place
+    trace.write(str(folder / f"{name}.{component}.sac"))
+
+
 def write_iran(folder, speed=1.0):
     """The source is 17 km deep, with a rise time of 1.5 s. `speed` scales the crust around it."""
     folder.mkdir(exist_ok=True)
@@ -67,27 +84,12 @@ def write_iran(folder, speed=1.0):
     (folder / "na.toml").write_text(JOB)
     rays = Rays("ak135", 15, 0.5, 200, (1, 4), read_model(folder / "true.model"))
     for name, angles in STATIONS.items():
-        distance, azimuth = np.radians(angles)
-        latitude = np.degrees(np.arcsin(np.sin(distance) * np.cos(azimuth)))
-        longitude = np.degrees(np.arctan2(np.sin(distance) * np.sin(azimuth), np.cos(distance)))
-        metres, azimuth, _ = gps2dist_azimuth(0, 0, latitude, longitude)
-        (greens,) = rays.get(17, [Route("", metres / 1000, 0)])
+        place, distance_km, azimuth = station_at(*angles)
+        (greens,) = rays.get(17, [Route("", distance_km, 0)])
         pulse = trapezoid(6, 1.5)(np.fft.rfftfreq(greens.traces.shape[1], greens.dt))
         for c in "ZRT":
             samples = np.fft.irfft(
                 np.fft.rfft(TENSOR @ greens.mixing(c, azimuth) @ greens.traces) * pulse
             )
-            trace = SACTrace(
-                data=samples.astype("f4"), delta=greens.dt, kstnm=name, kcmpnm=f"BH{c}", mag=6
-            )
-            trace.reftime = UTCDateTime(1990, 6, 20)
-            trace.b, trace.o, trace.stla, trace.stlo, trace.evla, trace.evlo = (
-                greens.start_s,
-                0,
-                latitude,
-                longitude,
-                0,
-                0,
-            )
-            trace.write(str(folder / f"{name}.{c}.sac"))
+            write_record(folder, name, c, place, samples, greens.start_s, greens.dt)
     return folder / "na.toml"

@@ -7,12 +7,15 @@ import shutil
 
 import numpy as np
 import pytest
+from obspy.io.sac import SACTrace
 
 import gpuinv
+from gpuinv.greens.base import FUNDAMENTALS, ROWS, TO_SI, element_weights
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from tests.command import run, scan
 from tests.events import FAST, opened, quick, tensor_of
+from tests.teleseismic import JOB, TENSOR, station_at, write_record
 
 
 def angle_from(solution, *plane):
@@ -183,3 +186,34 @@ def test_chile_by_na_and_by_scan_is_global_cmt_s(data, tmp_path):
     compared = json.loads(run("compare", tmp_path / "na", tmp_path / "scan", "--json").stdout)
     assert compared["kagan_deg"] < 15 and abs(compared["difference"]["depth_km"]) < 5
     assert "failed" not in (tmp_path / "na/report.html").read_text()
+
+
+def test_na_finds_the_source_of_another_program_s_records(data, tmp_path):
+    """P at 50° and SH at 65°, from hudson96's Green's functions for a depth of 10 km."""
+    for k, azimuth in enumerate(range(10, 360, 45)):
+        for component, stem, degrees in (
+            ("Z", "P_50deg/0100/0555970100", 50),
+            ("T", "S/0100/0722760100", 65),
+        ):
+            names = FUNDAMENTALS[ROWS[component]]
+            files = [SACTrace.read(f"{data}/hudson96/hudson96_{stem}.{name}") for name in names]
+            place, _, towards = station_at(degrees, azimuth)
+            signs = np.where([name[1:] in ("SS", "DS") for name in names], -TO_SI, TO_SI)
+            samples = TENSOR @ element_weights(component, towards) * signs @ [f.data for f in files]
+            dt, lead = files[0].delta, round(300 / files[0].delta)
+            if component == "Z":  # the files of S have this triangle already
+                pulse = np.bartlett(round(4 / dt) + 1)
+                samples = np.convolve(samples, pulse / pulse.sum(), "same")
+            record = np.pad(samples, lead), files[0].b - lead * dt, dt
+            write_record(tmp_path, f"{component}{k}", component, place, *record)
+    (tmp_path / "na.toml").write_text(JOB.replace("rise_s = { from = 0.3, to = 3 }", ""))
+    changes = (
+        *("data.units=m/s", "time_function.shape=triangle", "time_function.duration_s=4"),
+        *("windows.s.shift_groups=['T']", "windows.s.max_shift_s=6", "windows.p.max_shift_s=4"),
+    )
+    settings = (word for change in changes for word in ("--set", change))
+    arguments = tmp_path / "na.toml", "--out", tmp_path / "out", "--json", "--no-figures"
+    found = json.loads(run("na", *arguments, *settings).stdout)
+    assert angle_from(found, 202, 38, 156) < 5
+    assert found["depth_km"] == pytest.approx(10, abs=1)
+    assert found["mw"] == pytest.approx(6, abs=0.05)
