@@ -18,7 +18,8 @@ from gpuinv.source.tensors import BASIS
 from gpuinv.source.time_functions import trapezoid
 from gpuinv.windows.types import Window
 
-_MOST_SNR, _AT_ONCE, _NEWTON_STEPS = 10, 128, 6
+_MOST_SNR, _NEWTON_STEPS = 10, 6
+_AT_ONCE = 32  # models whose traces fit in the cache together
 
 
 def rise_spectrum(rise_s: Floats, f: Floats) -> Floats:
@@ -28,10 +29,16 @@ def rise_spectrum(rise_s: Floats, f: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class _Block:
-    """Windows sampled alike. `rows` [node, 7, window, n] has the data, then each coordinate."""
+    """Windows sampled alike: `data` [node, window, t], padded, and its `spectra` [node, window, f].
+
+    `greens` [node, 6, window, f] are spectra too. Both hold real and imaginary parts in turn, as
+    products of real matrices are quicker.
+    """
 
     members: list[int]
-    rows: Floats
+    data: Floats
+    spectra: Floats
+    greens: Floats
     frequencies: Floats
     phases: Floats
     same_group: Floats
@@ -70,10 +77,11 @@ class BatchMisfit:
 
     def _block(self, members: list[int], longest_rise_s: float) -> _Block:
         own = [self._windows[0][k] for k in members]
-        rows = [
-            [np.vstack([ws[k].data, self.scale_nm * BASIS @ ws[k].greens]) for k in members]
-            for ws in self._windows
-        ]
+        data = np.array([[ws[k].data for k in members] for ws in self._windows]) / self._unit
+        mixing = self.scale_nm / self._unit * BASIS
+        greens = np.array(
+            [np.stack([mixing @ ws[k].greens for k in members], 1) for ws in self._windows]
+        )
         size = 32 * int(
             (len(own[0].data) + (2 * own[0].max_shift_s + 5 * longest_rise_s) / own[0].dt) / 32
             + 1.25
@@ -81,7 +89,9 @@ class BatchMisfit:
         f = np.fft.rfftfreq(size, own[0].dt)
         return _Block(
             members,
-            np.ascontiguousarray(np.swapaxes(rows, 1, 2)) / self._unit,
+            np.pad(data, ((0, 0), (0, 0), (0, size - data.shape[2]))),
+            np.fft.rfft(data, size).view(float),
+            np.fft.rfft(greens, size).view(float),
             f,
             np.exp(-2j * np.pi * np.outer(lags_of(own[0]), f)),
             _sameness([(w.station, w.group) for w in own]) * [w.weight for w in own],
@@ -93,17 +103,17 @@ class BatchMisfit:
     ) -> tuple[Floats, Floats]:
         """Data and shifted synthetics [model, window, t]."""
         index, weights = stencil(self._depths, depth_km, 4)
-        low, size = index.min(), 2 * len(block.frequencies) - 2
-        rows = block.rows[low : index.max() + 1]
-        mix = np.zeros((len(m), len(rows)))
-        mix[np.arange(len(m)), index - low] = weights
-        data = np.tensordot(mix, rows[:, 0], 1)
-        synthetic = np.tensordot(mix[:, :, None] * np.pad(m, ((0, 0), (1, 0)))[:, None], rows, 2)
-        spectra = np.fft.rfft(synthetic, size) * rise_spectrum(rise_s, block.frequencies)[:, None]
-        cross = block.same_group @ (np.fft.rfft(data, size) * spectra.conj()).view(float)
+        nodes = slice(index.min(), index.max() + 1)
+        mix = np.zeros((len(m), nodes.stop - nodes.start))
+        mix[np.arange(len(m)), index - nodes.start] = weights
+        spectra = np.tensordot(mix[:, :, None] * m[:, None], block.greens[nodes], 2).view(complex)
+        spectra *= rise_spectrum(rise_s, block.frequencies)[:, None]
+        product = np.tensordot(mix, block.spectra[nodes], 1).view(complex)
+        product *= spectra.conj()
+        cross = block.same_group @ product.view(float)
         lag = (cross.reshape(-1, cross.shape[-1]) @ block.phases.view(float).T).argmax(axis=1)
-        shifted = np.fft.irfft(spectra * block.phases[lag.reshape(cross.shape[:2])])
-        return np.pad(data, ((0, 0), (0, 0), (0, size - data.shape[-1]))), shifted
+        spectra *= block.phases[lag.reshape(cross.shape[:2])]
+        return np.tensordot(mix, block.data[nodes], 1), np.fft.irfft(spectra)
 
     def _factors(self, norms: Floats) -> Floats:
         """Each window's factor [model, window], such that the data's `norms` add up to one."""
