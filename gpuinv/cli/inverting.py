@@ -108,7 +108,7 @@ def cmt3d(
     """Run a CMT3D folder: 3-D derivatives in FLEXWIN windows."""
     from gpuinv.cli.display import finish, progress_bar
     from gpuinv.job.load import parse_settings
-    from gpuinv.methods.cmt3d import write_perturbed
+    from gpuinv.methods.cmt3d_folder import write_perturbed
 
     if perturb:
         print(*write_perturbed(parameters, out), sep="\n")

@@ -18,7 +18,7 @@ from gpuinv.formats.cmt3d import (
 from gpuinv.formats.models import read_model
 from gpuinv.greens.base import Route
 from gpuinv.greens.layered import Layered
-from gpuinv.methods.cmt3d import write_perturbed
+from gpuinv.methods.cmt3d_folder import write_perturbed
 from gpuinv.source.lune import lune_point
 from gpuinv.source.time_functions import gaussian
 from gpuinv.windows.derivatives import read_trace, window_weights

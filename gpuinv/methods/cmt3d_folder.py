@@ -1,0 +1,187 @@
+"""A CMT3D folder as a job and windows, and the sources that are written back for it."""
+
+import io
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpuinv.arrays import Floats
+from gpuinv.errors import InputError
+from gpuinv.files import RESULT, SOLUTION, write_atomically
+from gpuinv.formats import cmt3d as files
+from gpuinv.formats.events import read_hypocentre
+from gpuinv.formats.text import read_text
+from gpuinv.job.load import make_job
+from gpuinv.job.schema import Job
+from gpuinv.methods.gauss_newton import Stretch
+from gpuinv.methods.run import (
+    require_source,
+)
+from gpuinv.results.solution import Solution, source_values
+from gpuinv.source.tensors import DYNE_CM
+from gpuinv.windows.assembly import Prepared
+from gpuinv.windows.derivatives import perturbed_sources, read_trace, window_weights
+from gpuinv.windows.types import Place, Window
+
+_STEP_KEYS = r"event\.name|search\.(source|seed)|uncertainty\.(enabled|bootstrap|level)"
+_SCAN_KEYS = (
+    r"event\.name|search\.(?!depths_km|north_km|east_km).*|misfit\.(?!polarity_weight).*"
+    r"|(uncertainty|output)\..*"
+)
+CENTROID_KEYS = ("depth_km", "longitude", "latitude", "time_s", "half_duration_s")
+
+
+@dataclass(frozen=True, eq=False)
+class Folder:
+    """All that INVERSION.PAR names, and a job that stands for it."""
+
+    parameters: files.Parameters
+    start: dict[str, float]
+    stretches: list[Stretch]
+    job: Job
+    notes: list[str]
+
+    @property
+    def values(self) -> Floats:
+        return np.array([self.start[key] for key in files.CMT_KEYS])
+
+    def after(self, change: Floats) -> Floats:
+        """The CMT_KEYS' values [..., 11] after changes [..., k]."""
+        change = np.concatenate(
+            [change, np.zeros((*change.shape[:-1], 11 - change.shape[-1]))], axis=-1
+        )
+        values = self.values + change
+        values[..., 10] = np.sqrt(np.maximum(self.values[10] ** 2 + change[..., 10], 0))
+        return values
+
+
+def _check_changes(plain: Job, job: Job, allowed: str) -> None:
+    before = plain.model_dump()
+    for section, values in job.model_dump().items():
+        for key in (key for key in values if values[key] != before[section].get(key)):
+            if not re.fullmatch(allowed, dotted := f"{section}.{key}"):
+                remedy = "Remove the change; docs/cmt3d.md lists the keys that count."
+                raise job.error(dotted, "this has no effect on a CMT3D folder", remedy)
+    require_source(job, "cmt3d", ("full", "deviatoric", "dc"))
+
+
+def read_folder(path: Path, changes: Mapping[str, Any], scan: bool) -> Folder:
+    p = files.read_parameters(path)
+    notes = [f"{path.name} asks for {p.count} parameters; a scan holds the centroid's place"] * (
+        scan and p.count > 6
+    )
+    p = replace(p, count=6) if scan else p
+    start = files.read_cmt_values(path.parent / p.start_file)
+    pairs = files.read_windows(
+        path.parent / p.windows_file, path.parent, p.weighs and p.reads_weights
+    )
+    event = read_hypocentre(path.parent / p.start_file)
+    event |= {
+        "latitude": start["latitude"],
+        "longitude": start["longitude"],
+        "depth_km": start["depth"],
+    }
+    if scan:
+        # The derivatives hold the starting centroid's time, which a scan counts its own from.
+        event["time"] += timedelta(seconds=start["time shift"])
+    source = "dc" if p.double_couple else "deviatoric" if p.zero_trace else "full"
+    tables = {
+        "event": event,
+        "data": {"waveforms": p.windows_file},
+        "greens": {"library": "."},
+        "time_function": {"shape": "gaussian", "duration_s": 2 * start["half duration"]},
+        "misfit": {"normalise": "all"},
+        "search": {"source": source, "depths_km": [max(start["depth"], 0)]},
+    }
+    job = make_job(tables, path, changes)
+    _check_changes(make_job(tables, path), job, _SCAN_KEYS if scan else _STEP_KEYS)
+    traces = [read_trace(pair, p, start) for pair in pairs if pair.windows]
+    stretches: list[Stretch] = []
+    for trace, weights in zip(traces, window_weights(traces, p), strict=True):
+        for (first, last, _), weight in zip(trace.pair.windows, weights, strict=True):
+            # One trace may be listed again in another band.
+            number = 1 + sum(
+                s.trace.station == trace.station and s.trace.component == trace.component
+                for s in stretches
+            )
+            samples = slice(*np.searchsorted(trace.times_s, [first - 1e-4, last + 1e-4]).tolist())
+            stretches += [Stretch(trace, number, samples, weight)] * bool(weight)
+    if not stretches:
+        raise InputError(
+            "no window has weight", "Check the windows and weights.", path.parent / p.windows_file
+        )
+    return Folder(p, start, stretches, job, notes)
+
+
+def prepared_of(folder: Folder, place: Place, windows: Sequence[Window]) -> Prepared:
+    stations = {one.trace.station["station"]: one.trace.station for one in folder.stretches}
+    by_distance = sorted(stations.values(), key=lambda station: station["distance_km"])
+    return Prepared(folder.job, {place: tuple(windows)}, {place: ()}, by_distance, [], [])
+
+
+def window_of(one: Stretch, shift_s: float, greens: Floats, most_shift_s: float) -> Window:
+    station = one.trace.station
+    return Window(
+        station=station["station"],
+        set_name=f"window {one.number}",
+        component=one.trace.component,
+        group=one.trace.component,
+        data=one.data(shift_s),
+        greens=greens,
+        dt=one.dt,
+        max_shift_s=most_shift_s,
+        lag_step_s=one.dt,
+        # Pooled windows are divided by their samples, which CMT3D does not do.
+        weight=one.weight * one.dt * len(one.times_s),
+        start_s=float(one.times_s[0] + shift_s - (one.trace.header.o or 0)),
+        static_s=shift_s,
+        distance_km=station["distance_km"],
+        azimuth_deg=station["azimuth_deg"],
+        taper=0.5,
+    )
+
+
+def write_sources(folder: Folder, solution: Solution, out: Path, synthetics: bool) -> None:
+    p = folder.parameters
+    new = folder.values
+    new[:6] = source_values(solution) / DYNE_CM
+    if stepped := solution.details.get("new"):
+        new[6:] = [stepped[name] for name in CENTROID_KEYS]
+    else:
+        new[9] += solution.centroid["time_s"]
+    change = np.append((new - folder.values)[:10], new[10] ** 2 - folder.values[10] ** 2)
+    values = dict(zip(files.CMT_KEYS, new.tolist(), strict=True))
+    start, target = p.path.parent / p.start_file, out / Path(p.new_file).name
+    if target.resolve() == start.resolve() or target.name in (
+        RESULT,
+        SOLUTION,
+        "",
+        "..",
+    ):
+        raise InputError(
+            "the new CMTSOLUTION would replace another file", "Rename it.", p.path, "line 2"
+        )
+    write_atomically(target, files.with_cmt_values(read_text(start), values))
+    for trace in dict.fromkeys(one.trace for one in folder.stretches) if synthetics else ():
+        sac, content, path = trace.header.copy(), io.BytesIO(), trace.pair.synthetic
+        sac.data = (trace.synthetic + change[: p.count] @ trace.derivatives).astype("f4")
+        sac.b += 0 if stepped else change[9]
+        sac.write(content)
+        write_atomically(
+            out / "synthetics" / path.resolve().parent.name / f"{path.name}.new", content.getvalue()
+        )
+
+
+def write_perturbed(path: Path, out: Path) -> list[Path]:
+    """The CMTSOLUTIONs to simulate for the derivatives. It needs no seismograms."""
+    p = files.read_parameters(path)
+    start, written = path.parent / p.start_file, []
+    for suffix, values in perturbed_sources(p, files.read_cmt_values(start)).items():
+        written.append(out / f"{start.name}_{suffix}")
+        write_atomically(written[-1], files.with_cmt_values(read_text(start), values))
+    return written
