@@ -10,6 +10,7 @@ from gpuinv.job.load import checked, make_job, read_toml, with_changes
 from gpuinv.job.schema import Job
 from gpuinv.job.selection import Selection
 
+_FETCHED = {"event.file": "event.xml", "data.waveforms": "waveforms", "data.stations": "stations"}
 _SHARED_FILES = {
     "greens": ("model", "library", "instaseis", "source_model", "receiver_model"),
     "time_function": ("file",),
@@ -54,7 +55,7 @@ def _dotted(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested tables as dotted keys. A range is one value."""
     flat: dict[str, Any] = {}
     for key, value in tables.items():
-        nested = isinstance(value, dict) and value and "from" not in map(str.lower, value)
+        nested = isinstance(value, dict) and "from" not in map(str.lower, value)
         flat |= _dotted(value, f"{prefix}{key}.") if nested else {prefix + key: value}
     return flat
 
@@ -63,18 +64,9 @@ class Template:
     """A job, with `[fetch]` and `[[rules]]`. Making one checks it under each rule."""
 
     def __init__(self, path: Path, changes: dict[str, Any], fetches: bool) -> None:
-        self.path, self._changes = path, changes
+        self.path, self._changes, self._fetches = path, changes, fetches
         self._tables = {key.lower(): table for key, table in read_toml(path).items()}
         self.rules = checked(_Rules, {"rules": self._tables.pop("rules", ())}, path).rules
-        if fetches:
-            fetched = {
-                "event.file": "event.xml",
-                "data.waveforms": "waveforms",
-                "data.stations": "stations",
-            }
-            stated = {key.lower() for key in _dotted(self._tables)}
-            unstated = {key: name for key, name in fetched.items() if key not in stated}
-            self._tables = with_changes(self._tables, unstated, path)
         for rules in ([], *([rule] for rule in self.rules)):
             job = self.under(rules, path.parent)[0]
             if fetches:
@@ -97,6 +89,10 @@ class Template:
         tables = self._tables
         for changes in (*(_dotted(rule.set) for rule in rules), self._changes):
             tables = with_changes(tables, changes, self.path)
+        if self._fetches:
+            stated = {key.lower() for key in _dotted(tables)}
+            unstated = {key: name for key, name in _FETCHED.items() if key not in stated}
+            tables = with_changes(tables, unstated, self.path)
         selection = checked(Selection, tables.pop("fetch", {}), self.path)
         job = make_job(tables, self.path)
         for section, keys in _SHARED_FILES.items():

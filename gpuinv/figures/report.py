@@ -1,31 +1,16 @@
 """report.html: one file to judge a solution by."""
 
 import logging
-import re
 from os import PathLike
 from pathlib import Path
 
 from gpuinv.figures.html import Markup, image, page, table, tag
-from gpuinv.files import FIGURE_FORMATS, FIGURES, REPORT, write_atomically
+from gpuinv.files import FIGURES, REPORT, write_atomically
 from gpuinv.results.reading import Result
 from gpuinv.results.solution import Solution
 from gpuinv.results.summary import interval_texts, summary_lines
 
 log = logging.getLogger("gpuinv")
-
-
-def _remove_outdated(result: Result) -> None:
-    """Figures of an earlier result in this folder. Files of other names are the user's."""
-    written = result.path.stat().st_mtime_ns
-    files = (
-        path for kind in FIGURE_FORMATS for path in result.path.parent.glob(f"{FIGURES}/*.{kind}")
-    )
-    if older := [path for path in files if path.stat().st_mtime_ns < written]:
-        from gpuinv.figures import gallery
-
-        for path in older:
-            if re.sub(r"-\d+$", "", path.stem) in gallery.FIGURES:
-                path.unlink()
 
 
 def _figures(result: Result, failures: list[str]) -> list[Markup]:
@@ -93,7 +78,6 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
     failures: list[str] = []
     s, drawn = opened.solution, []
     try:
-        _remove_outdated(opened)
         drawn = _figures(opened, failures) if figures else []
     except Exception as error:
         failures.append(f"no figure could be drawn: {error}")

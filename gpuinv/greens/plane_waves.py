@@ -10,6 +10,8 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 
+_ELASTIC_Q = 1e16
+
 
 def coupled(wave: str) -> tuple[str, ...]:
     """The waves that `wave` turns into at a boundary."""
@@ -18,11 +20,13 @@ def coupled(wave: str) -> tuple[str, ...]:
 
 @dataclass(frozen=True)
 class Medium:
-    """Numbers, or arrays over depth."""
+    """Numbers, or arrays over depth. Q damps waves as they cross a layer, without dispersion."""
 
     vp: Floats
     vs: Floats
     density: Floats
+    qp: float = _ELASTIC_Q
+    qs: float = _ELASTIC_Q
 
     def speed(self, wave: str) -> Floats:
         return self.vp if wave == "P" else self.vs
@@ -30,6 +34,11 @@ class Medium:
     def vertical_slowness(self, wave: str, slowness: Floats | float) -> Floats:
         """Negative imaginary for a wave that dies away."""
         return np.sqrt(self.speed(wave) ** -2.0 - np.square(slowness) + 0j).conj()
+
+    def damped_slowness(self, wave: str, slowness: float) -> Floats:
+        """The vertical one, with the loss from Q as its imaginary part."""
+        q = self.qp if wave == "P" else self.qs
+        return np.sqrt((1 - 1j / q) / self.speed(wave) ** 2 - slowness**2)
 
     def plane_wave(self, wave: str, slowness: float, up: int) -> tuple[Floats, Floats]:
         """Direction and polarisation of P, SV or SH going up (1) or down (−1)."""
@@ -78,7 +87,7 @@ def surface_motion(
     down = layers[0].reflection(wave, slowness)
     motion = np.broadcast_to((ups[0] + downs[0] @ down)[:n], (len(f), n, n))
     for k, thickness in enumerate(thicknesses):
-        times = thickness * np.array([layers[k].vertical_slowness(w, slowness) for w in waves])
+        times = thickness * np.array([layers[k].damped_slowness(w, slowness) for w in waves])
         delay = np.exp(-2j * np.pi * np.outer(f, times))
         above = ups[k] + downs[k] @ (delay[:, :, None] * down * delay[:, None])
         welded = np.concatenate([above, np.broadcast_to(-downs[k + 1], above.shape)], axis=2)

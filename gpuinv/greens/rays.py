@@ -11,7 +11,7 @@ a the Earth's radius and r the source's. Vectors are up, south, east, with the s
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -75,7 +75,8 @@ class Rays:
                 np.interp(depths_km, knots, np.c_[layers[f"top_{x}"], layers[f"bot_{x}"]].ravel())
                 for x in ("p_velocity", "s_velocity", "density")
             ]
-        return Medium(*(1000 * np.asarray(x) for x in values))
+        vp, vs, density = (1000 * np.asarray(x) for x in values)
+        return Medium(vp, vs, density)
 
     def _crust(self, model: LayeredModel | None) -> tuple[list[Medium], Floats]:
         """The layers under a station, and their thicknesses in m but for the half-space."""
@@ -84,7 +85,11 @@ class Rays:
         else:
             earth = self._taup.model.s_mod.v_mod
             tops = earth.layers["top_depth"][earth.layers["top_depth"] <= earth.moho_depth]
-        return [self._medium(model, top + 1e-3) for top in tops], 1000 * np.diff(tops)
+        layers = [self._medium(model, top + 1e-3) for top in tops]
+        if model:
+            losses = zip(layers, model.qp, model.qs, strict=False)
+            layers = [replace(layer, qp=qp, qs=qs) for layer, qp, qs in losses]
+        return layers, 1000 * np.diff(tops)
 
     def _motion(self, wave: str, direct: _Direct, f: Floats) -> Floats:
         """Z, R and T [3, f] for a ray of unit amplitude; the same at every depth."""

@@ -151,13 +151,13 @@ def fetch_event(
         save()
         failures, in_a_row = [], 0
         for station, sensors in state["sensors"].items():
+            if any(folder.glob(f"waveforms/{station}.*.mseed")):
+                continue
             try:
                 for name in (f"{station}.{sensor}" for sensor in sensors):
                     if name in state["absent"]:
                         continue
-                    if (folder / f"waveforms/{name}.mseed").exists() or _fetch_sensor(
-                        archive, folder, name, span
-                    ):
+                    if _fetch_sensor(archive, folder, name, span):
                         break
                     log.info("%s has no data", name)
                     state["absent"].append(name)

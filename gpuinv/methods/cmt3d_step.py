@@ -101,7 +101,9 @@ def take_step(folder: Folder, most_shift_s: float) -> Outcome:
         "start_misfit": float(before),
         "condition_number": ellipsoid.condition_number(tables.gram, job.search.source),
     }
-    groups: dict[str, Content] = {"/": ({}, {}), "windows": stored_windows(prepared, [found])}
+    # These windows hold the centroid time already, so they are stored without a delay.
+    stored = stored_windows(prepared, [replace(found, position=position)])
+    groups: dict[str, Content] = {"/": ({}, {}), "windows": stored}
     uncertainty, warnings = None, ["the new depth is above the surface"] * bool(new[6] < 0)
     if job.uncertainty.enabled and job.uncertainty.bootstrap and len(prepared.stations) > 2:
         uncertainty, groups["posterior"] = _bootstrap(folder, shifts, tensor)

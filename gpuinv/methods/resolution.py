@@ -17,6 +17,7 @@ from gpuinv.methods.answer import make_solution, stored_windows
 from gpuinv.methods.noise import estimate_errors
 from gpuinv.methods.positions import Found, positions_at
 from gpuinv.methods.run import (
+    GRID_KEYS,
     Outcome,
     fingerprint,
     one_blas_thread,
@@ -37,7 +38,7 @@ from gpuinv.windows.types import Place, Window
 
 _UNUSED = (
     "data.weights misfit.norm misfit.polarity_weight misfit.noise_weighting "
-    "search.north_km search.east_km search.times_s search.rise_s"
+    f"search.north_km search.east_km search.times_s search.rise_s search.mw {GRID_KEYS}"
 )
 
 

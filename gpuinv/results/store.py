@@ -1,6 +1,7 @@
 """The output folder: a scan in progress, its checkpoint, and the finished result.h5."""
 
 import os
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -12,7 +13,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats, load_arrays, save_arrays
 from gpuinv.errors import InputError, OutputError, require_version
-from gpuinv.files import REPORT, RESULT, SOLUTION, writing
+from gpuinv.files import FIGURE_FORMATS, FIGURES, REPORT, RESULT, SOLUTION, writing
 from gpuinv.formats.text import read_text
 from gpuinv.results.layout import Content, Layout, Variable
 from gpuinv.results.solution import FORMAT_VERSION, Solution
@@ -22,6 +23,10 @@ from gpuinv.windows.types import Window
 
 FORMAT = "gpuinv result"
 PARTIAL, CHECKPOINT = "result.partial", "checkpoint.npz"
+FIGURE_NAMES = (
+    *("beachball", "waveforms", "lune", "vw", "hudson", "depth", "orientation", "depth-time"),
+    *("centroid", "confidence", "histograms", "convergence", "ensemble", "radiation", "stations"),
+)
 # The variables of the group `windows`, and the Window's names for them.
 _WINDOW_COLUMNS = {"set": "set_name", "static_shift_s": "static_s"} | {
     name: name
@@ -91,6 +96,12 @@ def windows_group(windows: Mapping[tuple[float, float], Sequence[Window]], force
     return axes, variables
 
 
+def _figures(folder: Path) -> list[Path]:
+    """Those drawn of the folder's result. Files of other names are the user's."""
+    own = rf"({'|'.join(FIGURE_NAMES)})(-\d+)?\.({'|'.join(FIGURE_FORMATS)})"
+    return [path for path in folder.glob(f"{FIGURES}/*") if re.fullmatch(own, path.name)]
+
+
 class Stream:
     """A result being written. Until `finish`, an earlier result.h5 stays as it is."""
 
@@ -150,7 +161,11 @@ class Stream:
         self._put(layout.pieces, layout.size)
         self._sync()
         with writing(self._path):
-            for outdated in (SOLUTION, REPORT):
-                (self._folder / outdated).unlink(missing_ok=True)
+            for outdated in (
+                self._folder / SOLUTION,
+                self._folder / REPORT,
+                *_figures(self._folder),
+            ):
+                outdated.unlink(missing_ok=True)
             self._path.replace(self._folder / RESULT)
             (self._folder / CHECKPOINT).unlink(missing_ok=True)

@@ -34,3 +34,11 @@ def test_what_would_fail_every_listed_event_is_refused_at_once(tmp_path, changes
     (path := tmp_path / "template.toml").write_text(TEXT)
     with pytest.raises(InputError, match=said):
         Template(path, changes, fetches=True)
+
+
+def test_an_empty_rule_changes_nothing_and_fetched_files_stay_named(tmp_path):
+    (path := tmp_path / "template.toml").write_text(TEXT + "[[rules]]\n[rules.set.search]\n")
+    (tmp_path / "m").touch()
+    template = Template(path, {"data": {"exclude": "XX.A"}}, fetches=True)
+    job = template.under([template.rules[1]], tmp_path)[0]
+    assert (job.search.lune.gamma, job.data.waveforms) == (3, ("waveforms",))

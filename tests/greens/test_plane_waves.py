@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -40,3 +42,8 @@ def test_the_receiver_function_has_the_moho_s_three_phases():
     for delay, sign in ((s - p, 1), (s + p, 1), (2 * s, -1)):
         near = np.abs(0.05 * np.arange(4096) - delay)
         assert near[(sign * function * (near < 2)).argmax()] < 0.06
+
+
+def test_q_takes_its_t_star_from_a_wave_that_crosses_a_layer():
+    lossy = surface_motion([replace(CRUST, qs=50), CRUST], [3460], "SH", 0, F)[1]
+    np.testing.assert_allclose(abs(lossy / lossy[0]), np.exp(-np.pi * F / 50), rtol=1e-3)

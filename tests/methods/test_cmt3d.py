@@ -19,6 +19,7 @@ from gpuinv.formats.models import read_model
 from gpuinv.greens.base import Route
 from gpuinv.greens.layered import Layered
 from gpuinv.methods.cmt3d_folder import write_perturbed
+from gpuinv.results.reading import Result
 from gpuinv.source.lune import lune_point
 from gpuinv.source.time_functions import gaussian
 from gpuinv.windows.derivatives import read_trace, window_weights
@@ -268,3 +269,14 @@ def test_a_scan_keeps_the_centroid_time_and_sees_changed_weights(simulated, tmp_
 def test_a_key_without_effect_is_refused(simulated, tmp_path, scan, key, value):
     with pytest.raises(gpuinv.InputError, match=f"{key}: this has no effect"):
         gpuinv.cmt3d(write_parameters(simulated[0]), tmp_path, scan=scan, changes={key: value})
+
+
+@pytest.mark.parametrize("scan", [False, True])
+def test_stored_fits_lie_on_the_data_whatever_the_starting_time(simulated, tmp_path, scan):
+    folder = shutil.copytree(simulated[0], tmp_path / "in")
+    (folder / "CMT").write_text(with_cmt_values(TEXT, START | {"time shift": 3}))
+    simulate(simulated[1], START, folder, ".data")
+    gpuinv.cmt3d(write_parameters(folder, "6"), tmp_path, scan=scan, changes=FAST if scan else {})
+    result = Result(tmp_path)
+    late = obspy.UTCDateTime(result.solution.event["time"]) - obspy.UTCDateTime(2020, 1, 1)
+    assert {late + fit.start_s + fit.shift_s for fit in result.fits} == {0, 20}

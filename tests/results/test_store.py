@@ -1,13 +1,13 @@
 """Stored names are a promise: a change that fails here needs a new version and a migration."""
 
 import json
-import os
 
 import h5py
 import pytest
 
 import gpuinv
 from gpuinv.catalog import outputs
+from gpuinv.figures import gallery
 from tests.events import opened, quick
 
 WINDOWS = """station set component group start_s dt max_shift_s lag_step_s weight set_weight
@@ -49,11 +49,13 @@ def test_a_newer_format_and_a_catalog_are_refused_by_name(out):
             gpuinv.read_solution(out / name)
 
 
-def test_a_report_removes_an_earlier_result_s_figures_and_no_others(out):
+def test_only_a_new_result_removes_figures_and_only_gpuinv_s(event, out):
+    names = ["mine.png", "waveforms-2.pdf", *(f"{name}.png" for name in gallery.FIGURES)]
     (out / "figures").mkdir()
-    for name in ("lune.png", "waveforms-2.pdf", "mine.png", "hudson.png"):
+    for name in names:
         (out / "figures" / name).touch()
-        if name != "hudson.png":
-            os.utime(out / "figures" / name, (0, 0))
+    (out / "result.h5").touch()
     gpuinv.report(out, figures=False)
-    assert sorted(path.name for path in out.glob("figures/*")) == ["hudson.png", "mine.png"]
+    assert {path.name for path in out.glob("figures/*")} == set(names)
+    quick(event[0].parent, out=out)
+    assert [path.name for path in out.glob("figures/*")] == ["mine.png"]
