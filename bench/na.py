@@ -72,8 +72,8 @@ class OneByOne:
 
 
 def speed(path: Path) -> None:
-    job = NA.adjust(gpuinv.load_job(path, {"neighbourhood.snr_weights": False}), 6)
-    prepared = prepare(job, threads=1, depths=NA.depths)
+    job = gpuinv.load_job(path, {"neighbourhood.snr_weights": False})
+    prepared = prepare(job, threads=1, depths=NA.depths, adjust=NA.adjust)
     nodes = np.array([place.depth_km for place in prepared.windows])
     windows, rng = list(prepared.windows.values()), np.random.default_rng(0)
     depths, rises = rng.uniform(nodes[0], nodes[-1], MODELS), rng.uniform(*RISES_S, MODELS)

@@ -8,13 +8,13 @@ from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from gpuinv.errors import require_version
 from gpuinv.files import REPORT, RESULT, SOLUTION, matching, safe_name, write_atomically
 
 FORMAT_VERSION = 1
-METHODS = ("scan", "linear", "na")
+MethodName = Literal["scan", "linear", "na"]
 RECORD, LOG, QUAKEML, TURN = "record.json", "log.txt", "event.quakeml", ".turn"
 
 

@@ -4,9 +4,9 @@ import unicodedata
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
-from gpuinv.catalog.records import METHODS, Order, event_folder
+from gpuinv.catalog.records import MethodName, Order, event_folder
 from gpuinv.errors import InputError
 from gpuinv.files import matching
 
@@ -87,8 +87,8 @@ def archive_of(service: str | None, sds: Path | None, stations: list[str] | None
 
 def orders_for(events: Path, out: Path, common: Order) -> list[Order]:
     """`common` has what the events share. Folders whose names start with . or _ are passed over."""
-    if common.method not in METHODS:
-        remedy = f"Use {', '.join(METHODS)}."
+    if common.method not in (known := get_args(MethodName)):
+        remedy = f"Use {', '.join(known)}."
         raise InputError("unknown method", remedy, place=f"--method {common.method}")
     if events.is_dir():
         if common.archive:

@@ -1,10 +1,12 @@
 """One job for many events, with rules by magnitude and region."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field
 
+from gpuinv.catalog.records import MethodName
 from gpuinv.job.base import Limits, Lowered, Number, Section
 from gpuinv.job.load import checked, make_job, read_toml, with_changes
 from gpuinv.job.schema import Job
@@ -28,7 +30,7 @@ class Rule(Section):
     longitude: tuple[Number, Number] | None = Field(
         default=None, description="West and east; may cross 180°."
     )
-    method: Annotated[Literal["scan", "linear", "na"], Lowered] | None = Field(
+    method: Annotated[MethodName, Lowered] | None = Field(
         default=None, description="The method for these events."
     )
     set: dict[str, Any] = Field(
@@ -60,6 +62,25 @@ def _dotted(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
+def _shared_files(job: Job) -> Iterator[tuple[str, str, str]]:
+    """Section, key and name of each file that the job names and events may share."""
+    for section, keys in _SHARED_FILES.items():
+        for key in keys:
+            if name := getattr(getattr(job, section), key):
+                yield section, key, name
+
+
+def _check_fetched(job: Job) -> None:
+    """A fetched folder holds miniSEED, StationXML and the origin, and nothing else."""
+    if all(pattern.lower().endswith(".sac") for pattern in job.data.waveforms):
+        problem = "this matches none of the files that are fetched"
+        raise job.error("data.waveforms", problem, "Remove it, and data.units with it.")
+    for section, key, name in _shared_files(job):
+        if "://" not in name and not job.file(name).exists():
+            remedy = "Put it beside the template, or give its whole path."
+            raise job.error(f"{section}.{key}", f"there is no {name}", remedy)
+
+
 class Template:
     """A job, with `[fetch]` and `[[rules]]`. Making one checks it under each rule."""
 
@@ -70,19 +91,7 @@ class Template:
         for rules in ([], *([rule] for rule in self.rules)):
             job = self.under(rules, path.parent)[0]
             if fetches:
-                self._check_fetched(job)
-
-    def _check_fetched(self, job: Job) -> None:
-        """A fetched folder holds miniSEED, StationXML and the origin, and nothing else."""
-        if all(pattern.lower().endswith(".sac") for pattern in job.data.waveforms):
-            problem = "this matches none of the files that are fetched"
-            raise job.error("data.waveforms", problem, "Remove it, and data.units with it.")
-        for section, keys in _SHARED_FILES.items():
-            for key in keys:
-                name = getattr(getattr(job, section), key)
-                if name and "://" not in name and not job.file(name).exists():
-                    remedy = "Put it beside the template, or give its whole path."
-                    raise job.error(f"{section}.{key}", f"there is no {name}", remedy)
+                _check_fetched(job)
 
     def under(self, rules: list[Rule], folder: Path) -> tuple[Job, Selection]:
         """An event folder's job. Green's functions are looked for beside the template first."""
@@ -95,10 +104,7 @@ class Template:
             tables = with_changes(tables, unstated, self.path)
         selection = checked(Selection, tables.pop("fetch", {}), self.path)
         job = make_job(tables, self.path)
-        for section, keys in _SHARED_FILES.items():
-            named = {
-                key: job.file(name) for key in keys if (name := getattr(getattr(job, section), key))
-            }
-            if found := {key: str(path) for key, path in named.items() if path.exists()}:
-                job = job.changed(section, **found)
+        for section, key, name in _shared_files(job):
+            if (path := job.file(name)).exists():
+                job = job.changed(section, **{key: str(path)})
         return job.located_at(self.path, folder), selection

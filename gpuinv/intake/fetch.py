@@ -118,6 +118,10 @@ def is_of_another_request(folder: Path, origin: dict[str, Any], selection: Selec
         return True
 
 
+def _stations_in(folder: Path) -> set[str]:
+    return {".".join(path.name.split(".")[:2]) for path in folder.glob("waveforms/*.mseed")}
+
+
 def fetch_event(
     archive: Archive, origin: dict[str, Any], selection: Selection, folder: Path
 ) -> int:
@@ -149,9 +153,9 @@ def fetch_event(
         write_atomically(folder / "event.xml", quakeml(origin))
         state["sensors"] = state["sensors"] or _sensors(archive, origin, selection)
         save()
-        failures, in_a_row = [], 0
+        failures, in_a_row, held = [], 0, _stations_in(folder)
         for station, sensors in state["sensors"].items():
-            if any(folder.glob(f"waveforms/{station}.*.mseed")):
+            if station in held:
                 continue
             try:
                 for name in (f"{station}.{sensor}" for sensor in sensors):
@@ -169,7 +173,7 @@ def fetch_event(
                     break
     if failures:
         raise GpuinvError(f"{'; '.join(failures)}. Run the same command again to fetch the rest.")
-    have = len({tuple(path.name.split(".")[:2]) for path in folder.glob("waveforms/*.mseed")})
+    have = len(_stations_in(folder))
     if not have:
         (folder / _STATE).unlink()
         (folder / "event.xml").unlink()

@@ -9,20 +9,9 @@ from typing import Any
 
 from gpuinv.backends import choose_backend
 from gpuinv.errors import InputError
-from gpuinv.methods.cmt3d_folder import (
-    prepared_of,
-    read_folder,
-    window_of,
-    write_sources,
-)
+from gpuinv.methods.cmt3d_folder import prepared_of, read_folder, window_of, write_sources
 from gpuinv.methods.cmt3d_step import take_step
-from gpuinv.methods.run import (
-    Progress,
-    fingerprint,
-    one_blas_thread,
-    run_prepared,
-    stored,
-)
+from gpuinv.methods.run import Progress, fingerprint, one_blas_thread, run_prepared, stored
 from gpuinv.methods.scan import scan_method
 from gpuinv.results.solution import Solution
 from gpuinv.source.tensors import DYNE_CM

@@ -19,9 +19,7 @@ from gpuinv.formats.text import read_text
 from gpuinv.job.load import make_job
 from gpuinv.job.schema import Job
 from gpuinv.methods.gauss_newton import Stretch
-from gpuinv.methods.run import (
-    require_source,
-)
+from gpuinv.methods.run import require_source
 from gpuinv.results.solution import Solution, source_values
 from gpuinv.source.tensors import DYNE_CM
 from gpuinv.windows.assembly import Prepared
@@ -157,12 +155,7 @@ def write_sources(folder: Folder, solution: Solution, out: Path, synthetics: boo
     change = np.append((new - folder.values)[:10], new[10] ** 2 - folder.values[10] ** 2)
     values = dict(zip(files.CMT_KEYS, new.tolist(), strict=True))
     start, target = p.path.parent / p.start_file, out / Path(p.new_file).name
-    if target.resolve() == start.resolve() or target.name in (
-        RESULT,
-        SOLUTION,
-        "",
-        "..",
-    ):
+    if target.resolve() == start.resolve() or target.name in (RESULT, SOLUTION, "", ".."):
         raise InputError(
             "the new CMTSOLUTION would replace another file", "Rename it.", p.path, "line 2"
         )

@@ -7,18 +7,11 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.methods import ellipsoid, gauss_newton
-from gpuinv.methods.answer import make_solution, stored_windows
-from gpuinv.methods.cmt3d_folder import (
-    CENTROID_KEYS,
-    Folder,
-    prepared_of,
-    window_of,
-)
+from gpuinv.methods.answer import centroid, make_solution, stored_windows
+from gpuinv.methods.cmt3d_folder import CENTROID_KEYS, Folder, prepared_of, window_of
 from gpuinv.methods.intervals import interval
 from gpuinv.methods.positions import Found, positions_at
-from gpuinv.methods.run import (
-    Outcome,
-)
+from gpuinv.methods.run import Outcome
 from gpuinv.results.layout import Content
 from gpuinv.source.tensors import BASIS, DYNE_CM, ELEMENTS, to_coordinates
 from gpuinv.windows.places import offsets_km
@@ -85,10 +78,7 @@ def take_step(folder: Folder, most_shift_s: float) -> Outcome:
     (position,) = positions_at(prepared, place, (0,))
     tables = position.misfit.tables
     m = to_coordinates(tensor) / tables.scale_nm
-    timed = replace(
-        position, misfit=replace(position.misfit, tables=replace(tables, delay_s=float(new[9])))
-    )
-    found = Found(timed, m, float(max(tables.misfit(m[None])[0], 0)))
+    found = Found(position, m, float(max(tables.misfit(m[None])[0], 0)))
 
     before = sum(
         s * np.sum((w.data - one.synthetic(0 * change)) ** 2)
@@ -101,9 +91,7 @@ def take_step(folder: Folder, most_shift_s: float) -> Outcome:
         "start_misfit": float(before),
         "condition_number": ellipsoid.condition_number(tables.gram, job.search.source),
     }
-    # These windows hold the centroid time already, so they are stored without a delay.
-    stored = stored_windows(prepared, [replace(found, position=position)])
-    groups: dict[str, Content] = {"/": ({}, {}), "windows": stored}
+    groups: dict[str, Content] = {"/": ({}, {}), "windows": stored_windows(prepared, [found])}
     uncertainty, warnings = None, ["the new depth is above the surface"] * bool(new[6] < 0)
     if job.uncertainty.enabled and job.uncertainty.bootstrap and len(prepared.stations) > 2:
         uncertainty, groups["posterior"] = _bootstrap(folder, shifts, tensor)
@@ -112,4 +100,6 @@ def take_step(folder: Folder, most_shift_s: float) -> Outcome:
             "station corrections take up travel times, so the epicentre is poorly constrained"
         )
     fields = {"details": details, "uncertainty": uncertainty, "warnings": warnings}
-    return Outcome(make_solution("cmt3d", prepared, [found], 0, **fields), groups)
+    # The windows hold the centroid time already, so the tables have no delay that would give it.
+    centre = centroid(prepared.job, place, new[9])
+    return Outcome(make_solution("cmt3d", prepared, [found], 0, centroid=centre, **fields), groups)

@@ -15,7 +15,7 @@ from gpuinv.windows.sensors import Findings
 _FIRST_GUESS_MW = 4.5
 
 
-def _estimate(recordings: Recordings, threads: int | None = None) -> float:
+def _estimate(recordings: Recordings, threads: int | None) -> float:
     """Mw from the size of the surface waves, as if each station saw an average radiation."""
     job, sensors = recordings.job, recordings.sensors
     job = job.changed("search", north_km=(0,), east_km=(0,), source="full").changed(
