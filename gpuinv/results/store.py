@@ -98,6 +98,8 @@ def windows_group(windows: Mapping[tuple[float, float], Sequence[Window]], force
 
 def _figures(folder: Path) -> list[Path]:
     """Those drawn of the folder's result. Files of other names are the user's."""
+    if not (folder / RESULT).exists():
+        return []
     own = rf"({'|'.join(FIGURE_NAMES)})(-\d+)?\.({'|'.join(FIGURE_FORMATS)})"
     return [path for path in folder.glob(f"{FIGURES}/*") if re.fullmatch(own, path.name)]
 

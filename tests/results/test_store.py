@@ -59,3 +59,16 @@ def test_only_a_new_result_removes_figures_and_only_gpuinv_s(event, out):
     assert {path.name for path in out.glob("figures/*")} == set(names)
     quick(event[0].parent, out=out)
     assert [path.name for path in out.glob("figures/*")] == ["mine.png"]
+
+
+def test_a_first_result_removes_no_figure(event, tmp_path):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / "figures/stations.pdf").write_text("the user's own")
+    quick(event[0].parent, out=tmp_path)
+    assert (tmp_path / "figures/stations.pdf").read_text() == "the user's own"
+
+
+def test_a_damaged_result_is_said_to_be(tmp_path):
+    (tmp_path / "result.h5").write_text("cut short")
+    with pytest.raises(gpuinv.InputError, match="not a whole gpuinv result"):
+        gpuinv.read_solution(tmp_path)
