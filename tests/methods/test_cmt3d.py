@@ -65,7 +65,8 @@ def test_station_corrections_undo_hollywood_s_shifts(data, tmp_path, scan):
         (folder / "INVERSION.PAR").read_text().split("\n"),
     )
     windows.write_text(windows.read_text().replace("data_T006_T030", "data_T006_T030_shift"))
-    errors, changes = [], FAST if scan else {}
+    grid = {"search.orientations": {"strike": 12, "dip": 4, "rake": 6}, "uncertainty.samples": 100}
+    errors, changes = [], grid if scan else {}
     for corrected in (".false.", ".true."):
         (folder / "INVERSION.PAR").write_text("\n".join([*lines[:7], corrected, *lines[8:]]))
         gpuinv.cmt3d(folder / "INVERSION.PAR", tmp_path / corrected, scan=scan, changes=changes)
