@@ -18,7 +18,7 @@ endif()
 # One library per instruction set, so that no inline function built for a wider one can be
 # linked into a narrower one. Python asks the portable library which of them the CPU can run.
 function(add_kernel name)
-  add_library(${name} MODULE kernels/cpu.cpp kernels/layers_cpu.cpp)
+  add_library(${name} MODULE kernels/cpu.cpp kernels/layers_cpu.cpp kernels/fitting_cpu.cpp)
   target_compile_features(${name} PRIVATE cxx_std_17)
   target_compile_options(${name} PRIVATE -O3 -Wall -Wextra -fno-math-errno ${ARGN})
   set_target_properties(${name} PROPERTIES PREFIX "kernel-" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)

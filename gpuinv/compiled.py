@@ -43,3 +43,8 @@ def instruction_sets() -> list[str]:
     """Those that were built and that this CPU runs, widest last; none without a compiler."""
     built = [name for name in _INSTRUCTION_SETS if kernel_file(f"kernel-{name}.so").is_file()]
     return built and built[: library("portable").widest_instruction_set() + 1]
+
+
+@cache
+def widest_library() -> ctypes.CDLL | None:
+    return library(built[-1]) if (built := instruction_sets()) else None

@@ -1,9 +1,10 @@
-// Complex numbers and 2 × 2 matrices of them, over a real type V of double precision: double for
-// one GPU thread, a SIMD vector on a CPU. The entry file first defines KERNEL_FN, UNROLLED and, for
-// its V: spread<V>(x), root(x), and two_to(n), for a whole number n that has kRounds added to it.
+// Complex numbers and 2 × 2 matrices of them, over a real type V: a number for one GPU thread, a SIMD
+// vector on a CPU. The entry file first defines KERNEL_FN, UNROLLED and, for its V: kIsSingle<V>,
+// spread<V>(x), root(x), and two_to(n), for a whole number n that has kRounds<V> added to it.
 #pragma once
 
-constexpr double kRounds = 6755399441055744.0;  // 1.5 × 2⁵²: adding it rounds to a whole number
+// 1.5 × 2²³ or 2⁵²: adding it rounds to a whole number.
+template <class V> constexpr double kRounds = kIsSingle<V> ? 12582912.0 : 6755399441055744.0;
 
 template <class V> struct Complex { V re, im; };
 #define COMPLEX template <class V> KERNEL_FN Complex<V>
@@ -13,8 +14,10 @@ COMPLEX operator+(Complex<V> a, Complex<V> b) { return {a.re + b.re, a.im + b.im
 COMPLEX operator-(Complex<V> a, Complex<V> b) { return {a.re - b.re, a.im - b.im}; }
 COMPLEX operator-(Complex<V> a) { return {-a.re, -a.im}; }
 COMPLEX operator*(Complex<V> a, Complex<V> b) { return {a.re * b.re - a.im * b.im, a.re * b.im + a.im * b.re}; }
-template <class V, class Real> KERNEL_FN Complex<V> operator*(Complex<V> a, Real x) { return {a.re * x, a.im * x}; }
-template <class V, class Real> KERNEL_FN Complex<V> operator+(Complex<V> a, Real x) { return {a.re + x, a.im}; }
+template <class V, class Real> KERNEL_FN Complex<V> operator*(Complex<V> a, Real x) {
+    return {a.re * spread<V>(x), a.im * spread<V>(x)};
+}
+template <class V, class Real> KERNEL_FN Complex<V> operator+(Complex<V> a, Real x) { return {a.re + spread<V>(x), a.im}; }
 template <class V> KERNEL_FN V squared_size(Complex<V> a) { return a.re * a.re + a.im * a.im; }
 
 COMPLEX inverse(Complex<V> a) {
@@ -31,16 +34,23 @@ COMPLEX root(Complex<V> a) {
 
 // exp(a) for a real part that is not positive: a power of two, times the fourth power of a series.
 COMPLEX decay(Complex<V> a) {
-    const V x = a.re < -150.0 ? spread<V>(-150.0) : a.re;  // products of smaller ones would underflow
-    const V doublings = x * 1.4426950408889634 + kRounds, rest = x - (doublings - kRounds) * 0.6931471805599453;
-    const V turns = a.im * 0.15915494309189535, angle = (turns - ((turns + kRounds) - kRounds)) * 1.5707963267948966;
+    const V least = spread<V>(kIsSingle<V> ? -20.0 : -150.0);  // products of smaller ones would underflow
+    const V x = a.re < least ? least : a.re, rounds = spread<V>(kRounds<V>);
+    const V doublings = x * spread<V>(1.4426950408889634) + rounds;
+    const V rest = x - (doublings - rounds) * spread<V>(0.6931471805599453);
+    const V turns = a.im * spread<V>(0.15915494309189535);
+    const V angle = (turns - ((turns + rounds) - rounds)) * spread<V>(1.5707963267948966);
     const V square = angle * angle;
     constexpr double kSeries[] = {1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320,
                                  1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800,
                                  1.0 / 87178291200, 1.0 / 1307674368000};
-    V size = spread<V>(kSeries[11]), cos = spread<V>(kSeries[14]), sin = spread<V>(kSeries[15]);
-    UNROLLED for (int n = 10; n >= 0; --n) size = size * rest + kSeries[n];
-    UNROLLED for (int n = 12; n >= 0; n -= 2) cos = kSeries[n] - cos * square, sin = kSeries[n + 1] - sin * square;
+    constexpr int kOfSize = kIsSingle<V> ? 7 : 11, kOfCos = kIsSingle<V> ? 8 : 14;  // the last powers
+    V size = spread<V>(kSeries[kOfSize]), cos = spread<V>(kSeries[kOfCos]), sin = spread<V>(kSeries[kOfCos + 1]);
+    UNROLLED for (int n = kOfSize - 1; n >= 0; --n) size = size * rest + spread<V>(kSeries[n]);
+    UNROLLED for (int n = kOfCos - 2; n >= 0; n -= 2) {
+        cos = spread<V>(kSeries[n]) - cos * square;
+        sin = spread<V>(kSeries[n + 1]) - sin * square;
+    }
     Complex<V> phase = {cos, sin * angle};
     phase = phase * phase;
     return phase * phase * (size * two_to(doublings));

@@ -74,7 +74,7 @@ template <class V> struct Waves {
         const Complex<V> p = decay(a * -distance), s = decay(b * -distance), x = apart * distance;
         Complex<V> series = x * (1.0 / 120) + 1.0 / 24;
         series = s * x * (((series * x + 1.0 / 6) * x + 0.5) * x + 1.0);
-        const auto close = squared_size(x) < 1e-5;
+        const auto close = squared_size(x) < spread<V>(kIsSingle<V> ? 0.04 : 1e-5);
         const Complex<V> c = Complex<V>{close ? series.re : p.re - s.re, close ? series.im : p.im - s.im} * over_delta;
         const Complex<V> ca = c * a;
         return {{s + c * (k * k), -(c * b * k), ca * k, s - ca * b}, s};
@@ -161,15 +161,15 @@ KERNEL_FN void source_terms(const Layer& layer, const Source& source, const Cros
     terms[3] = -(vertical_v * 2.0 + v), terms[4] = v - vertical_v, terms[5] = traction.u.v * soft, terms[6] = (v + w) * 0.5;
     terms[7] = (traction.v.v - traction.w) * soft * 0.5, terms[8] = u;
     terms[9] = (v - w) * 0.5;
-    if (source.spot < kNoSpot) terms[2] = terms[2] + soft * decay(Complex<V>{k * k * -(source.spot * source.spot), V{}}).re;
+    if (source.spot < kNoSpot) terms[2] = terms[2] + soft * decay(Complex<V>{k * k * spread<V>(-source.spot * source.spot), V{}}).re;
 }
 
-// Layers from which no echo of the `last` one returns above exp(−36) need not be crossed.
-KERNEL_FN int layers_that_matter(const Layer* layers, int count, int last, double least_k) {
+// Layers from which no echo of the `last` one returns above the rounding of V need not be crossed.
+template <class V> KERNEL_FN int layers_that_matter(const Layer* layers, int count, int last, double least_k) {
     double loss = 0;
     for (int j = last + 1; j < count; ++j) {
         const double square = least_k * least_k + layers[j].s[0];
-        if (square > 0 && (loss += root(square) * layers[j].thickness) > 18) return j + 1;
+        if (square > 0 && (loss += root(square) * layers[j].thickness) > (kIsSingle<V> ? 8 : 18)) return j + 1;
     }
     return count;
 }
@@ -186,7 +186,7 @@ KERNEL_FN void respond(const Stack& stack, int frequency, const Source* sources,
     for (const Source* s = sources; s < sources + source_count; ++s)
         if (index < s->count && s->layer > last[s->above]) last[s->above] = s->layer;
 
-    const int below = layers_that_matter(sides[0], stack.below, last[0], least_k);
+    const int below = layers_that_matter<V>(sides[0], stack.below, last[0], least_k);
     const Both<V> sea = water_impedance(water, stack.water, k);
     const Both<V> under = sweep_inward<V>(sides[0], below, nullptr, k, crossed[0]);
     const Both<V> m = inverse(under + mirrored(sweep_inward(sides[1], stack.above, &sea, k, crossed[1])));

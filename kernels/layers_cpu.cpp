@@ -1,8 +1,12 @@
 // The CPU entry point of layers.h. Each lane takes one wavenumber. Calls share nothing, so Python
 // runs them on as many threads as it likes.
 #include <string.h>
+#if defined(__SSE2__)
+#include <xmmintrin.h>
+#endif
 
 #include <new>
+#include <type_traits>
 #include <vector>
 
 #define KERNEL_FN inline __attribute__((always_inline))
@@ -11,50 +15,55 @@
 namespace {
 
 #if defined(__AVX512F__)
-constexpr int kLanes = 8;
+constexpr int kBytes = 64;
 #elif defined(__AVX2__)
-constexpr int kLanes = 4;
+constexpr int kBytes = 32;
 #else
-constexpr int kLanes = 2;
+constexpr int kBytes = 16;
 #endif
+constexpr int kSingleBytes = kBytes < 32 ? kBytes : 32;  // wavenumbers come in eights
 
-typedef double Lanes __attribute__((vector_size(8 * kLanes)));
-typedef unsigned long long BitLanes __attribute__((vector_size(8 * kLanes)));
-typedef float FloatLanes __attribute__((vector_size(4 * kLanes)));
+typedef double Doubles __attribute__((vector_size(kBytes)));
+typedef unsigned long long DoubleBits __attribute__((vector_size(kBytes)));
+typedef float Narrowed __attribute__((vector_size(kBytes / 2)));
+typedef float Singles __attribute__((vector_size(kSingleBytes)));
+typedef unsigned SingleBits __attribute__((vector_size(kSingleBytes)));
 
-template <class V> KERNEL_FN V spread(double x) { return x - V{}; }
+template <class V> constexpr bool kIsSingle = std::is_same_v<V, Singles>;
+template <class V> using Number = std::conditional_t<kIsSingle<V>, float, double>;
+template <class V> constexpr int kLanes = sizeof(V) / sizeof(Number<V>);
+
+template <class V> KERNEL_FN V spread(double x) { return Number<V>(x) - V{}; }
+template <class V> KERNEL_FN V spread(V x) { return x; }
 KERNEL_FN double root(double x) { return __builtin_sqrt(x); }
-KERNEL_FN Lanes root(Lanes x) {
-    for (int k = 0; k < kLanes; ++k) x[k] = __builtin_sqrt(x[k]);
+KERNEL_FN Doubles root(Doubles x) {
+    for (int k = 0; k < kLanes<Doubles>; ++k) x[k] = __builtin_sqrt(x[k]);
     return x;
 }
-KERNEL_FN Lanes two_to(Lanes rounded) { return (Lanes)(((BitLanes)rounded + 1023) << 52); }
+KERNEL_FN Singles root(Singles x) {
+    for (int k = 0; k < kLanes<Singles>; ++k) x[k] = __builtin_sqrtf(x[k]);
+    return x;
+}
+KERNEL_FN Doubles two_to(Doubles rounded) { return (Doubles)(((DoubleBits)rounded + 1023) << 52); }
+KERNEL_FN Singles two_to(Singles rounded) { return (Singles)(((SingleBits)rounded + 127) << 23); }
 
 #include "layers.h"
 
-KERNEL_FN void store(float* to, Lanes values) {
-    const FloatLanes narrow = __builtin_convertvector(values, FloatLanes);
+KERNEL_FN void store(float* to, Singles values) { memcpy(to, &values, sizeof values); }
+KERNEL_FN void store(float* to, Doubles values) {
+    const Narrowed narrow = __builtin_convertvector(values, Narrowed);
     memcpy(to, &narrow, sizeof narrow);
 }
 
-}  // namespace
-
-#define ENTRY extern "C" __attribute__((visibility("default")))
-
-ENTRY int stack_bytes() { return sizeof(Layer) + sizeof(Source) + sizeof(Stack); }
-
-// Fills each source's terms at wavenumbers k [count]. Every count is a multiple of 8. Returns 1 when
-// memory runs out.
-ENTRY int layered_response(const void* given_stack, int frequencies, const double* k, long long count,
-                           const void* given_sources, int source_count) try {
-    const Stack& stack = *static_cast<const Stack*>(given_stack);
-    const Source* sources = static_cast<const Source*>(given_sources);
-    std::vector<Crossing<Lanes>> crossings(stack.above + stack.below);
+template <class V>
+void respond_all(const Stack& stack, int frequencies, const double* k, long long count, const Source* sources,
+                 int source_count) {
+    std::vector<Crossing<V>> crossings(stack.above + stack.below);
     for (int f = 0; f < frequencies; ++f) {
-        for (long long index = 0; index < count; index += kLanes) {
-            Lanes lanes;
-            memcpy(&lanes, k + index, sizeof lanes);
-            const auto put = [&](const Source& source, const Complex<Lanes>* terms) {
+        for (long long index = 0; index < count; index += kLanes<V>) {
+            V lanes = {};
+            for (int lane = 0; lane < kLanes<V>; ++lane) lanes[lane] = k[index + lane];
+            const auto put = [&](const Source& source, const Complex<V>* terms) {
                 for (int t = 0; t < (stack.forces ? kTerms / 2 : kTerms); ++t) {
                     float* to = source.terms + 2 * ((long long)t * frequencies + f) * source.count + index;
                     store(to, terms[t].re), store(to + source.count, terms[t].im);
@@ -63,6 +72,30 @@ ENTRY int layered_response(const void* given_stack, int frequencies, const doubl
             respond(stack, f, sources, source_count, index, lanes, k[index], crossings.data(), put);
         }
     }
+}
+
+// While it lives, numbers too small for full precision are zero: some CPUs are very slow on them.
+struct NoSubnormals {
+#if defined(__SSE2__)
+    const unsigned before = _mm_getcsr();
+    NoSubnormals() { _mm_setcsr(before | _MM_FLUSH_ZERO_ON); }
+    ~NoSubnormals() { _mm_setcsr(before); }
+#endif
+};
+
+}  // namespace
+
+#define ENTRY extern "C" __attribute__((visibility("default")))
+
+ENTRY int stack_bytes() { return sizeof(Layer) + sizeof(Source) + sizeof(Stack); }
+
+// Fills each source's terms at wavenumbers k [count], working in `single` or double precision. Every
+// count is a multiple of 8. Returns 1 when memory runs out.
+ENTRY int layered_response(const void* stack, int frequencies, const double* k, long long count, const void* sources,
+                           int source_count, int single) try {
+    [[maybe_unused]] const NoSubnormals flushing;
+    const auto respond = single ? respond_all<Singles> : respond_all<Doubles>;
+    respond(*static_cast<const Stack*>(stack), frequencies, k, count, static_cast<const Source*>(sources), source_count);
     return 0;
 } catch (const std::bad_alloc&) {
     return 1;

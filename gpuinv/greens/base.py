@@ -1,5 +1,6 @@
 """What every source of Green's functions gives."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -111,7 +112,7 @@ class Needs:
     `picked_s` is the last S time in a weight file. Static shifts and the source's duration bring
     a synthetic forward by at most `ahead_s`. The `routes` start at the event's epicentre, and the
     others that are tried are within `offset_km` of it. With `other_model`, each layered model is
-    replaced by what that makes of it.
+    replaced by what that makes of it. For a `draft`, a layered model's may be less precise.
     """
 
     kind: SourceKind
@@ -123,6 +124,7 @@ class Needs:
     depths_km: Sequence[float]
     event_depth_km: float | None
     other_model: OtherModel | None = None
+    draft: bool = False
 
     @property
     def highest_hz(self) -> float:
@@ -178,8 +180,8 @@ def listed(values: Sequence[float]) -> str:
 
 def element_weights(component: str, azimuth_deg: float) -> Floats:
     """The matrix [6, k] from a component's ROWS to the synthetics of Mrr … Mtp."""
-    phi = np.radians(azimuth_deg)
-    c, s, c2, s2 = np.cos(phi), np.sin(phi), np.cos(2 * phi), np.sin(2 * phi)
+    phi = math.radians(azimuth_deg)
+    c, s, c2, s2 = math.cos(phi), math.sin(phi), math.cos(2 * phi), math.sin(2 * phi)
     if component == "T":
         return np.array([[0, 0], [0, -s2 / 2], [0, s2 / 2], [-s, 0], [-c, 0], [0, -c2]])
     return np.array(

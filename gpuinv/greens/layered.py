@@ -11,7 +11,7 @@ from gpuinv.formats.models import LayeredModel
 from gpuinv.greens.base import Fundamentals, Provider, Route
 from gpuinv.greens.wavenumber import flattening
 from gpuinv.greens.wavenumber.quadrature import NEAREST_KM
-from gpuinv.greens.wavenumber.sampling import UPSAMPLING, Sampling
+from gpuinv.greens.wavenumber.sampling import FULL, Precision, Sampling
 from gpuinv.greens.wavenumber.seismograms import Seismograms
 from gpuinv.greens.wavenumber.stack import Stack
 from gpuinv.greens.wavenumber.takeoff import first_ray
@@ -20,7 +20,7 @@ from gpuinv.greens.wavenumber.takeoff import first_ray
 _SHALLOW_WAVELENGTHS, _SHALLOW_DISTANCES = 1 / 600, 1 / 200
 
 Rays = dict[str, tuple[Floats, Floats]]
-"""For P and S, the first ray's time and take-off angle at each distance."""
+"""For P and S, the first ray's time and take-off angle [depth, distance]."""
 
 
 class Layered(Provider):
@@ -40,9 +40,10 @@ class Layered(Provider):
         force: bool = False,
         *,
         cached: bool = True,
+        precision: Precision = FULL,
     ) -> None:
         self.model, self.highest_hz, self.latest_s = model, highest_hz, latest_s
-        self.shallowest_km = model.sea_floor_km
+        self.shallowest_km, self._precision = model.sea_floor_km, precision
         self._flat = flattening.flattened(model) if model.spherical else model
         self._threads, self._force, self._cached = threads or cores(), force, cached
 
@@ -74,29 +75,33 @@ class Layered(Provider):
             problem = f"a source at {depth_km:g} km is within {1000 * NEAREST_KM:g} m of a sensor"
             raise InputError(problem, "Take another depth, or exclude the station.")
 
-    def _rays(self, depth_km: float, receiver_km: float, distances_km: Floats) -> Rays:
+    def _rays(self, depths_km: Sequence[float], receiver_km: float, distances_km: Floats) -> Rays:
         flat, solid = self._flat, self._flat.vs_km_s > 0
-        ends = self._flat_km(depth_km), distances_km, self._flat_km(receiver_km)
+        ends = (
+            np.array([self._flat_km(z) for z in depths_km]),
+            distances_km,
+            self._flat_km(receiver_km),
+        )
         speeds = {"P": flat.vp_km_s[solid], "S": flat.vs_km_s[solid]}
         return {wave: first_ray(flat.top_km[solid], v, *ends) for wave, v in speeds.items()}
 
-    def arrival_s(self, wave: str, depth_km: float, distance_km: float) -> float:
-        """Of P or S at the top of the solid."""
-        times, _ = self._rays(depth_km, self.shallowest_km, np.array([distance_km]))[wave]
-        return float(times[0])
+    def last_arrivals_s(self, depths_km: Sequence[float], distance_km: float) -> dict[str, float]:
+        """Of P and S at the top of the solid, each from the depth that makes it latest."""
+        rays = self._rays(depths_km, self.shallowest_km, np.array([distance_km]))
+        return {wave: float(times.max()) for wave, (times, _) in rays.items()}
 
     def arrivals_s(self, depth_km: float, routes: Sequence[Route]) -> list[dict[str, float]]:
         times = {}
         for receiver, distances in self._by_receiver(routes).items():
-            rays = self._rays(depth_km, receiver, distances)
+            rays = self._rays([depth_km], receiver, distances)
             for k, distance in enumerate(distances.tolist()):
-                times[receiver, distance] = {wave: float(ray[0][k]) for wave, ray in rays.items()}
+                times[receiver, distance] = {wave: float(t[0, k]) for wave, (t, _) in rays.items()}
         return [times[self._receiver_km(route), route.distance_km] for route in routes]
 
     def _seismograms(self, receiver_km: float, distances_km: Floats) -> Seismograms:
         stack = Stack(self._flat, self._flat_km(receiver_km))
         sampling = Sampling.for_waves(
-            self.highest_hz, self.latest_s, stack.reach_km, float(distances_km[-1])
+            self.highest_hz, self.latest_s, stack.reach_km, float(distances_km[-1]), self._precision
         )
         return Seismograms(stack, sampling, distances_km, self._force, self._threads, self._cached)
 
@@ -106,20 +111,24 @@ class Layered(Provider):
         for depth in depths_km:
             self._check(depth, receiver_km, distances_km[0])
         seismograms = self._seismograms(receiver_km, distances_km)
-        rays = [self._rays(depth, receiver_km, distances_km) for depth in depths_km]
-        made = seismograms.at([self._flat_km(z) for z in depths_km], [ray["P"][0] for ray in rays])
-        for depth, own, traces in zip(depths_km, rays, made, strict=True):
+        rays = self._rays(depths_km, receiver_km, distances_km)
+        times, takeoffs = (
+            {wave: ray[part].tolist() for wave, ray in rays.items()} for part in (0, 1)
+        )
+        made = seismograms.at([self._flat_km(z) for z in depths_km], rays["P"][0])
+        start_s, dt = seismograms.sampling.start_s, seismograms.sampling.trace_dt
+        for z, (depth, traces) in enumerate(zip(depths_km, made, strict=True)):
             if self.model.spherical:
                 traces *= flattening.amplitudes(depth, distances_km, self._force)[:, None, None]
             yield {
                 distance: Fundamentals(
                     traces=traces[k],
-                    start_s=seismograms.sampling.start_s,
-                    dt=seismograms.sampling.dt / UPSAMPLING,
+                    start_s=start_s,
+                    dt=dt,
                     derivative=1,
                     distance_km=distance,
-                    arrivals_s={wave: float(times[k]) for wave, (times, _) in own.items()},
-                    takeoffs_deg={wave: float(angles[k]) for wave, (_, angles) in own.items()},
+                    arrivals_s={wave: times[wave][z][k] for wave in rays},
+                    takeoffs_deg={wave: takeoffs[wave][z][k] for wave in rays},
                     kind="forces" if self._force else "fundamentals",
                 )
                 for k, distance in enumerate(distances_km.tolist())

@@ -11,6 +11,7 @@ from gpuinv.formats.models import LayeredModel
 from gpuinv.formats.standard_earths import named_model
 from gpuinv.greens.base import Fundamentals, Needs, Provider, Route
 from gpuinv.greens.layered import Layered
+from gpuinv.greens.wavenumber.sampling import DRAFT, FULL
 from gpuinv.job.inputs import Greens
 from gpuinv.source.kinds import FORCE
 
@@ -136,7 +137,7 @@ def _latest_s(needs: Needs, arrivals_s: dict[str, float]) -> dict[str, float]:
 def _last_arrivals_s(model: LayeredModel, needs: Needs, farthest_km: float) -> dict[str, float]:
     rays = Layered(model, needs.highest_hz, 0, 1)
     ends = [max(end(needs.depths_km), model.sea_floor_km) for end in (min, max)]
-    return {wave: max(rays.arrival_s(wave, z, farthest_km) for z in ends) for wave in "PS"}
+    return rays.last_arrivals_s(ends, farthest_km)
 
 
 def _require_affordable(name: str, highest_hz: float, latest_s: float) -> None:
@@ -173,7 +174,8 @@ def open_layered(
                 max(latest[name][one] for one in sets),
                 threads,
                 force,
-                cached=not needs.other_model,
+                cached=not (needs.other_model or needs.draft),
+                precision=DRAFT if needs.draft else FULL,
             )
             for name, model in models.items()
         }

@@ -34,7 +34,11 @@ def lags_of(window: Window) -> Floats:
 def _interpolator(samples: int, lags: int, step: float, delays: tuple[float, ...]) -> Floats:
     """From a correlation at whole lags, in the FFT's order, to one at fractional lags."""
     wanted = np.add.outer(delays, (np.arange(lags) - lags // 2) * step).ravel()
-    return np.sinc(wanted - np.fft.fftfreq(2 * samples, 0.5 / samples)[:, None])
+    whole, nearest = np.fft.ifftshift(np.arange(-samples, samples))[:, None], np.round(wanted)
+    # The sinc of their difference. Its sine is the same for all whole lags, but for the sign.
+    sines = (1 - 2 * (nearest % 2)) * np.sin(np.pi * (wanted - nearest)) / np.pi
+    apart = (1 - 2 * (whole % 2)) * (wanted - whole)
+    return np.divide(sines, apart, out=np.ones(apart.shape), where=apart != 0)
 
 
 def correlate(

@@ -11,8 +11,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
 
+from gpuinv import compiled
 from gpuinv.arrays import Floats, Ints
+from gpuinv.misfit import kernel
 from gpuinv.windows.types import Window
 
 LAGS = 25
@@ -31,6 +35,15 @@ class Terms(NamedTuple):
     energy: Floats
     lag: Ints
     penalty: Floats
+
+
+def best_lags(correlations: Floats, m: Floats) -> tuple[Ints, Floats, Floats]:
+    """For coordinates [depth, source, 6]: each group's best lag, its row, and their product."""
+    depths, groups, lags, _ = correlations.shape
+    products = m.astype("f4") @ correlations.reshape(depths, -1, 6).swapaxes(1, 2)
+    lag = products.reshape(depths, -1, groups, lags).argmax(axis=-1)
+    rows = correlations[np.arange(depths)[:, None, None], np.arange(groups), lag]
+    return lag, rows, (rows @ m[..., None])[..., 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +93,15 @@ class GroupTables:
 
     def terms(self, m: Floats) -> Terms:
         """[depth, source, group] for coordinates [depth, source, 6]."""
-        depths, groups, lags, _ = self.correlations.shape
-        products = m.astype("f4") @ self.correlations.reshape(depths, -1, 6).swapaxes(1, 2)
-        lag = products.reshape(depths, -1, groups, lags).argmax(axis=-1)
-        rows = self.correlations[np.arange(depths)[:, None, None], np.arange(groups), lag]
+        depths, groups = self.grams.shape[:2]
+        if library := compiled.widest_library():
+            lag, rows, cross = kernel.best_lags(library, self.correlations, m)
+        else:
+            lag, rows, cross = best_lags(self.correlations, m)
         outer = (m[..., None] * m[..., None, :]).reshape(depths, -1, 36)
         energy = outer @ self.grams.reshape(depths, groups, 36).swapaxes(1, 2)
         penalty = (m * m).sum(axis=-1, keepdims=True) * self.ridges[:, None]
-        return Terms(rows, (rows @ m[..., None])[..., 0], np.maximum(energy, 1e-30), lag, penalty)
+        return Terms(rows, cross, np.maximum(energy, 1e-30), lag, penalty)
 
     def residuals(self, terms: Terms) -> Floats:
         return np.maximum(self.energies - 2 * terms.cross + terms.energy + terms.penalty, 0)
@@ -111,7 +125,7 @@ class ShiftGroups:
         self.energies = np.array(
             [sum(weights[k] * windows[k].data @ windows[k].data for k in ks) for ks in self.members]
         )
-        self._fine = {k: _finer(windows[k].data) for members in self.members for k in members}
+        self._slid = [_slid([weights[k] * windows[k].data for k in ks]) for ks in self.members]
 
     def tables(
         self,
@@ -132,14 +146,13 @@ class ShiftGroups:
             (centres_s[:, None] + np.outer(reaches_s, np.linspace(-1, 1, LAGS))) / steps_s
         ).astype(int)
         for group, members in enumerate(self.members):
-            for k in members:
-                greens, n = synthetics[k], synthetics[k].shape[2]
-                at = np.clip(lags[group], -_FINE * n, _FINE * n)[:, None] + _FINE * np.arange(
-                    n, 2 * n
-                )
-                shifted = self._weights[k] * self._fine[k][at]
-                correlations[:, group] += shifted @ greens.swapaxes(1, 2)
-                grams[:, group] += self._weights[k] * greens @ greens.swapaxes(1, 2)
+            reach = _FINE * synthetics[members[0]].shape[2]
+            slid = self._slid[group][:, reach + np.clip(lags[group], -reach, reach)]
+            for k, shifted in zip(members, slid, strict=True):
+                greens = synthetics[k]
+                products = greens.reshape(depths * elements, -1) @ shifted.T
+                correlations[:, group] += products.reshape(depths, elements, LAGS).swapaxes(1, 2)
+                grams[:, group] += self._weights[k] * (greens @ greens.swapaxes(1, 2))
         return GroupTables(
             (factor * correlations @ basis.T).astype("f4"),
             factor * basis @ grams @ basis.T,
@@ -148,9 +161,14 @@ class ShiftGroups:
         )
 
 
-def _finer(data: Floats) -> Floats:
-    """Interpolated, between as many zeros on either side."""
-    return _FINE * np.fft.irfft(np.fft.rfft(np.pad(data, len(data))), 3 * _FINE * len(data))
+def _slid(data: Sequence[Floats]) -> Floats:
+    """Windows of one length [window, lag, n], at each fine lag from a whole length before."""
+    n = len(data[0])
+    size = fft.next_fast_len(3 * n, real=True)
+    padded = np.zeros((len(data), size))
+    padded[:, n : 2 * n] = data
+    fine = _FINE * fft.irfft(fft.rfft(padded), _FINE * size)
+    return sliding_window_view(fine, _FINE * (n - 1) + 1, axis=1)[:, :, ::_FINE]
 
 
 def amplitude_factor(data: Floats, cross: Floats, energy: Floats, weights: Floats) -> Floats:

@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from gpuinv import compiled
 from gpuinv.arrays import Floats
+from gpuinv.misfit import kernel
 from gpuinv.misfit.tables import Tables
 from gpuinv.source.grids import Grid, whole_ranges
 from gpuinv.source.planes import normal_and_slip
@@ -101,10 +103,18 @@ def double_couple(
     return m
 
 
+def _couple_near(b: Floats, gram: Floats, start: Floats, steps: int) -> Floats:
+    if library := compiled.widest_library():
+        return kernel.turn_couples(library, b, gram, start, steps, _SETTLED)
+    return double_couple(b, gram, start, steps=steps)
+
+
 def least_squares(source: str, b: Any, gram: Any, start: Floats | None = None, xp: Any = np) -> Any:
     """Coordinates [..., 6] with their size. A "fixed" source is a multiple of `start`."""
     if source == "fixed":
         return along(xp.asarray(start), b, gram, xp)
+    if source == "dc" and start is not None and xp is np:
+        return _couple_near(b, gram, start, _STEPS)
     if source == "dc":
         return double_couple(b, gram, start, xp)
     free = FREE[source]
@@ -114,7 +124,7 @@ def least_squares(source: str, b: Any, gram: Any, start: Floats | None = None, x
 def improved(source: str, b: Floats, gram: Floats, start: Floats) -> Floats:
     """One round of an iteration from `start`, which stays where nothing correlates."""
     if source == "dc":
-        m = double_couple(b, gram, start, steps=_STEPS_IN_A_ROUND)
+        m = _couple_near(b, gram, start, _STEPS_IN_A_ROUND)
     else:
         m = least_squares(source, b, gram)
     return np.where(m.any(axis=-1, keepdims=True), m, start)

@@ -21,7 +21,7 @@ from gpuinv.source.tensors import norm_of_mw
 from gpuinv.windows.types import Window
 
 DAMPING = 1e-12  # as in kernels/misfit.h
-_SCRATCH_VALUES = 2**18
+_SCRATCH_VALUES, _FEW_SOURCES = 2**18, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,28 +65,40 @@ class Tables:
     kind: SourceKind = TENSOR
     damping: float = 0
 
+    @cached_property
+    def _stacked(self) -> Floats:
+        """Every group's table [group, lag, 6]. Shorter ones repeat their last lag."""
+        lags = np.arange(max((len(group.table) for group in self.groups), default=1))
+        tables = [group.table.take(lags, axis=0, mode="clip") for group in self.groups]
+        return np.reshape(tables, (len(tables), len(lags), 6))
+
     def picks(self, m: Floats) -> Ints:
         """The index [n, group] of each group's best lag, for coordinates [n, 6]."""
-        picks = np.zeros((len(m), len(self.groups)), int)
-        step = max(1, _SCRATCH_VALUES // max((len(g.table) for g in self.groups), default=1))
+        groups, lags, _ = self._stacked.shape
+        picks, rows = np.zeros((len(m), groups), int), self._stacked.reshape(-1, 6)
+        step = max(1, _SCRATCH_VALUES // max(len(rows), 1))
         for start in range(0, len(m), step):
             some, into = m[start : start + step], picks[start : start + step]
-            for k, group in enumerate(self.groups):
-                into[:, k] = (some @ group.table.T).argmax(axis=1)
+            products = (some @ rows.T).reshape(len(some), groups, lags)
+            # Rounding may favour one of the repeats.
+            into[:] = np.minimum(products.argmax(axis=2), [len(g.table) - 1 for g in self.groups])
             for first, second, reach in self.ties:
                 one, other = (some @ self.groups[k].table.T for k in (first, second))
                 into[:, first], into[:, second] = _tied_picks(one, other, reach)
         return picks
 
+    def picked_rows(self, m: Floats) -> Floats:
+        """The rows [n, group, 6] of C that coordinates [n, 6] pick."""
+        return self._stacked[np.arange(len(self.groups)), self.picks(m)]
+
     def picked(self, m: Floats) -> Floats:
-        """The sum [n, 6] of the rows of C that coordinates [n, 6] pick."""
-        rows = (g.table[pick] for g, pick in zip(self.groups, self.picks(m).T, strict=True))
-        return sum(rows, np.zeros(m.shape))
+        """Their sum [n, 6]."""
+        return self.picked_rows(m).sum(axis=1)
 
     def terms(self, m: Floats) -> tuple[Floats, Floats]:
         """B and A [n] of coordinates [n, 6]."""
         energy = ((m @ self.gram) * m).sum(axis=1)
-        if self.ties:
+        if self.ties or len(m) <= _FEW_SOURCES:
             return (self.picked(m) * m).sum(axis=1), energy
         b = np.zeros(len(m))
         for group in self.groups:

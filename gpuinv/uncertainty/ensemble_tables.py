@@ -45,7 +45,7 @@ class _Builder:
     def stated(self, depths_km: Sequence[float]) -> Ensemble:
         """With the stated model alone."""
         if self.forward:
-            synthetics = self.forward.predict(depths_km, self.fit.centroid).synthetics
+            synthetics = self.forward.predict(depths_km, self.fit.centroid, draft=True).synthetics
         else:
             synthetics = [window.greens[None] for window in self.windows]
         stations, station_of = np.unique(
@@ -83,7 +83,8 @@ class _Builder:
         assert self.forward
         error_km = min(_EPICENTRE_ERROR_KM, _EPICENTRE_ERROR_SHARE * np.median(self.distances_km))
         north, east = np.add(self.fit.centroid[1:3], error_km * normals).tolist()
-        synthetics = self.forward.predict(depths_km, Centroid(0, north, east), model).synthetics
+        epicentre = Centroid(0, north, east)
+        synthetics = self.forward.predict(depths_km, epicentre, model, draft=True).synthetics
         sets = [self.settings.windows[window.set_name] for window in self.groups.firsts]
         paths_km = np.where(self.distances_km > REGIONAL_KM, 0, self.distances_km)
         slack_s = (self.settings.uncertainty.speed_error * paths_km + error_km) / [

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
+from gpuinv.arrays import Floats
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.base import Fundamentals, Provider, Route
@@ -12,7 +13,7 @@ from gpuinv.record import given
 from gpuinv.source.kinds import kind_of
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.centroids import routes_from
-from gpuinv.windows.cutting import Cut, Fault, arrivals_s, empty_cuts, with_data
+from gpuinv.windows.cutting import Cut, arrivals_s, empty_cuts, with_data
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.synthetics import with_synthetics
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
@@ -78,22 +79,23 @@ class Cutter:
     stations: dict[tuple[str, float], Station] = field(default_factory=dict)
     mismatch_km: float = 0
     cuts: dict[float, list[Cut]] = field(default_factory=dict)
-    _last: dict[tuple[str, str], Cut] = field(default_factory=dict)
+    _noise: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
-    def _filled(self, empty: Cut, sensor: Sensor, p_time_s: float) -> Cut | None:
-        """The noise is measured once, and the data again only if the window has moved."""
-        last, wanted = self._last.get(empty.window.key), empty.window
-        if last and last.window.start_s == wanted.start_s:
-            return replace(last, window=replace(last.window, static_s=wanted.static_s))
-        made = with_data(empty, sensor, self.quality, None if last else p_time_s)
-        if isinstance(made, Fault):
-            if wanted.weight:
+    def _filled(self, empties: Sequence[Cut], sensor: Sensor, p_time_s: float) -> list[Cut]:
+        """Those of one set that can be filled. Each keeps the noise that it first had."""
+        is_new = any(empty.window.key not in self._noise for empty in empties)
+        each = with_data(empties, sensor, self.quality, p_time_s if is_new else None)
+        cuts = []
+        for wanted, made in zip((empty.window for empty in empties), each, strict=True):
+            if isinstance(made, Cut):
+                noise = self._noise.setdefault(wanted.key, made.window.noise)
+                is_first = noise is made.window.noise
+                cuts.append(
+                    made if is_first else replace(made, window=replace(made.window, noise=noise))
+                )
+            elif wanted.weight:
                 self.diagnostics.reject(made.code, wanted.trace, made.reason, wanted.set_name)
-            return None
-        if last:
-            made = replace(made, window=replace(made.window, noise=last.window.noise))
-        self._last[wanted.key] = made
-        return made
+        return cuts
 
     def _note(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> None:
         self.stations[sensor.name, depth_km] = station_entry(sensor, greens, depth_km)
@@ -103,10 +105,8 @@ class Cutter:
         if not sensor.components:
             return []
         p_time_s = (sensor.row and sensor.row.p_time_s) or arrivals["P"]
-        empty = (
-            c for name, spec in self.sets.items() for c in empty_cuts(name, spec, sensor, arrivals)
-        )
-        return [cut for one in empty if (cut := self._filled(one, sensor, p_time_s))]
+        by_set = (list(empty_cuts(*named, sensor, arrivals)) for named in self.sets.items())
+        return [cut for own in by_set if own for cut in self._filled(own, sensor, p_time_s)]
 
     def _cuts(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> list[Cut]:
         self._note(sensor, greens, depth_km)

@@ -1,13 +1,15 @@
 """Placing one sensor's windows of one set, and filling them with its recordings."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.data.channels import Channel
 from gpuinv.data.components import Sum
-from gpuinv.data.decimation import decimated
+from gpuinv.data.decimation import Samples, decimated
 from gpuinv.data.sensors import Sensor
 from gpuinv.errors import job_error
 from gpuinv.greens.base import Fundamentals, moveout_s
@@ -49,19 +51,41 @@ class Cut:
 def band_gain(spec: WindowSet) -> Spectrum:
     assert spec.band_hz
     band, order = spec.band_hz, DERIVATIVES[spec.motion]
+    if not order:
+        return lambda f: band_pass(f, band)
     return lambda f: band_pass(f, band) * (2j * np.pi * f) ** order
 
 
-def _recorded(parts: Sum, span: Span, spec: WindowSet, times: Floats) -> Floats:
+def _filtered(pieces: Sequence[tuple[Channel, Samples]], spec: WindowSet, times: Floats) -> Floats:
+    """As ground motion [piece, time]. They have one length and one sample rate."""
     assert spec.band_hz
-    gain, total = band_gain(spec), np.zeros(len(times))
-    for weight, channel in parts:
-        c = decimated(channel, (times[1] - times[0]) / 2)
-        first, last = (round((t - c.start_s) / c.dt) for t in span)
-        timed = c.samples[None, first : last + 1], c.start_s + first * c.dt, c.dt
-        gains = gain, channel.inverse_response
-        total += weight * filter_and_cut(*timed, gains, spec.band_hz[0], times)[0]
-    return total
+    first = pieces[0][1]
+    later_s = np.array([[piece.start_s - first.start_s] for _, piece in pieces])
+    gains = [band_gain(spec), lambda f: np.array([c.inverse_response(f) for c, _ in pieces])]
+    if later_s.any():
+        gains.append(lambda f: np.exp(-2j * np.pi * later_s * f))
+    traces = np.array([piece.samples for _, piece in pieces], float)
+    return filter_and_cut(traces, first.start_s, first.dt, gains, spec.band_hz[0], times)
+
+
+def _recorded(
+    components: Mapping[str, tuple[Sum, Span]], spec: WindowSet, times: Floats
+) -> dict[str, Floats]:
+    """Each of a sensor's components, filtered in its span. R and T share their channels."""
+    alike: dict[tuple[int, float], dict[tuple[Channel, Span], Samples]] = defaultdict(dict)
+    for channel, span in ((c, span) for parts, span in components.values() for _, c in parts):
+        whole = decimated(channel, (times[1] - times[0]) / 2)
+        first, last = (round((t - whole.start_s) / whole.dt) for t in span)
+        piece = Samples(whole.samples[first : last + 1], whole.start_s + first * whole.dt, whole.dt)
+        alike[len(piece.samples), piece.dt][channel, span] = piece
+    filtered: dict[tuple[Channel, Span], Floats] = {}
+    for pieces in alike.values():
+        made = _filtered([(channel, piece) for (channel, _), piece in pieces.items()], spec, times)
+        filtered.update(zip(pieces, made, strict=True))
+    return {
+        letter: sum((weight * filtered[c, span] for weight, c in parts), np.zeros(len(times)))
+        for letter, (parts, span) in components.items()
+    }
 
 
 def _sound_span(parts: Sum, wanted: Span, needed: Span) -> Span | str:
@@ -78,19 +102,24 @@ def _sound_span(parts: Sum, wanted: Span, needed: Span) -> Span | str:
     return start, end
 
 
-def _noise(parts: Sum, spec: WindowSet, dt: float, end_s: float) -> Floats:
-    """The filtered record up to `end_s`, from where the filter has settled; empty if short."""
+def _noise(
+    components: Mapping[str, Sum], spec: WindowSet, dt: float, end_s: float
+) -> dict[str, Floats]:
+    """The filtered records up to `end_s`, from where the filter has settled; empty if short."""
     assert spec.band_hz
     period = 1 / spec.band_hz[0]
-    span = _sound_span(parts, (end_s - _NOISE_PERIODS * period, end_s), (end_s - period, end_s))
-    if isinstance(span, str) or span[1] - span[0] < 2 * period:
-        return np.zeros(0)
-    count = min(int((span[1] - span[0] - period) / dt), MOST_SAMPLES)
-    return (
-        _recorded(parts, span, spec, span[1] - dt * np.arange(count)[::-1])
-        if count > 3
-        else np.zeros(0)
-    )
+    wanted, needed = (end_s - _NOISE_PERIODS * period, end_s), (end_s - period, end_s)
+    by_times: dict[tuple[float, int], dict[str, tuple[Sum, Span]]] = defaultdict(dict)
+    for letter, parts in components.items():
+        span = _sound_span(parts, wanted, needed)
+        if not isinstance(span, str) and span[1] - span[0] >= 2 * period:
+            count = min(int((span[1] - span[0] - period) / dt), MOST_SAMPLES)
+            by_times[span[1], count][letter] = parts, span
+    noise = dict.fromkeys(components, np.zeros(0))
+    for (last_s, count), own in by_times.items():
+        if count > 3:
+            noise |= _recorded(own, spec, last_s - dt * np.arange(count)[::-1])
+    return noise
 
 
 def arrivals_s(sensor: Sensor, greens: Fundamentals, depth_km: float) -> dict[str, float]:
@@ -171,8 +200,8 @@ def empty_cuts(
         yield Cut(window, spec, span)
 
 
-def with_data(cut: Cut, sensor: Sensor, quality: Quality, p_time_s: float | None) -> Cut | Fault:
-    """The cut with its recording, and with the noise before `p_time_s` if that is given."""
+def _usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
+    """The part of the cut's span that the sensor has recorded soundly."""
     window, spec, times = cut.window, cut.spec, cut.times_s
     assert spec.band_hz
     if not (parts := sensor.components.get(window.component)):
@@ -192,11 +221,33 @@ def with_data(cut: Cut, sensor: Sensor, quality: Quality, p_time_s: float | None
     covered = shape[(span[0] <= times) & (times <= span[1])].sum() / shape.sum()
     if covered < _LEAST_COVERAGE[quality.checks("coverage")] or span[1] - span[0] < 2 / nyquist:
         return Fault("too-short", f"the record misses much of its {window.set_name} window")
-    data = _recorded(parts, span, spec, times) * shape * window.scale
-    # The margin allows for an error in the travel time.
-    noise = (
-        window.noise
-        if p_time_s is None
-        else _noise(parts, spec, window.dt, p_time_s - 2 - 0.02 * p_time_s)
-    )
-    return Cut(replace(window, data=data, noise=noise * window.scale), spec, span)
+    return span
+
+
+def with_data(
+    cuts: Sequence[Cut], sensor: Sensor, quality: Quality, p_time_s: float | None
+) -> list[Cut | Fault]:
+    """One sensor's cuts of one set with their recordings, and with the noise before `p_time_s` if
+    that is given."""
+    spans = [_usable_span(cut, sensor, quality) for cut in cuts]
+    sound = {
+        cut.window.component: (sensor.components[cut.window.component], span)
+        for cut, span in zip(cuts, spans, strict=True)
+        if not isinstance(span, Fault)
+    }
+    first, spec, times = cuts[0].window, cuts[0].spec, cuts[0].times_s
+    data, noise = _recorded(sound, spec, times), dict.fromkeys(sound, np.zeros(0))
+    if p_time_s is not None:
+        # The margin allows for an error in the travel time.
+        end_s = p_time_s - 2 - 0.02 * p_time_s
+        noise = _noise({c: sensor.components[c] for c in sound}, spec, first.dt, end_s)
+    shape = taper(len(times), spec.taper) * first.scale
+
+    def filled(window: Window) -> Window:
+        letter = window.component
+        return replace(window, data=data[letter] * shape, noise=noise[letter] * first.scale)
+
+    return [
+        span if isinstance(span, Fault) else Cut(filled(cut.window), spec, span)
+        for cut, span in zip(cuts, spans, strict=True)
+    ]

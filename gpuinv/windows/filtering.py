@@ -22,14 +22,21 @@ def band_pass(f: Floats, band_hz: tuple[float, float]) -> Floats:
     return 1 / ((s * (s + _DAMPINGS[0]) + 1) * (s * (s + _DAMPINGS[1]) + 1))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def taper(n: int, share: float) -> Floats:
     """Ones, with a cosine ramp over `share` of the length at each end. Callers share it."""
-    at, shape = np.linspace(0, 1, n), np.ones(n)
+    at, shape = np.arange(n) / max(n - 1, 1), np.ones(n)
     if share:
         shape = np.sin(np.pi / 2 * np.minimum(np.minimum(at, 1 - at) / share, 1)) ** 2
     shape.flags.writeable = False
     return shape
+
+
+@lru_cache(maxsize=256)
+def _line(n: int, dtype: np.dtype) -> Floats:
+    """A constant and a ramp [2, n], each of unit length."""
+    rows = np.array([np.ones(n), np.arange(n) - (n - 1) / 2])
+    return (rows / np.linalg.norm(rows, axis=1, keepdims=True)).astype(dtype)
 
 
 @lru_cache(maxsize=64)
@@ -48,25 +55,29 @@ def filter_and_cut(
     low_hz: float,
     times_s: Floats,
 ) -> Floats:
-    """Detrend traces [k, n], taper 5 %, filter, and sample them at the evenly spaced `times_s`."""
-    n = traces.shape[1]
-    ramp = np.arange(n) - (n - 1) / 2
-    traces = traces - traces.mean(axis=1, keepdims=True)
-    traces = (traces - np.outer(traces @ ramp / (ramp @ ramp), ramp)) * taper(n, 0.05)
+    """Detrend traces [k, n], taper 5 %, filter, and sample them at the evenly spaced `times_s`.
+
+    A gain may have a row for each trace. Traces in single precision stay so.
+    """
+    n, real = traces.shape[1], np.dtype("f4" if traces.dtype == "f4" else "f8")
+    first_s, last_s, step = float(times_s[0]), float(times_s[-1]), float(times_s[1] - times_s[0])
     # Long enough for the window, and for the filter to ring out before it wraps around.
-    reach = max(times_s[-1], start_s + n * dt) - min(times_s[0], start_s) + 6 / low_hz
-    size = int(2 ** np.ceil(np.log2(reach / dt)))
-    size = 3 * size // 4 if 3 * size // 4 > reach / dt else size
-    step = times_s[1] - times_s[0]
-    bins = np.arange(1, min(size // 2, int(size * dt / step / 2)))
-    f = bins / (size * dt)
-    spectrum = fft.rfft(traces, size)[:, 1 : len(bins) + 1]
-    rate = np.pi * step / (size * dt)
+    reach = max(last_s, start_s + n * dt) - min(first_s, start_s) + 6 / low_hz
+    size = fft.next_fast_len(int(reach / dt) + 1, real=True)
+    line, padded = _line(n, real), np.zeros((len(traces), size), real)
+    np.multiply(traces - traces @ line.T @ line, taper(n, 0.05).astype(real), out=padded[:, :n])
+    bins = min(size // 2, int(size * dt / step / 2)) - 1
+    spectrum = fft.rfft(padded)[:, 1 : bins + 1]
+
     # The inverse transform at any spacing, as Bluestein's convolution with a chirp.
-    chirp, kernel = _chirp(rate, len(bins), len(times_s))
-    factor = np.exp(2j * np.pi * f * (times_s[0] - start_s)) * chirp[bins]
+    chirp, kernel = _chirp(np.pi * step / (size * dt), bins, len(times_s))
+    f = np.arange(1, bins + 1) / (size * dt)
+    factor = np.exp(2j * np.pi * (first_s - start_s) * f) * chirp[1 : bins + 1]
     for gain in gains:
-        factor *= gain(f)
-    product = fft.fft(spectrum * factor, len(kernel)) * kernel
-    summed = fft.ifft(product, overwrite_x=True)[:, len(bins) - 1 :][:, : len(times_s)]
-    return 2 / size * (summed * chirp[: len(times_s)]).real
+        factor = factor * gain(f)
+    product = np.zeros((len(traces), len(kernel)), spectrum.dtype)
+    np.multiply(spectrum, factor.astype(product.dtype, copy=False), out=product[:, :bins])
+    product = fft.fft(product, overwrite_x=True)
+    product *= kernel.astype(product.dtype, copy=False)
+    summed = fft.ifft(product, overwrite_x=True)[:, bins - 1 :][:, : len(times_s)]
+    return (summed * (2 / size * chirp[: len(times_s)]).astype(product.dtype, copy=False)).real

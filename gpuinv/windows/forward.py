@@ -60,16 +60,27 @@ class Forward:
         routes: Sequence[Route],
         depths_km: Sequence[float],
         other: OtherModel | None,
+        draft: bool,
     ) -> list[dict[float, Fundamentals]]:
         job = self.job.model_copy(update={"windows": {n: self.job.windows[n] for n in names}})
-        provider = provider_for(job, sensors, depths_km, self.threads, Diagnostics(), other)
+        provider = provider_for(
+            job, sensors, depths_km, self.threads, Diagnostics(), other, draft=draft
+        )
         by_depth = list(provider.get_many(depths_km, routes))
         return [dict(zip(depths_km, own, strict=True)) for own in zip(*by_depth, strict=True)]
 
     def predict(
-        self, depths_km: Sequence[float], epicentre: Centroid, other: OtherModel | None = None
+        self,
+        depths_km: Sequence[float],
+        epicentre: Centroid,
+        other: OtherModel | None = None,
+        *,
+        draft: bool = False,
     ) -> Predicted:
-        """`other` makes another layered model of each that the job has."""
+        """`other` makes another layered model of each that the job has.
+
+        A `draft` is several times quicker, and too rough for a source that is reported.
+        """
         source = self.job.source_spectrum()
         made: dict[int, Floats] = {}
         all_greens: dict[str, dict[float, Fundamentals]] = {}
@@ -79,7 +90,7 @@ class Forward:
             stations, names = (dict.fromkeys(own) for own in zip(*tier, strict=True))
             sensors = [sensor for sensor in self.sensors if sensor.name in stations]
             routes = [ways[sensor.name][0] for sensor in sensors]
-            greens = self._greens(names, sensors, routes, depths_km, other)
+            greens = self._greens(names, sensors, routes, depths_km, other, draft)
             all_greens |= zip((sensor.name for sensor in sensors), greens, strict=True)
             for (station, _), members in tier.items():
                 cuts, (route, turn) = [self.cuts[k] for k in members], ways[station]

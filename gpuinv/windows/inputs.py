@@ -91,6 +91,8 @@ def provider_for(
     threads: int | None,
     diagnostics: Diagnostics,
     other: OtherModel | None = None,
+    *,
+    draft: bool = False,
 ) -> Provider:
     """`job` has its windows filled in."""
     rows = [sensor.row for sensor in sensors if sensor.row]
@@ -116,5 +118,6 @@ def provider_for(
         depths_km=depths_km,
         event_depth_km=job.event.depth_km,
         other_model=other,
+        draft=draft,
     )
     return open_provider(job.greens, job.folder, needs, threads, diagnostics)

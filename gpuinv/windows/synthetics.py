@@ -11,7 +11,7 @@ from gpuinv.arrays import Floats, Ints
 from gpuinv.errors import JobError, job_error
 from gpuinv.greens.base import Fundamentals, Route, moveout_s
 from gpuinv.source.time_functions import Spectrum
-from gpuinv.windows.cutting import Cut, band_gain
+from gpuinv.windows.cutting import Cut, Span, band_gain
 from gpuinv.windows.filtering import filter_and_cut, taper
 from gpuinv.windows.types import Window
 
@@ -41,13 +41,17 @@ def _mixing(greens: Fundamentals, component: str, azimuth_deg: float, turn_deg: 
     return np.cos(np.radians(turn_deg)) * mixing + across
 
 
-def _on_span(greens: Fundamentals, traces: Floats, span: Floats) -> tuple[Floats, float]:
+def _on_span(greens: Fundamentals, traces: Floats, span: Span) -> tuple[Floats, float]:
     """Traces over the recording's span, so that both are detrended and tapered alike."""
     first, last = (round((t - greens.start_s) / greens.dt) for t in span)
-    index, n = np.arange(first, max(last, first + 3) + 1), traces.shape[1]
+    spanned = np.zeros((len(traces), max(last - first, 3) + 1), traces.dtype)
+    before = max(-first, 0)
+    held = traces[:, max(first, 0) :][:, : max(spanned.shape[1] - before, 0)]
+    spanned[:, before : before + held.shape[1]] = held
     # Displacement keeps its last value; velocity falls to zero.
-    inside = (index >= 0) & ((index < n) | (greens.derivative == 0))
-    return traces.take(index, axis=1, mode="clip") * inside, greens.start_s + first * greens.dt
+    if greens.derivative == 0:
+        spanned[:, before + held.shape[1] :] = traces[:, -1:]
+    return spanned, greens.start_s + first * greens.dt
 
 
 def _filtered(
@@ -58,8 +62,10 @@ def _filtered(
     assert cut.spec.band_hz
     if error := shortfall(cut, first):
         raise error
-    stacked = np.concatenate([greens.traces[rows] for greens in alike])
-    traces, start = _on_span(first, stacked, np.array(cut.span) - delay_s)
+    stacked = np.array([greens.traces for greens in alike])[:, rows].reshape(
+        len(alike) * len(rows), -1
+    )
+    traces, start = _on_span(first, stacked, (cut.span[0] - delay_s, cut.span[1] - delay_s))
     gains = [band_gain(cut.spec), source, lambda f: (2j * np.pi * f) ** -first.derivative]
     gains += [first.gain] if first.gain else []
     made = filter_and_cut(traces, start + delay_s, first.dt, gains, cut.spec.band_hz[0], times)
@@ -86,17 +92,13 @@ def synthetics(
     for k, cut in enumerate(cuts):
         cuts_alike[cut.span, cut.window.start_s, cut.window.static_s].append(k)
     mixings = [_mixing(greens[0], c.window.component, route.azimuth_deg, turn_deg) for c in cuts]
-    made = [np.zeros((len(greens), len(mixings[0]), len(cut.window.data))) for cut in cuts]
+    made = [np.empty((len(greens), len(mixings[0]), len(cut.window.data))) for cut in cuts]
     for ((moveout, *_), depths), members in product(depths_alike.items(), cuts_alike.values()):
-        cut, rows = (
-            cuts[members[0]],
-            np.flatnonzero(np.any([mixings[k] for k in members], axis=(0, 1))),
-        )
-        basis = _filtered(
-            cut, [greens[k] for k in depths], rows, cut.window.static_s + moveout, source
-        )
-        for k in members:
-            made[k][depths] = mixings[k][:, rows] @ basis
+        cut, mixing = cuts[members[0]], np.concatenate([mixings[k] for k in members])
+        rows, alike = np.flatnonzero(mixing.any(axis=0)), [greens[k] for k in depths]
+        mixed = mixing[:, rows] @ _filtered(cut, alike, rows, cut.window.static_s + moveout, source)
+        for k, own in zip(members, np.split(mixed, len(members), axis=1), strict=True):
+            made[k][depths] = own
     return made
 
 

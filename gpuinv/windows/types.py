@@ -98,12 +98,12 @@ class Window:
     @property
     def signal_rms(self) -> float:
         """As if it had no taper."""
-        return float(np.sqrt(np.mean(self.data**2) / (1 - 1.25 * self.taper)))
+        return float(self.data @ self.data / len(self.data) / (1 - 1.25 * self.taper)) ** 0.5
 
     @property
     def noise_rms(self) -> float:
         """Zero where the noise is unknown."""
-        return float(np.sqrt(np.mean(self.noise**2))) if len(self.noise) else 0.0
+        return float(self.noise @ self.noise / len(self.noise)) ** 0.5 if len(self.noise) else 0.0
 
 
 @dataclass(frozen=True)

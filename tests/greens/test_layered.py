@@ -49,7 +49,7 @@ def test_another_events_distances_come_from_the_stored_response(folder, monkeypa
     expected = traces_of(Layered(earth, 0.05, 100, 1, cached=False), [8, 20], routes(33, 120))
     assert not folder.exists()
     traces_of(Layered(earth, 0.05, 100, 1), [8, 20], routes(50))
-    monkeypatch.setattr(integration, "fastest_response", lambda: None)
+    monkeypatch.setattr(integration, "fastest_response", lambda single: None)
     assert np.array_equal(
         traces_of(Layered(earth, 0.05, 100, 1), [8, 20], routes(33, 120)), expected
     )

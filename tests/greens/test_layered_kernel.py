@@ -15,6 +15,7 @@ from tests.greens.traces import CRUST, computed, difference
 CUDA_ENTRY = """
 #define KERNEL_FN __device__ __forceinline__
 #define UNROLLED _Pragma("unroll")
+template <class V> constexpr bool kIsSingle = false;
 template <class V> KERNEL_FN V spread(double x) { return x; }
 KERNEL_FN double root(double x) { return sqrt(x); }
 KERNEL_FN double two_to(double rounded) {

@@ -181,6 +181,6 @@ def test_a_standard_earths_first_arrivals_are_taups(name):
             rays = taup(name).get_travel_times(
                 depth, distance / KM_PER_DEGREE, [wave, wave.lower()]
             )
-            assert provider.arrival_s(wave, depth, distance) == pytest.approx(
+            assert provider.last_arrivals_s([depth], distance)[wave] == pytest.approx(
                 rays[0].time, rel=5e-3
             )

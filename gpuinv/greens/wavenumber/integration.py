@@ -23,7 +23,7 @@ from gpuinv.greens.wavenumber.response import BESSEL_ORDERS, SPOT_TERM, TENSOR_T
 from gpuinv.greens.wavenumber.sampling import Sampling
 from gpuinv.greens.wavenumber.stack import Stack
 
-_LEAST_BANDS, _BAND_FREQUENCIES = 8, 128
+_USUAL_BANDS, _FEWEST_FREQUENCIES, _MOST_FREQUENCIES = 8, 24, 128  # in a band
 _CHUNK_POINTS, _LEAST_CHUNK = 2**13, 4  # frequencies × wavenumbers in a call; and its frequencies
 _TABLE_VALUES = 2**22  # wavenumbers × distances in one table of Bessel functions
 _SPECTRA_BYTES, _RESPONSE_BYTES = 50e6, 100e6  # of a batch of depths
@@ -88,10 +88,12 @@ class Integration:
         self._stack, self._sampling, self._terms = stack, sampling, terms
         self._depths, self._distances = list(depths_km), distances_km
         self._orders, self._s = np.array(BESSEL_ORDERS[terms]), sampling.frequencies
-        self._respond = fastest_response()
+        self._sources = [stack.source_layer(depth) for depth in self._depths]
+        self._respond = fastest_response(sampling.precision.single)
         self._bands: list[_Band] = []
         self._points = np.zeros(len(self._depths), int)
-        count = max(_LEAST_BANDS, len(self._s) // _BAND_FREQUENCIES)
+        most = max(len(self._s) // _FEWEST_FREQUENCIES, 1)
+        count = min(max(_USUAL_BANDS, len(self._s) // _MOST_FREQUENCIES), most)
         for ends in pairwise(np.unique(np.linspace(0, len(self._s), count + 1).astype(int))):
             self._bands.append(band := self._band(range(*ends)))
             self._points += len(band.frequencies) * np.array(band.counts)
@@ -100,7 +102,8 @@ class Integration:
         highest = self._s[frequencies[-1]]
         last_mode = self._sampling.margin * self._stack.last_mode(highest)
         nodes = make_nodes(self._sampling.period_km, last_mode)
-        reaching = self._stack.reaching(highest, nodes.k, self._depths)
+        nepers = self._sampling.precision.negligible_nepers
+        reaching = self._stack.reaching(highest, nodes.k, self._depths, nepers)
         counts = [max(-(-n // LANES), 1) * LANES for n in reaching]
         return _Band(frequencies, nodes, counts, self._points.tolist())
 
@@ -148,7 +151,7 @@ class Integration:
         terms = {depth: self._room(batch, depth, band, chunk) for depth in batch.depths}
         if batch.missing:
             k = band.nodes.k[: max(band.counts[depth] for depth in batch.missing)]
-            sources = [self._stack.source_layer(self._depths[depth]) for depth in batch.missing]
+            sources = [self._sources[depth] for depth in batch.missing]
             out = [terms[depth] for depth in batch.missing]
             self._respond(self._stack, self._s[chunk], k, sources, out)
         return list(terms.values())
@@ -192,7 +195,8 @@ class Integration:
             batch.kept.clear()
             for depth, own in zip(batch.depths, spectra, strict=True):
                 if self._terms is TENSOR_TERMS:
-                    source = self._stack.source_layer(self._depths[depth])
-                    spot = spot_integral(self._stack, source, self._s, self._distances)
+                    spot = spot_integral(
+                        self._stack, self._sources[depth], self._s, self._distances
+                    )
                     own[SPOT_TERM, :, :-1] -= spot
                 yield own

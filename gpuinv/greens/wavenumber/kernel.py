@@ -32,6 +32,8 @@ def compiled_response(
     k: Floats,
     sources: Sequence[SourceLayer],
     out: Sequence[Floats],
+    *,
+    single: bool = False,
 ) -> None:
     library = compiled.library(instruction_set)
     compiled.require_size(library.stack_bytes(), [LAYER, _SOURCE, _STACK])
@@ -44,10 +46,13 @@ def compiled_response(
     pairs = zip(sources, out, strict=True)
     listed = np.array([(*source, x.shape[-1], x.ctypes.data) for source, x in pairs], _SOURCE)
     count = ctypes.c_longlong(listed["count"].max())
-    if library.layered_response(packed.ctypes, len(s), k.ctypes, count, listed.ctypes, len(listed)):
+    points = len(s), k.ctypes, count
+    if library.layered_response(packed.ctypes, *points, listed.ctypes, len(listed), single):
         raise MemoryError
 
 
-def fastest_response() -> Response:
-    built = compiled.instruction_sets()
-    return partial(compiled_response, built[-1]) if built else response.layered_response
+def fastest_response(single: bool) -> Response:
+    """With `single`, it may work in single precision."""
+    if built := compiled.instruction_sets():
+        return partial(compiled_response, built[-1], single=single)
+    return response.layered_response

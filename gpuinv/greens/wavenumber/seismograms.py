@@ -53,7 +53,8 @@ class Seismograms:
         scale = _FORCE_TO_SI if self.force else TO_SI
         for terms in self.integration(depths_km).spectra(self.threads, self.cached):
             spectra = np.moveaxis(_from_terms(terms, self.force), -1, 0)
-            traces = np.empty((*spectra.shape[:2], len(self.sampling.times_s)))
+            shape = *spectra.shape[:2], len(self.sampling.times_s)
+            traces = np.empty(shape, self.sampling.precision.dtype)
             for first in range(0, len(spectra), _DISTANCES_AT_ONCE):
                 some = slice(first, first + _DISTANCES_AT_ONCE)
                 traces[some] = self.sampling.traces(spectra[some], scale)
@@ -89,8 +90,8 @@ class Seismograms:
             )
         return traces
 
-    def at(self, depths_km: Sequence[float], p_times_s: Sequence[Floats]) -> Iterator[Floats]:
-        """Each depth's traces [distance, k, time], given its times of P [distance]."""
+    def at(self, depths_km: Sequence[float], p_times_s: Floats) -> Iterator[Floats]:
+        """Each depth's traces [distance, k, time], given the times of P [depth, distance]."""
         for depth, p, traces in zip(depths_km, p_times_s, self._unchecked(depths_km), strict=True):
             if self.error(traces, p) > _TOLERANCE:
                 log.debug("Green's functions at %g km are computed again, more finely", depth)

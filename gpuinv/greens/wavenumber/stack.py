@@ -19,7 +19,6 @@ LAYER = np.dtype([("thickness", "f8"), ("p", "c16"), ("s", "c16"), ("rigidity", 
 
 _REFERENCE_HZ = 1.0  # at which a model's speeds hold
 _SLOWEST_MODE = 0.75  # of the S speed; a Scholte wave under deep water is near 0.85
-_NEGLIGIBLE = 25  # nepers
 _SHALLOW_KM = 1
 
 
@@ -116,11 +115,13 @@ class Stack:
         crossed = np.interp(starts + reach_s, knots, depths) - np.interp(starts, knots, depths)
         return float(abs(s) * reach_s / crossed.min() / _SLOWEST_MODE)
 
-    def reaching(self, s: complex, k: Floats, depths_km: Sequence[float]) -> list[int]:
-        """How many of the rising wavenumbers `k` do not die away on the way from each depth."""
+    def reaching(
+        self, s: complex, k: Floats, depths_km: Sequence[float], nepers: float
+    ) -> list[int]:
+        """How many of the rising wavenumbers `k` lose less than that on the way from each depth."""
         crossed = crossed_km(self.model.top_km, np.array(depths_km), self.receiver_km)
         vertical = np.sqrt(np.maximum(k**2 - (abs(s) * self._slownesses(s)[:, None]) ** 2, 0))
-        return [int(np.searchsorted(legs @ vertical, _NEGLIGIBLE)) for legs in crossed]
+        return (crossed @ vertical < nepers).sum(axis=1).tolist()
 
     @cached_property
     def _below_km(self) -> Floats:

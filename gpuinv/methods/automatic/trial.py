@@ -110,7 +110,8 @@ class Trial:
     ) -> None:
         self.network, self.estimate, self.depths_km = network, estimate, list(depths_km)
         self.forward, self.windows = forward, [cut.window for cut in forward.cuts]
-        self.synthetics = synthetics = forward.predict(depths_km, estimate.centroid).synthetics
+        synthetics = forward.predict(depths_km, estimate.centroid, draft=True).synthetics
+        self.synthetics = synthetics
         stated = np.array([window.weight for window in self.windows])
         self.groups = ShiftGroups(self.windows, stated)
         by_name, firsts = {band.name: band for band in bands}, self.groups.firsts

@@ -37,7 +37,7 @@ from gpuinv.methods.run import (
 from gpuinv.methods.scan.depth import DepthScan
 from gpuinv.methods.scan.output import all_variables, streamed_variables
 from gpuinv.methods.scan.posterior import assess, sample_posterior
-from gpuinv.methods.scan.presearch import presearch
+from gpuinv.methods.scan.presearch import presearch, thinned
 from gpuinv.methods.scan.pruning import pruning_limits
 from gpuinv.methods.scan.reported import Reported, reported_source, wants_ensemble
 from gpuinv.methods.scan.rescoring import rescore
@@ -202,11 +202,14 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     prepared, backend, settings = task.prepared, task.backend, task.prepared.settings
     grid = settings.search.make_grid()
     exact = misfits_by_depth(prepared, backend.correlator)
-    preview = presearch(exact, backend, grid, settings.search.lag_tolerance)
-    likelihood = None
-    if settings.uncertainty.enabled and not wants_ensemble(prepared):
+    wants_posterior = settings.uncertainty.enabled and not wants_ensemble(prepared)
+    preview = likelihood = None
+    if wants_posterior or settings.misfit.norm != "l2":
+        preview = presearch(exact, backend, grid, settings.search.lag_tolerance)
+    if preview and wants_posterior:
         likelihood = make_likelihood(settings, preview.best, preview.worst, len(exact))
-    depth_scans = [DepthScan(backend, searched, grid, likelihood) for searched in preview.searched]
+    searched = preview.searched if preview else thinned(exact, settings.search.lag_tolerance)
+    depth_scans = [DepthScan(backend, at_depth, grid, likelihood) for at_depth in searched]
     stream, state, summary = _sweep(pool, task, depth_scans)
 
     bests = [rescore(exact[k], scan, state, k, settings) for k, scan in enumerate(depth_scans)]
@@ -219,7 +222,7 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     if reported.posterior:
         groups["posterior"] = reported.posterior
     warnings = []
-    if likelihood:
+    if preview and likelihood:
         widest = [one.best for one in bests]
         posterior = sample_posterior(prepared, exact, backend, preview, likelihood, state, bests)
         uncertainty, groups["posterior"] = assess(settings, posterior, state, widest)

@@ -23,13 +23,19 @@ class Presearch:
     searched: list[list[Misfit]]
 
 
+def thinned(exact: Sequence[Sequence[Misfit]], tolerance: float) -> list[list[Misfit]]:
+    """The misfits to search, if nothing need be known of the source's size."""
+    norm_nm = exact[0][0].tables.scale_nm
+    return [[misfit.for_search(tolerance, norm_nm) for misfit in at_depth] for at_depth in exact]
+
+
 def presearch(
     exact: Sequence[Sequence[Misfit]], backend: Backend, grid: Grid, tolerance: float
 ) -> Presearch:
     flat = [misfit for at_depth in exact for misfit in at_depth]
     rng = np.random.default_rng(0)
     norm_nm = flat[0].tables.scale_nm
-    thinned = [misfit.for_search(tolerance, norm_nm) for misfit in flat]
+    thin = [misfit for at_depth in thinned(exact, tolerance) for misfit in at_depth]
     if flat[0].norm != "l2":
         middle = flat[len(flat) // 2]
         misfit, size = middle.best_fit(grid.sources(rng.integers(grid.points, size=_FEW_POINTS)))
@@ -37,7 +43,7 @@ def presearch(
     total = _POINTS if flat[0].norm in KERNEL_NORMS else 2 * _FEW_POINTS
     angles = grid.angles(rng.integers(grid.points, size=max(total // len(flat), 64)))
     m = grid.kind.at_angles(angles)
-    engines = [backend.load(misfit.for_search(0, norm_nm), grid, None) for misfit in thinned]
+    engines = [backend.load(misfit.for_search(0, norm_nm), grid, None) for misfit in thin]
     misfits = np.array([engine.score(m)[0] for engine in engines])
     leading = np.argsort(misfits.min(axis=1), kind="stable")[: 1 if total < _POINTS else 3]
     best = min(
@@ -47,6 +53,6 @@ def presearch(
         ),
         key=lambda fit: fit.misfit,
     )
-    searched = iter([misfit.for_search(0, best.norm_nm or norm_nm) for misfit in thinned])
+    searched = iter([misfit.for_search(0, best.norm_nm or norm_nm) for misfit in thin])
     by_depth = [[next(searched) for _ in at_depth] for at_depth in exact]
     return Presearch(best, float(misfits.max()), by_depth)

@@ -74,15 +74,13 @@ def at_amplitudes(settings: Settings, by_depth: list[SourceFit]) -> list[SourceF
 
 
 def amplitude_scale(fit: SourceFit) -> float:
-    tables, m = fit.function.tables, fit.m[None]
-    by_window = tables.energies, *(x[0] for x in tables.window_terms(m, tables.picks(m)))
-    data, cross, energy = (
-        np.array([x[list(g.members)].sum() for g in tables.groups]) for x in by_window
-    )
+    tables, m = fit.function.tables, fit.m
+    data = np.array([sum(tables.energies[k] for k in group.members) for group in tables.groups])
+    cross = tables.picked_rows(m[None])[0] @ m
+    energy = np.maximum(np.array([group.gram for group in tables.groups]) @ m @ m, 0)
     size = np.linalg.norm(m)
-    return float(
-        np.clip(amplitude_factor(data, cross, energy + 1e-30, data) * size, *tables.limits) / size
-    )
+    factor = amplitude_factor(data, cross, energy + 1e-30, data)
+    return float(np.clip(factor * size, *tables.limits) / size)
 
 
 def _alternative(source: str, fit: SourceFit) -> Alternative:
