@@ -169,9 +169,10 @@ class Ensemble:
             total = (weights @ tables.energies)[:, None]
             left = (weights * tables.residuals(terms)).sum(axis=-1, keepdims=True)
             variance = total * self.variance(left / total)
-            values, vectors = np.linalg.eigh(gram)
-            normals = np.sqrt(variance * np.maximum(values, 0)) * rng.normal(size=values.shape)
-            error = (vectors @ normals[..., None])[..., 0]
+            # Unlike eigenvectors, whose signs are arbitrary, this root varies smoothly with the data.
+            ridge = 1e-10 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] + 1e-300
+            root = np.linalg.cholesky(gram + ridge * np.eye(6))
+            error = np.sqrt(variance) * (root @ rng.normal(size=(*b.shape, 1)))[..., 0]
         m = improved(source, b + error, gram, m)
         b, gram = tables.normal_equations(weights[None], tables.terms(m))
         m = improved(source, b + error, gram, m)

@@ -47,7 +47,7 @@ FULL = Precision(
 )  # fmt: skip
 DRAFT = Precision(
     cycles_per_sample=0.27, corner=0.78, roll_off=0.075, precursor_samples=16, lead_samples=16,
-    upsampling=1, damping=7, negligible_nepers=15, steps_per_doubling=64, single=True,
+    upsampling=1, damping=10, negligible_nepers=12, steps_per_doubling=64, single=True,
 )  # fmt: skip
 """For choosing windows and for the ensemble, but never for a reported source. It lacks the far
 skirt of the highest band, which holds a few thousandths of a window's energy."""
