@@ -24,6 +24,9 @@ from unittest import mock
 import numpy as np
 
 import gpuinv
+from bench.case import job_file
+from bench.scan import baseline, rate
+from bench.stages import by_stage
 from gpuinv.job.load import parse_settings
 from gpuinv.job.schema import Job
 from gpuinv.methods.automatic import method as automatic
@@ -32,9 +35,11 @@ from gpuinv.source.geography import moved
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from gpuinv.windows.inputs import Recordings, read_recordings
+from gpuinv.windows.prepare import prepare
 
 EVENTS = Path(__file__).parents[2] / "shared/events"
-MTUQ_PER_S, REFERENCE_ERROR_DEG = 12_000, 10
+REFERENCE_ERROR_DEG = 10
+MTUQ_LOOPS = 12_000 / 6_740  # its speed over the textbook loop's, as in docs/performance.md
 STATION_FAULTS = {
     "reversed": lambda c: replace(c, samples=-c.samples),
     "gain × 30": lambda c: replace(c, samples=30 * c.samples),
@@ -44,24 +49,26 @@ STATION_FAULTS = {
 
 def invert(
     folder: Path, changes: dict, figures: bool = False
-) -> tuple[Solution | None, float, float]:
-    """The solution, or None if the event is refused; and the CPU seconds of it and its figures."""
+) -> tuple[Solution | None, Counter, float]:
+    """The solution, or None if the event is refused; its CPU seconds by stage, and the report's."""
     logging.getLogger("gpuinv").setLevel(logging.ERROR)
     scan, report = gpuinv.scan, gpuinv.report
     with tempfile.TemporaryDirectory() as out:
-        os.environ["GPUINV_CACHE"], began = f"{out}/cache", time.process_time()
+        os.environ["GPUINV_CACHE"] = f"{out}/cache"
         try:
-            solution = scan(gpuinv.load_job(folder / "scan.toml", changes), out, threads=1)
+            with by_stage() as stages:
+                solution = scan(gpuinv.load_job(folder / "scan.toml", changes), out, threads=1)
         except gpuinv.InputError:
-            return None, 0, 0
+            return None, stages, 0
         solved = time.process_time()
-        report(out, figures=figures)
-        return solution, solved - began, time.process_time() - solved
+        if figures:
+            report(out)
+        return solution, stages, time.process_time() - solved
 
 
 def row_of(folder: Path, changes: dict, figures: bool) -> dict:
     published = json.loads((folder / "published.json").read_text())
-    s, seconds, drawing = invert(folder, changes, figures)
+    s, stages, drawing = invert(folder, changes, figures)
     row = {"name": folder.name, "scored": published["scored"], "grade": "refused", "kagan": 120.0}
     if not s:
         return row | {"bound": np.nan, "dmw": np.nan, "seconds": np.nan, "drawing": np.nan}
@@ -70,20 +77,28 @@ def row_of(folder: Path, changes: dict, figures: bool) -> dict:
         "kagan": float(kagan_angle_deg(source_values(s), unit_tensor(0, 0, *published["plane"]))),
         "bound": s.uncertainty.intervals.kagan_deg[1] if s.uncertainty else np.nan,
         "dmw": s.mw - published["mw"],
-        "seconds": seconds,
+        "seconds": stages.total(),
+        "stages": stages,
         "drawing": drawing,
         "rest": f"{s.depth_km:.3g} | {len(s.stations)} | {s.variance_reduction:.0f} | {s.source}",
+        "mw": s.mw,
     }
 
 
 def print_table(rows: list[dict]) -> None:
-    print("| Event | Grade | Kagan | Bound | Mw error | Depth | Stations | VR | Source | CPU s |")
+    print(
+        "| Event | Grade | Kagan | Bound | Mw | Its error | Depth | Stations | VR | Source | CPU s |"
+    )
     for row in rows:
-        cells = "{name} | {grade} | {kagan:.0f} | {bound:.0f} | {dmw:+.2f} | {rest} | {seconds:.1f}"
+        cells = "{name} | {grade} | {kagan:.0f} | {bound:.0f} | {mw:.2f} | {dmw:+.2f} | {rest}"
+        cells += " | {seconds:.1f}"
         print(f"| {cells.format(**row)} |" if "rest" in row else f"| {row['name']} | refused |")
+
+
+def print_accuracy(rows: list[dict]) -> None:
     x = {
         key: np.array([row[key] for row in rows if row["scored"]])
-        for key in ("kagan", "bound", "dmw", "grade", "seconds", "drawing")
+        for key in ("kagan", "bound", "dmw", "grade")
     }
     angles = x["kagan"]
     print(f"Median {np.median(angles):.1f}°; {sum(angles <= 30)} of {len(angles)} within 30°")
@@ -92,10 +107,31 @@ def print_table(rows: list[dict]) -> None:
     print(f"{covered} covered; median bound {np.nanmedian(x['bound']):.1f}°")
     for grade in sorted(set(x["grade"])):
         own = x["kagan"][x["grade"] == grade]
-        print(f"{grade}: {len(own)} events, median {np.median(own):.0f}°, worst {own.max():.0f}°")
-    median, slowest = np.nanmedian(x["seconds"]), np.nanmax(x["seconds"])
-    print(f"Median {median:.1f} s ({median * MTUQ_PER_S:,.0f} MTUQ tensors); most {slowest:.1f} s")
-    print(f"The report adds {np.nanmedian(x['drawing'] / x['seconds']):.0%}")
+        angles = f"median {np.median(own):.0f}°, worst {own.max():.0f}°, {sum(own > 35)} beyond 35°"
+        print(f"{grade}: {len(own)} events, {angles}")
+
+
+def print_cost(rows: list[dict], loops_per_s: list[float]) -> None:
+    """Beside the textbook loop, which was timed between the events."""
+    rows = [row for row in rows if row["scored"] and "stages" in row]
+    seconds, loop_per_s = np.array([row["seconds"] for row in rows]), np.median(loops_per_s)
+    print(f"The textbook loop scores {loop_per_s:,.0f} tensors a second")
+    for name, own in (("Median", np.median(seconds)), ("Slowest", seconds.max())):
+        tensors = own * loop_per_s
+        print(f"{name} {own:.1f} s: {tensors:,.0f} tensors; {tensors * MTUQ_LOOPS:,.0f} for MTUQ")
+    print(f"{3600 / seconds.mean():,.0f} events a core-hour")
+    for stage, own in sum((row["stages"] for row in rows), Counter()).most_common():
+        print(f"| {stage} | {100 * own / seconds.sum():.0f} % |")
+    if (drawing := np.array([row["drawing"] for row in rows])).max() > 0.01:
+        print(f"The report with figures adds {np.median(drawing / seconds):.0%}")
+
+
+def timed_loop(scratch: Path) -> Callable[[], float]:
+    """Each call times the baseline of bench.scan again, and gives its tensors a second."""
+    prepared = prepare(gpuinv.load_job(job_file(scratch)))
+    grid, windows = prepared.settings.search.make_grid(), next(iter(prepared.windows.values()))
+    m = grid.sources(np.random.default_rng(0).integers(grid.points, size=1000))
+    return partial(rate, baseline(windows, m, scratch), len(m))
 
 
 def with_faulty(station: str, change: Callable) -> Callable:
@@ -146,7 +182,7 @@ def main() -> None:
     parser.add_argument("--figures", action="store_true")
     parser.add_argument("--faults", nargs="+")
     asked = parser.parse_args()
-    with ProcessPoolExecutor(asked.jobs) as pool:
+    with ProcessPoolExecutor(asked.jobs) as pool, tempfile.TemporaryDirectory() as scratch:
         if asked.faults:
             print(
                 "| Event", *STATION_FAULTS, "M + 0.7 | M − 0.7 | Depth × 2 | 10 km off |", sep=" | "
@@ -158,7 +194,13 @@ def main() -> None:
             print(f"skipped: {asked.events} holds no events")
             return
         each = partial(row_of, changes=parse_settings(asked.set), figures=asked.figures)
-        print_table(list(pool.map(each, folders)))
+        rows, loops_per_s, loop = [], [], timed_loop(Path(scratch))
+        for first in range(0, len(folders), asked.jobs):
+            rows += pool.map(each, folders[first : first + asked.jobs])
+            loops_per_s.append(loop())
+    print_table(rows)
+    print_accuracy(rows)
+    print_cost(rows, loops_per_s)
 
 
 if __name__ == "__main__":

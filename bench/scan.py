@@ -1,6 +1,5 @@
 """Every backend beside the textbook loop: python -m bench.scan"""
 
-import ctypes
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -48,7 +47,8 @@ def rate(work: Callable[[], object], points: int) -> float:
     return points / float(np.median(times))
 
 
-def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> float:
+def baseline(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> Callable[[], object]:
+    """The textbook loop over these sources, checked against gpuinv's misfits."""
     windows = [replace(window, lag_step_s=RECORDING_DT) for window in windows]
     tables = make_tables(windows)
     order = [(tables.shares[k], windows[k]) for group in tables.groups for k in group.members]
@@ -59,11 +59,16 @@ def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> fl
     lags = np.array([len(group.lags_s) for group in tables.groups], "i4")
     tensors, summed, misfits = tables.scale_nm * m @ BASIS, np.zeros(lags.max()), np.zeros(len(m))
     arguments = tensors, len(m), rows, grams, members, lags, len(lags), summed, misfits
-    raw = [a if isinstance(a, int) else ctypes.c_void_p(a.ctypes.data) for a in arguments]
-    per_s = rate(partial(built("baseline", scratch).textbook, *raw), len(m))
+    raw = [a if isinstance(a, int) else a.ctypes for a in arguments]
+    loop = partial(built("baseline", scratch).textbook, *raw)
+    loop()
     np.testing.assert_allclose(misfits, tables.misfit(m), rtol=1e-9)
     print(f"{len(lags)} shift groups, {lags.sum():,} lags in the baseline")
-    return per_s
+    return loop
+
+
+def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> float:
+    return rate(baseline(windows, m, scratch), len(m))
 
 
 def kernels(prepared: Prepared, grid: Grid, m: np.ndarray, peak: float, report: Report) -> None:

@@ -169,7 +169,7 @@ class Ensemble:
             total = (weights @ tables.energies)[:, None]
             left = (weights * tables.residuals(terms)).sum(axis=-1, keepdims=True)
             variance = total * self.variance(left / total)
-            # Unlike eigenvectors, whose signs are arbitrary, this root varies smoothly with the data.
+            # Eigenvectors have arbitrary signs; this root varies smoothly with the data.
             ridge = 1e-10 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] + 1e-300
             root = np.linalg.cholesky(gram + ridge * np.eye(6))
             error = np.sqrt(variance) * (root @ rng.normal(size=(*b.shape, 1)))[..., 0]

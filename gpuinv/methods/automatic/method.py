@@ -51,7 +51,7 @@ _KEYS: dict[str, Toml] = {
         "orientations": OrientationCounts(strike=36, dip=12, rake=20),
         "lag_tolerance": 0.01,
     },
-    "uncertainty": {"method": "ensemble", "bootstrap": 400},
+    "uncertainty": {"method": "ensemble", "bootstrap": 800},
 }
 
 
