@@ -86,9 +86,7 @@ def row_of(folder: Path, changes: dict, figures: bool) -> dict:
 
 
 def print_table(rows: list[dict]) -> None:
-    print(
-        "| Event | Grade | Kagan | Bound | Mw | Its error | Depth | Stations | VR | Source | CPU s |"
-    )
+    print("| Event | Grade | Kagan | Bound | Mw | Error | Depth | Stations | VR | Source | CPU s |")
     for row in rows:
         cells = "{name} | {grade} | {kagan:.0f} | {bound:.0f} | {mw:.2f} | {dmw:+.2f} | {rest}"
         cells += " | {seconds:.1f}"

@@ -2,13 +2,22 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath, TextToPath
+from matplotlib.transforms import Affine2D
+from PIL import Image
 
 from gpuinv.windows.types import Station
 
@@ -32,8 +41,10 @@ _STYLE: Any = {
     "legend.frameon": False,
     "axes.formatter.useoffset": False,
     "pdf.fonttype": 42,
+    "text.hinting": "no_hinting",
 }
 _DPI = 130
+BAR_WIDTH = 0.13
 
 Box = tuple[float, float, float, float]
 
@@ -61,6 +72,12 @@ def bare_axes(figure: Figure, box: Box, x: tuple[float, float], y: tuple[float, 
     return axes
 
 
+def sheet_of(width: float, height: float) -> tuple[Figure, Axes]:
+    """A figure with axes that fill it, and count in inches."""
+    figure = Figure((width, height))
+    return figure, bare_axes(figure, (0, 0, width, height), (0, width), (0, height))
+
+
 def panels(
     columns: int, rows: int = 1, size: tuple[float, float] = (3.0, 2.6), bar: bool = False
 ) -> tuple[Figure, list[Axes]]:
@@ -75,6 +92,10 @@ def panels(
     return figure, [axes_at(figure, box) for box in boxes]
 
 
+def colour_bar_at(figure: Figure, box: Box, mappable: Any, label: str) -> None:
+    figure.colorbar(mappable, cax=axes_at(figure, box), label=label)
+
+
 def colour_bar(
     beside: Axes, mappable: Any, label: str, share: float = 1, gap: float = 0.15
 ) -> None:
@@ -83,8 +104,35 @@ def colour_bar(
     left, bottom, width, height = (
         beside.get_position().bounds * figure.get_size_inches()[[0, 1, 0, 1]]
     )
-    box = left + width + gap, bottom + height * (1 - share) / 2, 0.13, height * share
-    figure.colorbar(mappable, cax=axes_at(figure, box), label=label)
+    box = left + width + gap, bottom + height * (1 - share) / 2, BAR_WIDTH, height * share
+    colour_bar_at(figure, box, mappable, label)
+
+
+@cache
+def _glyph(character: str, size_pt: float) -> tuple[Path, float]:
+    """Its outline and its advance, in inches."""
+    font, measure = FontProperties(size=size_pt), TextToPath().get_text_width_height_descent
+    advance = measure(f"|{character}|", font, False)[0] - measure("||", font, False)[0]
+    outline = (
+        Path(np.zeros((1, 2))) if character.isspace() else TextPath((0, 0), character, prop=font)
+    )
+    return outline.transformed(Affine2D().scale(1 / 72)), advance / 72
+
+
+def captions(sheet: Axes, texts: Sequence[tuple[float, float, str]], size_pt: float) -> None:
+    """Short texts of our own from x and y, as outlines: hundreds of labels would take seconds."""
+    outlines, offsets = [], []
+    for x, y, text in texts:
+        for character in text:
+            outline, advance = _glyph(character, size_pt)
+            if not character.isspace():
+                outlines.append(outline)
+                offsets.append((x, y))
+            x += advance
+    inches: Any = {"transform": sheet.figure.dpi_scale_trans, "offset_transform": sheet.transData}
+    glyphs = PathCollection(outlines, offsets=offsets, facecolors="black", linewidths=0, **inches)
+    glyphs.set_snap(False)
+    sheet.add_collection(glyphs, autolim=False)
 
 
 def short(text: str, most: int) -> str:
@@ -97,7 +145,13 @@ def station_label(station: Station) -> str:
 
 
 def rendered(figure: Figure, kind: str, dpi: int | None = None) -> bytes:
-    content = io.BytesIO()
-    options: Any = {"pil_kwargs": {"compress_level": 2}} if kind == "png" else {}
-    figure.savefig(content, format=kind, dpi=dpi or _DPI, **options)
+    content, dpi = io.BytesIO(), dpi or _DPI
+    if kind != "png":
+        figure.savefig(content, format=kind, dpi=dpi)
+        return content.getvalue()
+    # Without transparency, and lightly compressed, it is written twice as fast.
+    figure.set_dpi(dpi)
+    pixels, size = FigureCanvasAgg(figure).print_to_buffer()
+    opaque = Image.frombytes("RGB", size, pixels, "raw", "RGBX")
+    opaque.save(content, "png", compress_level=2, dpi=(dpi, dpi))
     return content.getvalue()

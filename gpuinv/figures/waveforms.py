@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gpuinv.figures.canvas import GREY, INK, RED, bare_axes, short, station_label
+from gpuinv.figures.canvas import GREY, INK, RED, captions, sheet_of, short, station_label
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Fit, Result
+from gpuinv.results.schema.fit import WindowFit
 from gpuinv.results.solution import source_values
 from gpuinv.results.summary import force_text, periods_text, plane_text
 from gpuinv.windows.types import Station
@@ -63,9 +64,7 @@ def _header(axes: Axes, result: Result, top: float, page: str) -> None:
     )
 
 
-def _row(
-    axes: Axes, fits: Sequence[Fit], columns: Columns, middle: float, total: float
-) -> list[tuple[Any, str]]:
+def _row(fits: Sequence[Fit], columns: Columns, middle: float) -> list[tuple[Any, str]]:
     lines = []
     for fit in fits:
         left, width, span = columns[fit.set_name, fit.component]
@@ -84,11 +83,12 @@ def _row(
                 shown
             ]
             lines.append((points, colour if fit.entry else GREY if colour == INK else "#d4d4d4"))
-        if e := fit.entry:
-            text = f"{e['total_shift_s']:+z.1f} s   {e['correlation']:z.2f}   "
-            text += f"{100 * e['misfit'] / total:.1f} %"
-            axes.text(left, middle - 0.32, text, size=6.5)
     return lines
+
+
+def caption(entry: WindowFit, total_misfit: float) -> str:
+    share = 100 * entry.misfit / (total_misfit or 1)
+    return f"{entry.total_shift_s:+z.1f} s   {entry.correlation:z.2f}   {share:.1f} %"
 
 
 def _lots(fits: Sequence[Fit]) -> list[list[Fit]]:
@@ -112,8 +112,7 @@ def _title(result: Result, name: str, component: str, span_s: float) -> str:
 def _page(result: Result, fits: Sequence[Fit], stations: Sequence[Station], number: str) -> Figure:
     columns, height = _columns(fits), _HEAD + _ROW * len(stations) + _FOOT
     width = max(max(left + wide for left, wide, _ in columns.values()) + 0.2, 6.6)
-    figure, lines = Figure((width, height)), []
-    axes = bare_axes(figure, (0, 0, width, height), (0, width), (0, height))
+    (figure, axes), lines, below = sheet_of(width, height), [], []
     _header(axes, result, height, number)
     for (name, component), (left, wide, span) in columns.items():
         axes.text(
@@ -129,7 +128,12 @@ def _page(result: Result, fits: Sequence[Fit], stations: Sequence[Station], numb
             0.1, middle - 0.13, f"{station.distance_km:.0f} km, {station.azimuth_deg:.0f}°", size=7
         )
         own = [fit for fit in fits if fit.station == station.station]
-        lines += _row(axes, own, columns, middle, result.solution.misfit or 1)
+        lines += _row(own, columns, middle)
+        for fit in own:
+            if fit.entry:
+                left, _, _ = columns[fit.set_name, fit.component]
+                below.append((left, middle - 0.32, caption(fit.entry, result.solution.misfit)))
+    captions(axes, below, 6.5)
     axes.add_collection(
         LineCollection([line for line, _ in lines], colors=[c for _, c in lines], lw=0.8)
     )
