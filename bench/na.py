@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 
 import gpuinv
 from gpuinv.arrays import Floats
+from gpuinv.interpolation import stencil
 from gpuinv.methods.neighbourhood.batch_misfit import BatchMisfit, rise_spectrum
 from gpuinv.methods.neighbourhood.method import NA
 from gpuinv.misfit.correlation import lags_of
-from gpuinv.misfit.interpolation import stencil
 from gpuinv.results.solution import source_values
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, to_coordinates

@@ -8,7 +8,17 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "gpuinv"
 # Each part may import only from those before it.
 ORDER = (
-    *("errors", "files", "arrays", "record", "diagnostics", "cluster", "compiled", "source"),
+    *(
+        "errors",
+        "files",
+        "arrays",
+        "interpolation",
+        "record",
+        "diagnostics",
+        "cluster",
+        "compiled",
+        "source",
+    ),
     *("formats", "job", "greens", "data", "windows", "misfit", "backends", "results"),
     *("uncertainty", "methods", "figures", "intake", "catalog", "synthetic", "demo", "doctor"),
     *("notebook", "__init__", "cli", "__main__"),

@@ -28,4 +28,4 @@ python3 -m pip install --quiet --target "$work/site" --python-version 3.11 --onl
 
 PYTHONPATH="$work/site" qemu-aarch64 -L "$work/root" "$work/root/usr/bin/python3.11" -m pytest -q \
   -p no:cacheprovider tests/greens/test_layered_kernel.py tests/backends/test_engines.py \
-  -k "portable or without_a_compiler"
+  tests/misfit/test_kernel.py -k "portable or without_a_compiler"

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import CodedWarning, warning
-from gpuinv.misfit.interpolation import stencil
+from gpuinv.interpolation import stencil
 from gpuinv.source.depths import DEEPEST_KM
 from gpuinv.windows.assembly import Prepared, with_depths
 

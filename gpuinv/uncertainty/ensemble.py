@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
+from gpuinv.interpolation import stencil
 from gpuinv.misfit.groups import GroupTables, amplitude_factor
-from gpuinv.misfit.interpolation import stencil
 from gpuinv.misfit.least_squares import coarse_couples, explained, improved
 
 ERRORS = ("stations", "model", "residual")

@@ -7,10 +7,10 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 from gpuinv.backends.base import Backend
+from gpuinv.interpolation import stencil
 from gpuinv.job.search import Search
 from gpuinv.misfit.centroids import scored_by
 from gpuinv.misfit.function import Misfit
-from gpuinv.misfit.interpolation import stencil
 from gpuinv.misfit.likelihood import Likelihood
 from gpuinv.source.grids import Grid, whole_ranges
 from gpuinv.source.kinds import TENSOR

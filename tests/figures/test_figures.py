@@ -8,12 +8,14 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.text import Text
+from scipy.ndimage import gaussian_filter
 
 import gpuinv
-from gpuinv.figures import gallery, source_types
-from gpuinv.figures.canvas import bare_axes, rendered, styled
+from gpuinv.figures import gallery, network, source_types, waveforms
+from gpuinv.figures.canvas import bare_axes, captions, rendered, sheet_of, styled
 from gpuinv.figures.spheres import small_balls, sphere
 from gpuinv.results.reading import Result
+from gpuinv.results.schema.fit import WindowFit
 from gpuinv.synthetic import write_event
 from tests.command import run
 from tests.events import quick
@@ -125,6 +127,41 @@ def test_no_label_is_clipped_or_covers_another(results, case):
                 ]
                 for (a, first), (b, second) in itertools.combinations(level, 2):
                     assert not first.overlaps(second), (name, a, b)
+
+
+def test_captions_are_drawn_where_and_as_matplotlib_would_write_them():
+    text, pictures = "-1.5 s   0.93   12.0 %", []
+    for draw in (
+        lambda s: captions(s, [(0.3, 0.2, text)], 20),
+        lambda s: s.text(0.3, 0.2, text, size=20),
+    ):
+        with styled():
+            figure, sheet = sheet_of(4, 0.6)
+            draw(sheet)
+            pictures.append(1 - imread(io.BytesIO(rendered(figure, "png", 200)))[..., 0])
+    ours, theirs = (gaussian_filter(picture, 2).ravel() for picture in pictures)
+    assert np.corrcoef(ours, theirs)[0, 1] > 0.95
+
+
+def test_a_window_s_caption_has_its_shift_correlation_and_share(results):
+    keys = {"total_shift_s": -1.54, "correlation": 0.934, "misfit": 0.03}
+    entry = WindowFit(**{**results["many"].solution.windows[0], **keys})
+    assert waveforms.caption(entry, 0.25) == "-1.5 s   0.93   12.0 %"
+
+
+def test_stations_are_drawn_with_north_up_in_the_colour_of_their_shift(results):
+    s = results["many"].solution
+    with styled():
+        dots = network.stations(results["many"])[0].axes[0].collections[0]
+    fits = next(iter(network._panels(s.windows).values()))
+    shifts = [
+        np.mean([f.total_shift_s for f in fits if f.station == x.station]) for x in s.stations
+    ]
+    assert dots.get_array().tolist() == pytest.approx(shifts)
+    east, north = np.diff(dots.get_offsets(), axis=0).T
+    true = np.diff([x.distance_km * np.exp(1j * np.radians(x.azimuth_deg)) for x in s.stations])
+    inches_per_km = (north + 1j * east) / true
+    assert np.allclose(inches_per_km, abs(inches_per_km[0]))
 
 
 def test_the_report_is_one_file_in_which_names_stay_text(results):

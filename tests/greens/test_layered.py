@@ -12,10 +12,19 @@ from gpuinv.formats.standard_earths import standard_earth
 from gpuinv.greens import cache
 from gpuinv.greens.layered import Layered
 from gpuinv.greens.wavenumber import cost, integration
-from gpuinv.greens.wavenumber.sampling import Sampling
+from gpuinv.greens.wavenumber.sampling import DRAFT, Sampling
 from gpuinv.greens.wavenumber.stack import Stack
 from gpuinv.greens.wavenumber.takeoff import first_ray
-from tests.greens.traces import CRUST, computed, difference, in_band, model_of, routes
+from tests.greens.traces import (
+    CRUST,
+    agreement,
+    below,
+    computed,
+    difference,
+    in_band,
+    model_of,
+    routes,
+)
 
 
 @pytest.fixture
@@ -110,6 +119,25 @@ def test_a_surface_wave_beyond_the_dense_wavenumbers_is_an_error(monkeypatch):
         computed(CRUST, 0.5, 80, 1, 100)
 
 
+@pytest.mark.parametrize("depth_km", [0.5, 8, 60])
+@pytest.mark.parametrize(
+    ("highest_hz", "latest_s", "distance_km"), [(0.02, 400, 900), (0.1, 120, 250), (1, 20, 15)]
+)
+def test_a_draft_is_the_seismogram_but_for_the_skirt_of_its_band(
+    depth_km, highest_hz, latest_s, distance_km
+):
+    provider = Layered(CRUST, highest_hz, latest_s, 1, cached=False, precision=DRAFT)
+    (draft,) = provider.get(depth_km, routes(distance_km))
+    (full,) = computed(CRUST, highest_hz, latest_s, depth_km, distance_km)
+    until_s = latest_s - 2 / highest_hz
+    assert difference(*(below(x, highest_hz, until_s) for x in (draft, full))) < 0.003
+    displacements = (
+        in_band(x, (highest_hz / 2.5, highest_hz), latest_s).cumsum(axis=1) for x in (draft, full)
+    )
+    correlation, amplitude_error = agreement(*displacements)
+    assert correlation > 0.97 and amplitude_error < 0.04
+
+
 def test_a_source_in_mud_does_not_depend_on_the_sampling():
     """Its integrand is a million times its integral, so this tries the fading of the nodes."""
     model = model_of((0, 0.6, 0.15, 1.9, 60, 30), (0.3, 6, 3.5, 2.7, 600, 300))
@@ -150,3 +178,12 @@ def test_rays_to_a_buried_receiver_go_down_to_it_or_up_along_a_faster_lid():
     along_the_lid = 200 / 6 + 10 * np.sqrt(4**-2 - 6**-2), 180 - np.degrees(np.arcsin(4 / 6))
     assert first_ray(tops, speeds, 8, 200, receiver_km=12) == pytest.approx(along_the_lid)
     assert first_ray(tops, speeds, 8, 2, receiver_km=8) == pytest.approx((0.5, 90), abs=0.01)
+
+
+def test_rays_from_many_depths_are_direct_or_head_waves_each_by_itself():
+    depths, distances = np.array([2, 9, 25.0]), np.array([10, 300.0])
+    times, angles = first_ray(np.array([0, 30.0]), np.array([6, 8.0]), depths, distances)
+    assert times[:, 0] == pytest.approx(np.hypot(depths, 10) / 6, rel=1e-4)
+    assert angles[:, 0] == pytest.approx(180 - np.degrees(np.arctan(10 / depths)), abs=0.05)
+    assert times[:, 1] == pytest.approx(300 / 8 + (60 - depths) * np.sqrt(6**-2 - 8**-2))
+    assert angles[:, 1] == pytest.approx(np.degrees(np.arcsin(6 / 8)))

@@ -53,6 +53,13 @@ def in_band(greens, band_hz, until_s):
     return _through(greens, lambda f: band_pass(f, band_hz), times, until_s + 10 / band_hz[0])[0]
 
 
+def below(greens, highest_hz, until_s):
+    """The traces through a steep low-pass filter, from the origin on."""
+    times = np.arange(0, until_s, 0.2 / highest_hz)
+    waves, mean = _through(greens, lambda f: np.exp(-((f / highest_hz) ** 8)), times, until_s)
+    return waves + mean
+
+
 def difference(ours, theirs):
     """The largest, as a share of the peak."""
     return np.abs(ours - theirs).max() / np.abs(theirs).max()

@@ -82,6 +82,17 @@ def test_horizontals_of_any_azimuth_are_rotated(folder):
     assert all(close(got[key].data, window.data, 1e-5) for key, window in expected.items())
 
 
+def test_channels_of_one_sensor_keep_their_own_clocks(folder):
+    """A record that starts a step of the windows later gives data that are a sample later."""
+    changes = {"windows.surface.taper": 0}
+    plain, trace = first_station(run(folder, changes)), SACTrace.read(record(folder, "T"))
+    trace.b += plain["surface", "T"].dt
+    trace.write(record(folder, "T"))
+    moved = first_station(run(folder, changes))
+    assert close(moved["surface", "Z"].data, plain["surface", "Z"].data, 1e-3)
+    assert close(moved["surface", "T"].data[1:], plain["surface", "T"].data[:-1], 0.01)
+
+
 @pytest.mark.parametrize(
     ("damage", "word"),
     [

@@ -50,7 +50,8 @@ DRAFT = Precision(
     upsampling=1, damping=10, negligible_nepers=12, steps_per_doubling=64, single=True,
 )  # fmt: skip
 """For choosing windows and for the ensemble, but never for a reported source. It lacks the far
-skirt of the highest band, which holds a few thousandths of a window's energy."""
+skirt of the highest band. That is usually a thousandth of a window's energy, and up to 5 % for the
+surface waves of a shallow source."""
 
 
 def _stepped_up(value: float, steps_per_doubling: int) -> float:

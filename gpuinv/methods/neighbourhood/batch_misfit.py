@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.interpolation import stencil
 from gpuinv.job.methods import Neighbourhood
 from gpuinv.misfit.correlation import lags_of
-from gpuinv.misfit.interpolation import stencil
 from gpuinv.source.tensors import BASIS
 from gpuinv.source.time_functions import trapezoid
 from gpuinv.windows.types import Window
