@@ -22,7 +22,7 @@ _OWN_PATH_SHARE = 0.5
 _SECTORS = 8  # paths within one share much of their error
 _STATION_SHAPE, _GROUP_SHAPE = 2, 3  # of the gamma distributions of their weights
 # The independent data of that likelihood. They and the next are set on real earthquakes.
-_DATA_PER_STATION, _MOST_DATA = 16, 110
+_DATA_PER_STATION, _MOST_DATA = 20, 130
 _HIDDEN_MISFIT = 0.08  # errors of the model that a fitted source has taken up, and that leave none
 _FINE_DEPTHS = 60
 
