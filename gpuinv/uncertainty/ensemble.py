@@ -22,7 +22,7 @@ _OWN_PATH_SHARE = 0.5
 _SECTORS = 8  # paths within one share much of their error
 _STATION_SHAPE, _GROUP_SHAPE = 2, 3  # of the gamma distributions of their weights
 # The independent data of that likelihood. They and the next are set on real earthquakes.
-_DATA_PER_STATION, _MOST_DATA = 20, 130
+_DATA_PER_STATION, _MOST_DATA = 24, 160
 _HIDDEN_MISFIT = 0.08  # errors of the model that a fitted source has taken up, and that leave none
 _FINE_DEPTHS = 60
 
@@ -72,9 +72,12 @@ class Ensemble:
         return float(shares.sum() ** 2 / (shares @ shares))
 
     def variance(self, misfit: Floats) -> Floats:
-        """Of the error that all stations share. In a poor fit, much is explained by chance."""
+        """Of the error that all stations share.
+
+        It grows fast as the fit gets poor, since much of what is explained is then chance.
+        """
         count = min(_DATA_PER_STATION * self.effective_stations, _MOST_DATA)
-        return (np.maximum(misfit, 0) + _HIDDEN_MISFIT) / np.maximum(1 - misfit, 0.15) / count
+        return (np.maximum(misfit, 0) + _HIDDEN_MISFIT) / np.maximum(1 - misfit, 0.25) ** 2 / count
 
     def rescaled(self, scale_nm: float) -> "Ensemble":
         """For coordinates in another unit."""

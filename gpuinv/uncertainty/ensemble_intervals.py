@@ -24,7 +24,7 @@ from gpuinv.uncertainty.source_type import NESTED, ensemble_evidence
 
 # Of log size and of log depth: what the replicates, which all share the sensors' gains and the
 # model's densities, do not show.
-_SIZE_ERROR, _DEPTH_ERROR = 0.1, 0.03
+_SIZE_ERROR, _DEPTH_ERROR = 0.15, 0.03
 _LEAST_COUNT, _TYPE_COUNT = 50, 64
 _TYPE_KEYS = ("gamma_deg", "delta_deg", "iso_percent", "clvd_percent", "dc_percent")
 
