@@ -24,7 +24,6 @@ from gpuinv.misfit.correlation import lags_of
 from gpuinv.results.solution import source_values
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, to_coordinates
-from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
 from tests.teleseismic import TENSOR, write_iran
 
@@ -73,7 +72,7 @@ class OneByOne:
 
 def speed(path: Path) -> None:
     job = gpuinv.load_job(path, {"neighbourhood.snr_weights": False})
-    prepared = prepare(job, threads=1, depths=NA.depths, adjust=NA.adjust)
+    prepared = NA.prepare(job, 1)
     nodes = np.array([centroid.depth_km for centroid in prepared.windows])
     windows, rng = list(prepared.windows.values()), np.random.default_rng(0)
     depths, rises = rng.uniform(nodes[0], nodes[-1], MODELS), rng.uniform(*RISES_S, MODELS)
