@@ -1,6 +1,5 @@
 """The stations around the source, coloured by how their windows fit."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from gpuinv.figures.canvas import BAR_WIDTH, DIVERGING, GREY, INK, colour_bar_at
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 from gpuinv.results.schema.fit import WindowFit
-from gpuinv.results.solution import source_values
+from gpuinv.results.solution import Solution, source_values
 from gpuinv.windows.types import Station
 
 _SIDE, _MOST_PANELS = 2.9, 4
@@ -35,13 +34,14 @@ def _name_where_free(sheet: Axes, names: list[str], points: Floats, centre: Floa
                 break
 
 
-def _panels(windows: Sequence[WindowFit]) -> dict[str, list[WindowFit]]:
-    """By title: each window set's T windows, and its others."""
+def _panels(s: Solution) -> dict[str, list[WindowFit]]:
+    """By title: each window set's T windows, and its others. Automatic bands go by their waves."""
+    waves = {band.set: band.waves for band in s.automatic.bands} if s.automatic else {}
     groups: dict[tuple[str, bool], list[WindowFit]] = {}
-    for fit in windows:
-        groups.setdefault((fit.set, fit.component == "T"), []).append(fit)
+    for fit in s.windows:
+        groups.setdefault((waves.get(fit.set, fit.set), fit.component == "T"), []).append(fit)
     panels = {}
-    for (name, _), fits in list(groups.items())[:_MOST_PANELS]:
+    for (name, _), fits in groups.items():
         letters = [c for c in "ZRT" if any(fit.component == c for fit in fits)]
         panels[f"{short(name, 16)} {', '.join(letters)}"] = fits
     return panels
@@ -62,7 +62,13 @@ def _doublings(fit: WindowFit) -> float:
 
 def stations(result: Result) -> list[Figure]:
     """Azimuth and distance from the source are true; shift is in the top row."""
-    s, panels = result.solution, _panels(result.solution.windows)
+    """Each station has the mean of its windows. Many window sets take several pages."""
+    panels = list(_panels(result.solution).items())
+    firsts = range(0, len(panels), _MOST_PANELS)
+    return [_station_maps(result.solution, dict(panels[k : k + _MOST_PANELS])) for k in firsts]
+
+
+def _station_maps(s: Solution, panels: dict[str, list[WindowFit]]) -> Figure:
     reach = 1.16 * max(station.distance_km for station in s.stations) + 1e-3
     radii = [r for r in MaxNLocator(4).tick_values(0, reach) if 0 < r < reach]
     inches_per_km = _SIDE / 2 / reach
@@ -93,4 +99,4 @@ def stations(result: Result) -> list[Figure]:
     sheet.add_collection(LineCollection(rings, colors=GREY, lw=0.4, zorder=0))
     small_balls(sheet, np.tile(source_values(s), (len(centres), 1)), np.array(centres), 14)
     figure.text(0.02, 0.015, f"North is up; rings are {radii[0]:g} km apart.", size=8)
-    return [figure]
+    return figure

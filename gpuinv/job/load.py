@@ -110,6 +110,8 @@ def _explain(error: ErrorDetails, model: type[BaseModel], path: Path | None) -> 
             else f" (it is {given})"
         )
     remedy = "Correct it; docs/job.md describes every key."
+    if error["type"] == "tuple_type" and isinstance(error["input"], int | float):
+        remedy = f"For one value, write [{error['input']}]."
     if error["type"] == "too_long":
         remedy = "Is there a decimal comma in it? Write a point."
     return InputError(problem[0].lower() + problem[1:], remedy, path, place)

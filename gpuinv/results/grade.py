@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from gpuinv.results.schema.uncertainty import SourceUncertainty
 from gpuinv.results.solution import Solution
 from gpuinv.source.geography import azimuthal_gap_deg
 
@@ -26,11 +27,20 @@ _OF_ENSEMBLE = {
 }
 
 
+def _bound_deg(uncertainty: SourceUncertainty | None) -> float:
+    """Results of the first release have only the bound at their own level."""
+    if not uncertainty:
+        return 0
+    if uncertainty.bound_90_deg is not None:
+        return uncertainty.bound_90_deg
+    ends = uncertainty.intervals.kagan_deg or uncertainty.intervals.direction_deg
+    return ends[1] if ends else 0
+
+
 def grade_of(s: Solution) -> str:
     uncertainty, stations = s.uncertainty, len(s.stations)
     gap_deg = azimuthal_gap_deg([station.azimuth_deg for station in s.stations])
-    ends = uncertainty and (uncertainty.intervals.kagan_deg or uncertainty.intervals.direction_deg)
-    bound_deg, reduction = ends[1] if ends else 0, s.variance_reduction or 0
+    bound_deg, reduction = _bound_deg(uncertainty), s.variance_reduction or 0
     is_ensemble = uncertainty and uncertainty.method == "ensemble"
     is_point = all(one.code != "not-a-point" for one in s.warning_details)
     for letter, needs in (_OF_ENSEMBLE if is_ensemble else _OF_POSTERIOR).items():

@@ -100,7 +100,8 @@ def _uncertainty(uncertainty: SourceUncertainty) -> Lines:
     yield from _spans(f"{100 * uncertainty.level:g} % range", uncertainty.intervals)
     if parts := uncertainty.breakdown:
         turns = {name: own.kagan_deg or own.direction_deg or [0, 0] for name, own in parts.items()}
-        yield "Width from", ", ".join(f"{name} {ends[1]:.0f}°" for name, ends in turns.items())
+        text = ", ".join(f"{name} {ends[1]:.0f}°" for name, ends in turns.items())
+        yield "Width from", f"{text}, each alone"
     for k, mode in enumerate(uncertainty.modes or ()):
         text = f"{plane_text(mode.plane)} at {mode.depth_km:.3g} km, Mw {mode.mw:.2f}"
         yield "" if k else "Modes", f"{100 * mode.probability:.0f} %: {text}"
@@ -174,6 +175,9 @@ def _fit(s: Solution) -> Lines:
         text = f"{s.misfit:.4f}"
         if s.variance_reduction is not None:
             text += f", variance reduction {s.variance_reduction:.1f} %"
+        for one in s.alternatives:
+            if one.source == s.source and abs(one.misfit - s.misfit) > 1e-4:
+                text += f"; {one.misfit:.4f} at the size that fits best"
         yield "Misfit", text
     if s.polarities:
         yield "Polarities", f"{sum(p.agrees for p in s.polarities)} of {len(s.polarities)} agree"

@@ -23,7 +23,7 @@ from gpuinv.source.decomposition import ELEMENTARY
 from gpuinv.source.kinds import TENSOR
 from gpuinv.source.planes import nearest_planes
 from gpuinv.source.tensors import BASIS, ELEMENTS, to_coordinates
-from gpuinv.uncertainty.intervals import source_intervals
+from gpuinv.uncertainty.intervals import bound_90_deg, source_intervals
 
 _BINS = 36
 _UNITS = {"displacement": "m", "velocity": "m/s", "acceleration": "m/s²"}
@@ -132,4 +132,7 @@ def summarised(
         axes[f"{name}_deg"] = (edges[1:] + edges[:-1]) / 2
         variables[f"{name}_probability"] = Variable((f"{name}_deg",), counts / len(values))
     intervals = source_intervals(tensors, best, level, TENSOR, **more)
-    return SourceUncertainty(level=level, intervals=intervals), (axes, variables)
+    uncertainty = SourceUncertainty(
+        level=level, intervals=intervals, bound_90_deg=bound_90_deg(tensors, best)
+    )
+    return uncertainty, (axes, variables)

@@ -18,7 +18,7 @@ from gpuinv.source.tensors import BASIS
 from gpuinv.uncertainty.bootstrap import without_station
 from gpuinv.uncertainty.ellipsoid import summarised
 from gpuinv.uncertainty.ensemble import ERRORS, Ensemble, Replicates
-from gpuinv.uncertainty.intervals import source_intervals
+from gpuinv.uncertainty.intervals import bound_90_deg, source_intervals
 from gpuinv.uncertainty.modes import find_modes
 from gpuinv.uncertainty.source_type import NESTED, ensemble_evidence
 
@@ -147,6 +147,7 @@ def assess_ensemble(
         level=spec.level,
         method="ensemble",
         intervals=stretched_to_hold(intervals, best),
+        bound_90_deg=bound_90_deg(samples.sources, fit.source, kind),
         evidence=None,
         models=len(spread.ensemble.tables) - 1,
         replicates=len(replicates.m),

@@ -28,6 +28,12 @@ def source_intervals(
     return Intervals(**ends)
 
 
+def bound_90_deg(sources: Floats, best: Floats, kind: SourceKind = TENSOR) -> float:
+    """Grades are calibrated on this bound, and must not follow the level that a job asks for."""
+    of_orientation, *_ = kind.angles_from_deg(sources, best).values()
+    return float(np.quantile(of_orientation, 0.9))
+
+
 def interval_within(values: Floats, level: float, best: float, limits: Floats) -> list[float]:
     """Equal tails would cut off a `best` value at one of the `limits`: then there is one tail."""
     low, high = float(min(limits)), float(max(limits))

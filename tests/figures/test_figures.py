@@ -153,7 +153,7 @@ def test_stations_are_drawn_with_north_up_in_the_colour_of_their_shift(results):
     s = results["many"].solution
     with styled():
         dots = network.stations(results["many"])[0].axes[0].collections[0]
-    fits = next(iter(network._panels(s.windows).values()))
+    fits = next(iter(network._panels(s).values()))
     shifts = [
         np.mean([f.total_shift_s for f in fits if f.station == x.station]) for x in s.stations
     ]

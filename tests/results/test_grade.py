@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+import gpuinv
 from gpuinv.diagnostics import warning
 from gpuinv.results.grade import grade_of
 from gpuinv.results.schema.uncertainty import Intervals, SourceUncertainty
@@ -38,3 +39,25 @@ def test_the_grade_falls_from_a_to_d_as_any_one_thing_gets_worse(graded, method,
 
 def test_a_source_that_is_no_point_is_uncertain_however_well_it_fits(graded):
     assert graded("ensemble", warning_details=[warning("not-a-point", "")]) == "C"
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"),
+    [(gpuinv.scan, "ensemble"), (gpuinv.scan, "posterior"), (gpuinv.linear, "posterior")],
+)
+def test_the_grade_rests_on_the_bound_at_90_percent_whatever_the_level(
+    event, tmp_path, method, kind
+):
+    def at(level):
+        keys = {"enabled": True, "method": kind, "level": level, "models": 0, "samples": 200}
+        changes = {f"uncertainty.{key}": x for key, x in keys.items()}
+        return quick(
+            event[0].parent, changes | {"data.exclude": "S0[12]"}, tmp_path / str(level), method
+        )
+
+    usual, narrow = at(0.9), at(0.5)
+    bound_deg = usual.uncertainty.intervals.kagan_deg[1]
+    assert narrow.uncertainty.intervals.kagan_deg[1] < 0.8 * bound_deg
+    assert narrow.uncertainty.bound_90_deg == pytest.approx(bound_deg)
+    loose = replace(narrow, uncertainty=narrow.uncertainty.changed(bound_90_deg=121))
+    assert narrow.grade == usual.grade != grade_of(loose) == "D"

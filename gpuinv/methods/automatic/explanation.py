@@ -10,6 +10,7 @@ from gpuinv.diagnostics import counted
 from gpuinv.methods.automatic.bands import Band
 from gpuinv.methods.automatic.network import Listing, Network
 from gpuinv.methods.automatic.passes import Settled, Survey
+from gpuinv.misfit.function import KERNEL_NORMS
 from gpuinv.results.layout import Axes, Content, Variable
 from gpuinv.results.schema.automatic import AutomaticChoices, BandChoice
 from gpuinv.results.summary import periods_text
@@ -85,6 +86,15 @@ def _about_centroid(network: Network, settled: Settled) -> Iterator[str]:
         yield f"duration {estimate.duration_s:.2g} s, {why}"
 
 
+def _about_search(network: Network) -> Iterator[str]:
+    job = network.job
+    if network.wants_posterior and "source" not in job.search.model_fields_set:
+        yield "the full tensor at its least-squares size, since the posterior is of that"
+    is_grid_stated = {"lune", "orientations"} <= job.search.model_fields_set
+    if job.misfit.norm not in KERNEL_NORMS and not is_grid_stated:
+        yield f"a coarse grid, since the {job.misfit.norm} norm has no kernel"
+
+
 def choices_of(
     network: Network, surveyed: Survey, settled: Settled, listing: Listing
 ) -> AutomaticChoices:
@@ -92,7 +102,12 @@ def choices_of(
     return AutomaticChoices(
         bands=_band_choices(surveyed, listing),
         faulty_stations=[fault.station for fault in settled.faults],
-        explanation=[*_about_bands(surveyed, listing), *_about_centroid(network, settled), *faults],
+        explanation=[
+            *_about_bands(surveyed, listing),
+            *_about_centroid(network, settled),
+            *_about_search(network),
+            *faults,
+        ],
     )
 
 

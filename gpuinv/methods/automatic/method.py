@@ -16,7 +16,7 @@ from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.base import Toml, axis_values
 from gpuinv.job.defaults import complete_time_function, rounded
 from gpuinv.job.schema import Job
-from gpuinv.job.search import OrientationCounts
+from gpuinv.job.search import LuneCounts, OrientationCounts
 from gpuinv.job.write import job_text, moved_to
 from gpuinv.methods.automatic.bands import Band, Estimate
 from gpuinv.methods.automatic.explanation import choices_of, survey_content
@@ -28,6 +28,7 @@ from gpuinv.methods.automatic.passes import (
     survey,
     with_author_s_filter,
 )
+from gpuinv.misfit.function import KERNEL_NORMS
 from gpuinv.misfit.robust import FLOOR
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
@@ -53,6 +54,11 @@ _KEYS: dict[str, Toml] = {
     },
     "uncertainty": {"method": "ensemble", "bootstrap": 800},
 }
+# A norm with no kernel would take hours over the dense grid. The polish refines this one's best.
+_GRID_WITHOUT_KERNEL = {
+    "lune": LuneCounts(gamma=5, delta=7),
+    "orientations": OrientationCounts(strike=12, dip=4, rake=6),
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -67,6 +73,8 @@ class Chosen(Prepared):
         """The explicit job, for a file in `folder`."""
         assert isinstance(self.settings, Job)
         opening = "What the automatic inversion chose. `gpuinv scan` runs it to the same source."
+        for line in self.choices.explanation:
+            opening += "\n# - " + "".join(c if c.isprintable() else "?" for c in line)
         if self.settings.in_memory:
             opening += "\n# The recordings were in memory: name their files under [data]."
         return job_text(moved_to(self.settings, folder), opening)
@@ -152,11 +160,9 @@ def _explicit(
     if "source" not in job.search.model_fields_set and not job.search.make_grid().is_bounded:
         search["simplest"] = True
     keys_by_section = _KEYS | {"search": _KEYS["search"] | search}
-    if (
-        job.uncertainty.enabled
-        and job.uncertainty.method == "posterior"
-        and "method" in job.uncertainty.model_fields_set
-    ):
+    if job.misfit.norm not in KERNEL_NORMS:
+        keys_by_section["search"] |= _GRID_WITHOUT_KERNEL
+    if network.wants_posterior:
         # The posterior is about the scan's own best source.
         keys_by_section["search"].pop("simplest", None)
         keys_by_section["misfit"] = {"normalise": "group"}

@@ -47,6 +47,11 @@ class Network:
         return bool(self.job.time_function.model_fields_set & {"duration_s", "rise_s", "file"})
 
     @property
+    def wants_posterior(self) -> bool:
+        spec = self.job.uncertainty
+        return spec.enabled and spec.method == "posterior" and "method" in spec.model_fields_set
+
+    @property
     def fixes_time(self) -> bool:
         stated = self.job.time_function.model_fields_set & {"delay_s", "starts_at_origin"}
         return bool(stated) or "times_s" in self.job.search.model_fields_set

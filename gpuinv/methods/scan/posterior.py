@@ -34,6 +34,7 @@ from gpuinv.uncertainty.bootstrap import resample_stations
 from gpuinv.uncertainty.evidence import evidence_of
 from gpuinv.uncertainty.intervals import (
     CURVE_ANGLES_DEG,
+    bound_90_deg,
     interval_within,
     one_tailed,
     share_within,
@@ -299,6 +300,7 @@ def assess(
     uncertainty = SourceUncertainty(
         level=spec.level,
         intervals=_intervals(settings, posterior, sources, best),
+        bound_90_deg=bound_90_deg(sources, best.source, grid.kind),
         confidence=float(np.trapezoid(chances, volumes)),
         effective_data=effective_data(settings, best),
         power=posterior.likelihood.power,

@@ -72,6 +72,12 @@ class SourceUncertainty(Record):
     intervals: Intervals = about(
         "Of the posterior or the ensemble, or for `cmt3d` of the bootstrap"
     )
+    bound_90_deg: float | None = about(
+        "The bound on the Kagan angle or a force's direction at 90 %, whatever the `level`. The "
+        "grade rests on it",
+        "°",
+        default=None,
+    )
     confidence: float | None = about(
         "Area under the confidence curve; 0.5 if nothing is learnt", default=None
     )

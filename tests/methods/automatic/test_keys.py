@@ -5,7 +5,7 @@ import pytest
 
 import gpuinv
 from gpuinv.methods.automatic.method import is_automatic
-from gpuinv.methods.scan.method import scan_method
+from gpuinv.methods.scan.method import prepare_for_scan, scan_method
 from gpuinv.windows.prepare import prepare
 from tests.events import tensor_of
 from tests.methods.automatic.runs import chosen, codes, inverted, job_of
@@ -57,6 +57,20 @@ def test_a_weight_file_chooses_the_traces_and_gives_first_motions(copy):
     assert sorted((p.label, p.sign) for p in found.polarities) == [("S01", 1), ("S03", -1)]
     assert {entry.code for entry in found.rejected if "S05" in entry.trace} == {"no-weight"}
     assert found.uncertainty.method is None and explicit(copy).quality.checks("amplitude")
+
+
+def test_a_norm_with_no_kernel_gets_a_grid_that_it_can_finish(sound):
+    job = gpuinv.load_job(
+        sound[0] / "scan.toml", {"misfit.norm": "l1", "uncertainty.method": "posterior"}
+    )
+    made = prepare_for_scan(job, 1)
+    assert made.settings.search.make_grid().points < 20_000
+    assert (
+        sum("no kernel" in line or "the posterior" in line for line in made.choices.explanation)
+        == 2
+    )
+    stated = chosen(sound[0], {"misfit.norm": "l1", "search.lune": {"gamma": 9, "delta": 11}})
+    assert stated.settings.search.lune.gamma == 9
 
 
 def test_one_key_brings_back_the_windows_that_the_other_methods_take(sound, tmp_path):

@@ -10,12 +10,13 @@ import pytest
 
 import gpuinv
 from gpuinv.cli.display import overview_text
-from gpuinv.figures import gallery
+from gpuinv.figures import gallery, network
 from gpuinv.intake.check import check_job
 from gpuinv.job.write import job_text, moved_to
 from gpuinv.results.reading import Result
 from gpuinv.results.summary import summary_lines
 from gpuinv.source.tensors import kagan_angle_deg
+from gpuinv.windows.prepare import prepare
 from tests.events import opened, tensor_of
 from tests.methods.automatic.runs import COARSE, alter, inverted, job_of
 
@@ -29,6 +30,22 @@ def test_the_explicit_job_gives_the_same_source_from_any_folder(
     assert again.automatic is None and again.windows == found.windows
     for field in ("tensor_nm", "centroid", "event", "depth_km", "uncertainty", "grade"):
         assert getattr(again, field) == getattr(found, field), field
+
+
+def test_the_explicit_job_says_what_was_chosen_and_may_lose_a_station(sound, found):
+    path = sound[0].with_name("out") / "explicit.toml"
+    assert all(
+        f"# - {line}\n" in path.read_text(encoding="utf-8") for line in found.automatic.explanation
+    )
+    fewer = prepare(gpuinv.load_job(path, {"data.exclude": ["S01"]}))
+    assert len(fewer.stations) == len(found.stations) - 1
+    assert "station-without-data" not in {one.code for one in fewer.warnings}
+
+
+def test_the_station_maps_have_every_window_of_every_band(sound, found):
+    panels = network._panels(found)
+    assert list(panels) == ["body Z, R", "surface Z, R", "surface T"]
+    assert sum(map(len, panels.values())) == len(found.windows)
 
 
 def test_a_folder_whose_name_is_not_utf_8_can_be_named_from_elsewhere(copy, tmp_path):
