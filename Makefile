@@ -9,7 +9,9 @@ NATIVE := pyproject.toml CMakeLists.txt $(wildcard kernels/*)
 demo: .venv/runs
 	$(BIN)/gpuinv demo --out gpuinv-demo --overwrite
 
+# Many tests start the command. Where Python writes no bytecode, each would compile it all again.
 test: .venv/develops
+	$(BIN)/python -m compileall -q gpuinv
 	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/develops
