@@ -163,6 +163,6 @@ def diagnosis(examined: Json) -> str:
             if not trial["failure"]:
                 speed = trial["points_per_s"] / 1e6
                 outcome = f"ok   error {trial['error']:.0e}   {speed:8.3g} million points/s"
-            lines.append(f"  {trial['kernel']:<23}{outcome}")
+            lines.append(f"  {trial['kernel']:<28}{outcome}")
     verdict = "Every kernel that ran agrees" if examined["passed"] else "NOT every kernel agrees"
     return "\n".join([*lines, "", f"{verdict} with the float64 reference.", ""])
