@@ -45,6 +45,12 @@ def test_the_residual_scatters_each_coordinate_as_noise_in_a_few_data_would():
     assert 0 < 5 * perfect.variance(np.array(0.0)) < poor.variance(np.array(0.5)) < 0.05
 
 
+@pytest.mark.parametrize(("misfit", "expected"), [(0, 0.08), (0.5, 0.58 * 4), (0.9, 0.98 * 16)])
+def test_the_shared_variance_is_the_manual_s(misfit, expected):
+    """(E + 0.08) / (1 − E)² / N, where eight stations are past the most data, 160."""
+    assert ensemble(tables()).variance(np.array(misfit)) == pytest.approx(expected / 160)
+
+
 def test_stations_that_disagree_scatter_the_size_as_the_error_of_a_mean_does():
     sizes = 1 + 0.2 * (-1.0) ** np.arange(STATIONS)
     replicates = ensemble(tables(sizes)).draw("full", M, 1000, ["stations"])

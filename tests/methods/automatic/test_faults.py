@@ -72,3 +72,10 @@ def test_a_quiet_station_is_named_unless_amplitudes_are_not_checked(copy):
     quiet = "station-rescaled", pytest.approx(20, rel=0.35), " times too low"
     assert faults(chosen(copy).warnings) == {"S00": quiet}
     assert faults(chosen(copy, {"quality.amplitude": False}).warnings) == {}
+
+
+def test_a_reversed_vertical_is_named_as_that(copy):
+    rewrite(copy, "S05.BHZ", np.negative)
+    warnings = chosen(copy).warnings
+    assert list(faults(warnings)) == ["S05"]
+    assert any("S05" in one.text and "its vertical reversed" in one.text for one in warnings)
