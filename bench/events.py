@@ -25,7 +25,7 @@ import numpy as np
 
 import gpuinv
 from bench.case import job_file
-from bench.scan import baseline, rate
+from bench.scan import MTUQ_PER_S, baseline, rate
 from bench.stages import by_stage
 from gpuinv.job.load import parse_settings
 from gpuinv.job.schema import Job
@@ -39,7 +39,7 @@ from gpuinv.windows.prepare import prepare
 
 EVENTS = Path(__file__).parents[2] / "shared/events"
 REFERENCE_ERROR_DEG = 10
-MTUQ_LOOPS = 12_000 / 6_740  # its speed over the textbook loop's, as in docs/performance.md
+MTUQ_LOOPS = MTUQ_PER_S / 6_740  # its speed over the textbook loop's, as in docs/performance.md
 STATION_FAULTS = {
     "reversed": lambda c: replace(c, samples=-c.samples),
     "gain × 30": lambda c: replace(c, samples=30 * c.samples),

@@ -27,7 +27,7 @@ _FEWEST, _MOST, _OF_AT_LEAST = 3, 10, 8
 def exclusions(folder: Path, seeds: range) -> list[tuple[Path, list[str]]]:
     """For each seed, the stations to leave out."""
     sensors = read_recordings(gpuinv.load_job(folder / "scan.toml")).sensors
-    names = sorted({f"{s.codes.network}.{s.codes.station}" for s in sensors if s.components})
+    names = sorted({s.codes.label for s in sensors if s.components})
     if (
         len(names) < _OF_AT_LEAST
         or not json.loads((folder / "published.json").read_text())["scored"]

@@ -61,8 +61,10 @@ def _doublings(fit: WindowFit) -> float:
 
 
 def stations(result: Result) -> list[Figure]:
-    """Azimuth and distance from the source are true; shift is in the top row."""
-    """Each station has the mean of its windows. Many window sets take several pages."""
+    """Azimuth and distance from the source are true; shift is in the top row.
+
+    Each station has the mean of its windows. Many window sets take several pages.
+    """
     panels = list(_panels(result.solution).items())
     firsts = range(0, len(panels), _MOST_PANELS)
     return [_station_maps(result.solution, dict(panels[k : k + _MOST_PANELS])) for k in firsts]

@@ -106,9 +106,7 @@ class Data(Section):
     weights: str | None = Field(
         default=None, description="CAP weight file. Default: every weight is 1."
     )
-    filtered: AppliedFilter | None = Field(
-        default=None,
-    )
+    filtered: AppliedFilter | None = None
     exclude: Texts = Field(
         default=(),
         description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work.",

@@ -6,7 +6,6 @@ from gpuinv.methods.run import MODEL_KEYS, unused_keys
 from gpuinv.misfit.source_fit import SourceFit
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.uncertainty import SourceUncertainty
-from gpuinv.source.depths import DepthScale
 from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
 from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
 from gpuinv.uncertainty.source_type import NESTED
@@ -24,8 +23,7 @@ def unused_model_keys(settings: Settings) -> list[CodedWarning]:
 
 
 def spread_about(prepared: Prepared, fit: SourceFit, source: str) -> Spread:
-    forward = prepared.forward_at(fit.centroid.depth_km)
-    scale = depth_scale_of(forward) if forward else DepthScale(0, 3)
+    scale = depth_scale_of(prepared.forward_at(fit.centroid.depth_km))
     return Spread(make_ensemble(prepared, fit, source), fit, source, scale)
 
 

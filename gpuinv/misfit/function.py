@@ -78,6 +78,7 @@ class Misfit:
         least, most = np.clip(np.maximum(ends, 1e-9), *self.tables.limits)
         sizes = np.geomspace(least, most, SIZES)
         # Tied groups merge when they are thinned, and lose the lags that a shift of samples needs.
+        # Without ties, there is nothing to thin at a tolerance of zero.
         kept = self.norm in ("l1", "zhao") if self.tables.ties else not tolerance
         return replace(
             self, tables=self.tables if kept else thin(self.tables, tolerance), sizes=sizes

@@ -95,7 +95,9 @@ class _Builder:
         return self._tables(synthetics, np.where(self.reaches_s > 0, widened, 0))
 
 
-def depth_scale_of(forward: Forward) -> DepthScale:
+def depth_scale_of(forward: Forward | None) -> DepthScale:
+    if not forward:
+        return DepthScale(0, 3)
     return depth_scale([sensor.distance_km for sensor in forward.sensors], forward.shallowest_km)
 
 

@@ -126,6 +126,15 @@ def _fitted(
     return windows
 
 
+def _cutter(
+    job: Job, sensors: list[Sensor], provider: Provider, diagnostics: Diagnostics
+) -> Cutter:
+    sets = {name: spec for name, spec in job.windows.items() if spec.weight}
+    return Cutter(
+        job.event, sets, job.quality, job.source_spectrum(), sensors, provider, diagnostics
+    )
+
+
 def cut_all(
     job: Job,
     sensors: list[Sensor],
@@ -135,9 +144,7 @@ def cut_all(
     threads: int | None = None,
 ) -> Prepared:
     """`job` has its defaults filled in. Quality is judged nearest to the event's hypocentre."""
-    sets = {name: spec for name, spec in job.windows.items() if spec.weight}
-    time_function = job.source_spectrum()
-    cutter = Cutter(job.event, sets, job.quality, time_function, sensors, provider, diagnostics)
+    cutter = _cutter(job, sensors, provider, diagnostics)
     ways = cutter.ways(centroids_at(job.search, depths[0]))
     if job.search.fixed_windows:
         forward = Forward(
@@ -202,9 +209,7 @@ def with_depths(prepared: Prepared, depths_km: Sequence[float]) -> Prepared:
     provider = provider_for(
         job, sensors, [*prepared.depths_km, *depths_km], forward.threads, unheard
     )
-    sets = {name: spec for name, spec in job.windows.items() if spec.weight}
-    time_function = job.source_spectrum()
-    cutter = Cutter(job.event, sets, job.quality, time_function, sensors, provider, unheard)
+    cutter = _cutter(job, sensors, provider, unheard)
     ways = cutter.ways(centroids_at(job.search, depths_km[0]))
     if job.search.fixed_windows:
         made = cutter.fixed(forward, depths_km, ways)

@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from gpuinv.arrays import Floats
+import numpy as np
+
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.base import Fundamentals, Provider, Route
@@ -79,20 +80,33 @@ class Cutter:
     stations: dict[tuple[str, float], Station] = field(default_factory=dict)
     mismatch_km: float = 0
     cuts: dict[float, list[Cut]] = field(default_factory=dict)
-    _noise: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    _last: dict[tuple[str, str], Cut] = field(default_factory=dict)
+
+    def _has_moved(self, empty: Cut) -> bool:
+        last = self._last.get(empty.window.key)
+        return not (last and np.array_equal(last.times_s, empty.times_s))
 
     def _filled(self, empties: Sequence[Cut], sensor: Sensor, p_time_s: float) -> list[Cut]:
-        """Those of one set that can be filled. Each keeps the noise that it first had."""
-        is_new = any(empty.window.key not in self._noise for empty in empties)
+        """Those of one set that can be filled.
+
+        The noise is measured once, and the data again only if the windows have moved.
+        """
+        keys = [empty.window.key for empty in empties]
+        if not any(map(self._has_moved, empties)):
+            lasts = (self._last[key] for key in keys)
+            return [
+                replace(last, window=replace(last.window, static_s=empty.window.static_s))
+                for last, empty in zip(lasts, empties, strict=True)
+            ]
+        is_new = any(key not in self._last for key in keys)
         each = with_data(empties, sensor, self.quality, p_time_s if is_new else None)
         cuts = []
         for wanted, made in zip((empty.window for empty in empties), each, strict=True):
             if isinstance(made, Cut):
-                noise = self._noise.setdefault(wanted.key, made.window.noise)
-                is_first = noise is made.window.noise
-                cuts.append(
-                    made if is_first else replace(made, window=replace(made.window, noise=noise))
-                )
+                if last := self._last.get(wanted.key):
+                    made = replace(made, window=replace(made.window, noise=last.window.noise))
+                self._last[wanted.key] = made
+                cuts.append(made)
             elif wanted.weight:
                 self.diagnostics.reject(made.code, wanted.trace, made.reason, wanted.set_name)
         return cuts

@@ -151,9 +151,8 @@ class Sampling:
         low_pass = special.erfc((x - precision.corner) / precision.roll_off) / 2
         share = np.arange(len(self.times_s)) / (self.count * precision.upsampling)
         fade = np.cos(np.clip((share - _GOOD_SHARE) / _FADING_SHARE, 0, 1) * np.pi / 2) ** 2
-        return low_pass * np.exp(s * self.start_s) / self.trace_dt, fade * np.exp(
-            self.damping * share
-        )
+        gain = low_pass * np.exp(s * self.start_s) / self.trace_dt
+        return gain, fade * np.exp(self.damping * share)
 
     def traces(self, spectra: Floats, scale: float) -> Floats:
         """At `times_s`, from spectra [..., frequency], times `scale`."""

@@ -254,11 +254,8 @@ def with_author_s_filter(
     """Each likely filter is given to the synthetics, and the one that fits clearly best stays."""
 
     def merit(one: Survey) -> float:
-        return sum(
-            sorted((fit for band, fit in one.fits.items() if band.wave is SURFACE), reverse=True)[
-                :4
-            ]
-        )
+        fits = [fit for band, fit in one.fits.items() if band.wave is SURFACE]
+        return sum(sorted(fits, reverse=True)[:4])
 
     best, least = (network, surveyed, estimate), merit(surveyed) + _WORTH_A_FILTER
     for applied in () if network.job.data.filtered else surveyed.filters:

@@ -17,7 +17,6 @@ from gpuinv.results.layout import Content
 from gpuinv.results.schema.source import Alternative
 from gpuinv.results.schema.uncertainty import SourceUncertainty
 from gpuinv.results.solution import describe
-from gpuinv.source.depths import DepthScale
 from gpuinv.source.grids import whole_ranges
 from gpuinv.uncertainty.ensemble import Ensemble
 from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
@@ -94,8 +93,7 @@ def _alternative(source: str, fit: SourceFit) -> Alternative:
 
 
 def _spread(prepared: Prepared, ensemble: Ensemble, fit: SourceFit, source: str) -> Spread:
-    forward = prepared.forward_at(fit.centroid.depth_km)
-    scale = depth_scale_of(forward) if forward else DepthScale(0, 3)
+    scale = depth_scale_of(prepared.forward_at(fit.centroid.depth_km))
     return Spread(ensemble.rescaled(fit.function.tables.scale_nm), fit, source, scale)
 
 
