@@ -9,9 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.errors import BackendError
+from gpuinv.errors import BackendError, InputError
 
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+_KERNEL_VARIABLE = "GPUINV_KERNEL"
 
 
 def cores() -> int:
@@ -39,12 +40,31 @@ def require_size(size: int, structs: Sequence[np.dtype]) -> None:
         raise BackendError("The compiled kernel is from another version. Install gpuinv again.")
 
 
-def instruction_sets() -> list[str]:
-    """Those that were built and that this CPU runs, widest last; none without a compiler."""
+@cache
+def _runnable() -> list[str]:
     built = [name for name in _INSTRUCTION_SETS if kernel_file(f"kernel-{name}.so").is_file()]
     return built and built[: library("portable").widest_instruction_set() + 1]
 
 
-@cache
+def instruction_sets() -> list[str]:
+    """Those that were built and that this CPU runs, widest last; none without a compiler.
+
+    The last is the one to use. The list stops at the set that $GPUINV_KERNEL names, if it is set.
+    """
+    runnable, asked = _runnable(), os.environ.get(_KERNEL_VARIABLE)
+    if not asked:
+        return list(runnable)
+    if asked in runnable:
+        return runnable[: runnable.index(asked) + 1]
+    if asked not in _INSTRUCTION_SETS:
+        problem = f"{asked!r} is not an instruction set"
+    elif kernel_file(f"kernel-{asked}.so").is_file():
+        problem = f"this processor cannot run the {asked} kernels"
+    else:
+        problem = f"gpuinv was installed without the {asked} kernels"
+    remedy = f"Unset it, or give {' or '.join(runnable)}." if runnable else "Unset it."
+    raise InputError(problem, remedy, place=_KERNEL_VARIABLE)
+
+
 def widest_library() -> ctypes.CDLL | None:
     return library(built[-1]) if (built := instruction_sets()) else None

@@ -44,6 +44,7 @@ def no_usable_gpu(reason: str) -> InputError:
 
 def checked_name(asked: str, devices: Sequence[int] | None) -> str:
     """The backend that the options ask for: naming a GPU asks for CUDA."""
+    instruction_sets()  # a bad $GPUINV_KERNEL is refused here, and not by each event of a catalog
     place = f"--backend {asked}"
     if asked not in NAMES:
         raise InputError("unknown backend", "Use auto, cuda, cpu or numpy.", place=place)
