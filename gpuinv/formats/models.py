@@ -1,21 +1,32 @@
-"""Layered velocity models in the formats of fk, mtinv, CPS and ISOLA, told apart by content."""
+"""Velocity models in the formats of fk, mtinv, CPS, ISOLA and TauP, told apart by content."""
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
+from gpuinv.formats.materials import (
+    ELASTIC_Q,
+    FLUID_VS,
+    LEAST_VP_VS,
+    WATER_DENSITY,
+    check_material,
+    usual_density,
+)
+from gpuinv.formats.taup import Profile, is_taup, read_taup
 from gpuinv.formats.text import Line, below_titles, read_lines
 
-_ELASTIC_Q = 1e5
+BOTTOM_KM = 1000
+"""Where a sphere's layers end: below the deepest source, and the rays that go 3,000 km."""
+
 _MODEL96_HEADER_LINES = 12
 _ROCK_DENSITY, _LEAST_SURE_Q = 5, 20  # no layer on top is denser; above this, fk reads a Q
-_WATER_DENSITY = 1.03
-_FLUID_VS = 1e-3  # programs that know only solids are given water with a tiny vs
-_LEAST_VP_VS = 2 / np.sqrt(3)  # below this the bulk modulus is negative
+_SPEED_RANGE = 0.05  # within a layer that stands for a gradient; the standard Earths' have less
+_THINNEST_KM = 0.1  # of such a layer: a tenth of a wavelength in sediments, at 0.5 Hz
 _Layer = tuple[float, ...]  # thickness, vp, vs, density, Qp, Qs
 
 
@@ -63,10 +74,10 @@ def _same_width(lines: list[Line]) -> None:
 
 def _third_column_is_ratio(rows: list[list[float]], first: Line) -> bool:
     """fk reads vp or vp/vs there according to a flag, which the file does not record."""
-    if not (rows := [row for row in rows if not 0 <= row[1] <= _FLUID_VS]):
+    if not (rows := [row for row in rows if not 0 <= row[1] <= FLUID_VS]):
         return False
-    as_speed = all(row[2] > _LEAST_VP_VS * row[1] for row in rows)
-    as_ratio = all(row[2] > _LEAST_VP_VS and row[1] * row[2] < 15 for row in rows)
+    as_speed = all(row[2] > LEAST_VP_VS * row[1] for row in rows)
+    as_ratio = all(row[2] > LEAST_VP_VS and row[1] * row[2] < 15 for row in rows)
     if as_speed and as_ratio and max(row[1] for row in rows) < 2:
         remedy = "Use the model96 or ISOLA format, which cannot be read in two ways."
         raise first.error("the third column could be vp or vp/vs", remedy)
@@ -78,7 +89,7 @@ def _fourth_column_is_q(rows: list[list[float]], lines: list[Line], notes: list[
     solid = [
         (row[3], line)
         for row, line in zip(rows, lines, strict=True)
-        if row[3:] and row[1] > _FLUID_VS
+        if row[3:] and row[1] > FLUID_VS
     ]
     values = [value for value, _ in solid]
     if len(rows[0]) == 6 or not values:
@@ -106,11 +117,11 @@ def _fk(lines: list[Line], notes: list[str]) -> list[_Layer]:
     lacks_density = _fourth_column_is_q(rows, lines, notes)
     layers: list[_Layer] = []
     for thickness, vs, third, *rest in rows:
-        is_water = 0 <= vs <= _FLUID_VS
+        is_water = 0 <= vs <= FLUID_VS
         vp = third * vs if ratio and not is_water else third
         if not rest or (len(rest) < 3 and rest[0] > _LEAST_SURE_Q if is_water else lacks_density):
-            rest.insert(0, _WATER_DENSITY if is_water else 0.77 + 0.32 * vp)
-        qs = rest[1] if len(rest) > 1 else _ELASTIC_Q if is_water else 500
+            rest.insert(0, WATER_DENSITY if is_water else usual_density(vp))
+        qs = rest[1] if len(rest) > 1 else ELASTIC_Q if is_water else 500
         layers.append((thickness, vp, vs, rest[0], rest[2] if len(rest) > 2 else 2 * qs, qs))
     return layers
 
@@ -139,7 +150,7 @@ def _model96(header: list[Line], lines: list[Line]) -> tuple[list[_Layer], bool]
     for line in lines:
         thickness, vp, vs, density, *rest = _values(line, 6, 10, "H VP VS RHO QP QS …")
         # model96 holds Q or, when it is not above 1, its inverse.
-        qp, qs = (q if q > 1 or q < 0 else 1 / max(q, 1 / _ELASTIC_Q) for q in rest[:2])
+        qp, qs = (q if q > 1 or q < 0 else 1 / max(q, 1 / ELASTIC_Q) for q in rest[:2])
         layers.append((thickness, vp, vs, density, qp, qs))
     _same_width(lines)
     return layers, "SPHERICAL EARTH" in stated
@@ -162,9 +173,9 @@ def _isola(header: list[Line], lines: list[Line]) -> list[_Layer]:
 def _with_plain_water(layer: _Layer) -> _Layer:
     """Water has no S waves, whatever stands for them, and with a Qp of 0 it has no loss."""
     thickness, vp, vs, density, qp, _ = layer
-    if not 0 <= vs <= _FLUID_VS:
+    if not 0 <= vs <= FLUID_VS:
         return layer
-    return thickness, vp, 0, density, qp or _ELASTIC_Q, _ELASTIC_Q
+    return thickness, vp, 0, density, qp or ELASTIC_Q, ELASTIC_Q
 
 
 def _check(line: Line, layer: _Layer, last: bool, under_solid: bool) -> None:
@@ -178,15 +189,7 @@ def _check(line: Line, layer: _Layer, last: bool, under_solid: bool) -> None:
     if vs == 0 and not 1 < vp < 2:
         remedy = "Give it in km/s, even where the solids have vp/vs."
         raise line.error(f"the water's vp is {vp:g}", remedy)
-    if not ((vs == 0 or 0.01 < vs < 10) and 0.02 < vp < 15):
-        raise line.error(f"vp is {vp:g} and vs {vs:g}", "Give speeds in km/s.")
-    if vp <= _LEAST_VP_VS * vs:
-        remedy = "Check the order of the columns: fk has vs before vp, the others vp before vs."
-        raise line.error(f"no solid has vp {vp:g} with vs {vs:g}", remedy)
-    if not 0.3 < density < 15:
-        raise line.error(f"the density is {density:g}", "Give it in g/cm³.")
-    if min(qp, qs) <= 1:
-        raise line.error(f"Q is {min(qp, qs):g}", "Give Q itself, above 1.")
+    check_material(line, vp, vs, density, qp, qs)
 
 
 def _split(lines: list[Line], last_title: int) -> tuple[list[Line], list[Line]]:
@@ -206,14 +209,61 @@ def _untitled(lines: list[Line]) -> list[Line]:
     """The layers of the formats that have no header of their own, and give thicknesses."""
     layers = below_titles(lines)
     if not any(line.starts_with_number for line in layers):
-        remedy = "Give an fk, mtinv, model96 or ISOLA model."
+        remedy = "Give an fk, mtinv, model96, ISOLA or TauP model."
         raise lines[0].error("this is not a velocity model that gpuinv knows", remedy)
     if number := _last_with(lines[: -len(layers)], r"(depth|top|bottom|z\b).*v[ps]"):
-        remedy = "Give thicknesses, or use ISOLA's format, which has the layers' tops."
+        remedy = "Give thicknesses; or the layers' tops in ISOLA's format; or a TauP .nd file."
         raise InputError(
             "the first column is titled as a depth", remedy, lines[0].path, f"line {number}"
         )
     return layers
+
+
+def thin_layers(top_km: float, bottom_km: float) -> Floats:
+    """Tops of layers that stand for a gradient: up to 25 km thick, or a tenth of their depth."""
+    tops = [top_km]
+    while (count := np.ceil((bottom_km - tops[-1]) / max(25, tops[-1] / 10) - 1e-9)) > 1:
+        tops.append(tops[-1] + (bottom_km - tops[-1]) / count)
+    return np.array(tops)
+
+
+def _even_layers(profile: Profile, top: float, bottom: float) -> list[float]:
+    """Tops of the layer's halves, quarters and so on, until the speeds in each are nearly even."""
+    rows = profile.depth_km[(profile.depth_km > top) & (profile.depth_km < bottom)]
+    speeds = profile.at(np.array([top, *rows, np.nextafter(bottom, 0)]))[:2]
+    is_even = np.all(np.ptp(speeds, axis=1) <= _SPEED_RANGE * speeds.min(axis=1))
+    if is_even or bottom - top < 2 * _THINNEST_KM:
+        return [top]
+    middle = (top + bottom) / 2
+    return _even_layers(profile, top, middle) + _even_layers(profile, middle, bottom)
+
+
+def layers_of(profile: Profile) -> LayeredModel:
+    """Down to BOTTOM_KM, each with the values at its middle.
+
+    A profile that ends above that depth goes on as a half-space, and need not be a sphere's.
+    """
+    depths = profile.depth_km
+    bottom, is_deep = min(depths[-1], BOTTOM_KM), depths[-1] >= BOTTOM_KM
+    jumps = np.unique([0, *depths[1:][(np.diff(depths) == 0) & (depths[1:] < bottom)], bottom])
+    edges = [*(top for ends in pairwise(jumps) for top in thin_layers(*ends)), bottom]
+    tops = [top for ends in pairwise(edges) for top in _even_layers(profile, *ends)]
+    tops += [] if is_deep else [bottom]
+    values = profile.at((np.array(tops) + np.array([*tops[1:], bottom])) / 2)
+    differs = np.append(True, np.diff(values).any(axis=0))
+    vp, vs, density, qp, qs = values[:, differs]
+    spherical = True if is_deep else None
+    return LayeredModel(np.array(tops)[differs], vp, vs, density, qp, qs, profile.notes, spherical)
+
+
+def _taup(path: Path) -> LayeredModel:
+    model = layers_of(read_taup(path))
+    is_water = np.cumsum(model.vs_km_s) == 0
+    is_water[-1] = False
+    if (fluids := model.top_km[(model.vs_km_s == 0) & ~is_water]).size:
+        remedy = f"Above {BOTTOM_KM} km, a fluid may only be water on top of the solid."
+        raise InputError(f"there is a fluid at {fluids[0]:g} km", remedy, path)
+    return model
 
 
 def read_model(path: Path) -> LayeredModel:
@@ -227,6 +277,8 @@ def read_model(path: Path) -> LayeredModel:
     elif titles := _last_with(lines, ".*layertop"):
         header, lines = _split(lines, titles)
         layers = _isola(header, lines)
+    elif is_taup(path):
+        return _taup(path)
     else:
         lines = _untitled(lines)
         layers = _mtinv(lines) if _is_mtinv(lines) else _fk(lines, notes)

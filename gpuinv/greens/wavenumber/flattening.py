@@ -10,8 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.formats.models import LayeredModel
-from gpuinv.formats.standard_earths import BOTTOM_KM, thin_layers
+from gpuinv.formats.models import BOTTOM_KM, LayeredModel, thin_layers
 from gpuinv.greens.earth import RADIUS_KM
 
 
