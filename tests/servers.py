@@ -7,6 +7,7 @@ import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatch
+from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import product
 from urllib.parse import parse_qsl, urlparse
@@ -26,6 +27,7 @@ class Request:
     lines: list
     body: str
     headers: dict
+    target: str = ""
 
 
 @contextmanager
@@ -40,7 +42,8 @@ def serving_requests(answer):
             options = re.findall(r"(?m)^(\w+)=(.*)", text)
             lines = [x.split() for x in text.splitlines() if not re.match(r"\w+=", x)]
             query = dict(parse_qsl(url.query) + options)
-            status, body, headers = answer(Request(url.path, query, lines, text, self.headers))
+            request = Request(url.path, query, lines, text, self.headers, self.path)
+            status, body, headers = answer(request)
             self.send_response(status)
             for key, value in ({"Content-Length": len(body)} | headers).items():
                 if value is not None:
@@ -63,7 +66,7 @@ def serving_requests(answer):
 
 def serving(answer):
     """`answer` is one of the services below, or a function of a path and a query."""
-    if isinstance(answer, Fdsn | Router):
+    if isinstance(answer, Fdsn | Router | Redirect):
         return serving_requests(answer)
     return serving_requests(lambda request: answer(request.path, request.query))
 
@@ -117,24 +120,39 @@ def _selected(inventory, line):
     ]
 
 
+def error_page(status, text=""):
+    """As the FDSN specification lays it out."""
+    page = f"Error {status}: {HTTPStatus(status).phrase}\n\n{text}\n\nUsage details are available"
+    return status, page.encode(), {}
+
+
+NO_SUCH_METHOD = error_page(404, "The requested resource does not exist on this server.")
+
+
 class Fdsn:
     """The station, dataselect and event services, by GET and POST.
 
     As SeisComP does, it leaves `restricted` stations out of a reply, answers 403 if they are all
     that was asked for, gives them to `users` by digest authentication at queryauth, sells a
     password for its `token`, and answers 413 beyond `most` stations. `faults` are used up in turn,
-    by service and station; that of a bulk request is "bulk".
+    by service and station; that of a bulk request is "bulk". Without a `token` there is no method
+    auth, and with one the WADL names it only if it `lists_auth`, which SeisComP's does not.
+    `nodata` is 204 or 404. A `broken` station fails any request for its records.
     """
 
     def __init__(self, stream, inventory, catalog=None):
         self.stream, self.inventory, self.catalog = stream, inventory, catalog
         self.faults, self.asked, self.bodies = {}, [], []
         self.restricted, self.users, self.token, self.most = set(), {}, None, 100
+        self.services, self.lists_auth, self.nodata = {"station", "dataselect", "event"}, False, 204
+        self.broken = set()
 
     def _records(self, lines, is_known):
         allowed = [line for line in lines if is_known or line[1] not in self.restricted]
         if not allowed or len(allowed) > self.most:
             return 413 if allowed else 403
+        if self.broken & {line[1] for line in allowed}:
+            return 500
         found = obspy.Stream()
         for network, station, location, channel, *span in allowed:
             own = self.stream.select(network, station, location.strip("-"), channel)
@@ -166,21 +184,31 @@ class Fdsn:
 
     def _login(self, method, request):
         if method == "application.wadl":
-            return 200, b'<resource path="auth"/>' if self.token else b"<resources/>", {}
+            paths = ["query", "queryauth", *(["auth"] if self.lists_auth else [])]
+            return 200, "".join(f'<resource path="{path}"/>' for path in paths).encode(), {}
+        if not self.token:
+            return NO_SUCH_METHOD
+        if "Content-Length" not in request.headers:
+            return error_page(405)
         if request.body != self.token:
-            return 400, f"Error 400: invalid token {request.body}".encode(), {}
+            # Some servers repeat the request.
+            return error_page(400, f"token has invalid signature {request.body}")
         self.users["bought"] = "for-a-day"
         return 200, b"bought:for-a-day", {}
 
     def __call__(self, request):
-        service, method = re.fullmatch(r"/fdsnws/(\w+)/1/(.*)", request.path).groups()
+        service, method = re.fullmatch(r".*/(\w+)/1/(.*)", request.path).groups()
         self.bodies.append(request.body)
+        if service not in self.services:
+            return NO_SUCH_METHOD
         if method in ("application.wadl", "auth"):
             return self._login(method, request)
         if method == "queryauth" and not self._is_known(request):
             return 401, b"", {"WWW-Authenticate": 'Digest realm="FDSN", nonce="nonce"'}
         query, keys = request.query, "network station location channel starttime endtime"
         self.asked.append((service, "bulk" if request.lines else query.get("station")))
+        if service != "event" and not request.lines and "starttime" not in query:
+            return (204, b"", {}) if service == "station" else error_page(400, "no time window")
         lines = request.lines or [[query.get(key, "*") for key in keys.split()]]
         if service == "event":
             body = written(self.catalog, "QUAKEML") if query["eventid"] == "known" else 204
@@ -196,17 +224,40 @@ class Fdsn:
         if isinstance(fault, bytes):
             return 200, fault, {}
         status, headers = fault if isinstance(fault, tuple) else (fault, {})
-        return status, b"" if status == 204 else f"Error {status}".encode(), headers
+        if status == 204:
+            return (204, b"", {}) if self.nodata == 204 else error_page(404, "no data found")
+        return *error_page(status)[:2], headers
+
+
+class Redirect:
+    """Sends requests under /fdsnws or /eidaws on to the address `to`, or to that server's /new.
+
+    Those under /new get the answer of `service`. `seen` has every request.
+    """
+
+    def __init__(self, status, to="/new", service=None, keeps_query=True):
+        self.status, self.to, self.service, self.keeps_query = status, to, service, keeps_query
+        self.seen = []
+
+    def __call__(self, request):
+        self.seen.append(request)
+        if self.service and request.path.startswith("/new"):
+            return self.service(request)
+        place = self.to + (request.target if self.keeps_query else request.path)
+        return self.status, b"<html>Moved</html>", {"Location": place}
 
 
 class Router:
-    """EIDA's routing service and EarthScope's federator. `centres` has stations by address."""
+    """EIDA's routing service and EarthScope's federator. `centres` has stations by address.
 
-    def __init__(self, centres):
-        self.centres = centres
+    `metadata` has the address of a centre's station service, where that is another.
+    """
+
+    def __init__(self, centres, metadata=None, folder="fdsnws"):
+        self.centres, self.metadata, self.folder = centres, metadata or {}, folder
 
     def __call__(self, request):
-        blocks = []
+        blocks, is_federator = [], "fedcatalog" in request.path
         for address, stations in self.centres.items():
             lines = [
                 " ".join(["XX", station, *line[2:]])
@@ -214,16 +265,18 @@ class Router:
                 for station in stations
                 if fnmatch(station, line[1])
             ]
-            if "fedcatalog" in request.path:
+            hosts = {"dataselect": address, "station": self.metadata.get(address, address)}
+            urls = {kind: f"{host}/{self.folder}/{kind}/1/" for kind, host in hosts.items()}
+            if is_federator:
                 assert request.query["format"] == "request"
-                urls = [
-                    f"{x.upper()}SERVICE={address}/fdsnws/{x}/1/" for x in ("dataselect", "station")
-                ]
-                header = ["DATACENTER=DC,http://127.0.0.1", *urls]
+                header = ["DATACENTER=DC,http://127.0.0.1"]
+                header += [f"{kind.upper()}SERVICE={url}" for kind, url in urls.items()]
             else:
                 assert request.query["format"] == "post"
-                header = [f"{address}/fdsnws/{request.query['service']}/1/query"]
+                header = [urls[request.query["service"]] + "query"]
             blocks += ["\n".join([*header, *lines, ""])] if lines else []
+        if not blocks and is_federator:
+            return error_page(404, "No data found")
         return 200 if blocks else 204, "\n".join(blocks).encode(), {}
 
 

@@ -90,13 +90,19 @@ def signature(order: Order, watched: dict[str, list[str]], run: str) -> str:
     return hashlib.sha256(words.encode()).hexdigest()
 
 
+def _awaits_data(order: Order) -> bool:
+    """Whether a listed event was fetched so early that its archive may have more by now."""
+    return bool(order.origin and read_json(Path(order.folder, "fetch.json")).get("awaits_data"))
+
+
 def finished_record(order: Order, run: str) -> Json | None:
-    """The event's record, if it succeeded and nothing has been touched since."""
+    """The event's record, if it succeeded, awaits no data, and nothing has been touched since."""
     out = Path(order.out)
     record = read_json(out / RECORD)
     whole = all((out / name).exists() for name in (RESULT, SOLUTION, REPORT))
     if (
         whole
+        and not _awaits_data(order)
         and record.get("status") == "ok"
         and record["signature"] == signature(order, record["watched"], run)
     ):

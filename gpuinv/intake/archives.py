@@ -50,7 +50,8 @@ class Listing:
 class Holder(Protocol):
     """One data centre or archive. Each method gives None where there is nothing."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def records(self, sensors: Sequence[Codes], span: Span) -> obspy.Stream | None: ...
 

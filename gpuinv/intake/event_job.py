@@ -8,7 +8,8 @@ from typing import Any
 from gpuinv.files import printable, write_atomically
 from gpuinv.formats.standard_earths import is_built_in, named_model
 from gpuinv.intake.archives import Archive
-from gpuinv.intake.fetch import Incomplete, fetch_event, stations_in
+from gpuinv.intake.fetch import Incomplete, fetch_event
+from gpuinv.intake.holdings import stations_in
 from gpuinv.job.base import Toml
 from gpuinv.job.defaults import TELESEISMIC_KM
 from gpuinv.job.load import make_job, read_toml, with_changes

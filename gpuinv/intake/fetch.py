@@ -2,7 +2,7 @@
 
 import json
 import logging
-import re
+import time
 from collections import defaultdict
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 import obspy
 from obspy.core.event import Magnitude, Origin
 
+from gpuinv.diagnostics import counted
 from gpuinv.errors import GpuinvError, InputError, require_version
 from gpuinv.files import locked, write_atomically
 from gpuinv.formats.codes import Codes, sensor_codes
@@ -17,8 +18,10 @@ from gpuinv.formats.events import origin_of, read_origin
 from gpuinv.formats.miniseed import Span
 from gpuinv.intake.archives import Archive, Region
 from gpuinv.intake.download import Download, written
+from gpuinv.intake.holdings import FILE_NAME, is_early, short_sensors, stations_in
 from gpuinv.intake.routing import Router
 from gpuinv.intake.services import Service
+from gpuinv.intake.transport import Unreachable
 from gpuinv.job.base import Toml
 from gpuinv.job.inputs import Event
 from gpuinv.job.load import checked
@@ -27,7 +30,6 @@ from gpuinv.record import Json
 
 log = logging.getLogger("gpuinv")
 _STATE, _STATE_VERSION = "fetch.json", 1
-_FILE_NAME = re.compile(r"[\w-]*\.[\w-]+(\.[\w-]+)*\.[\w-]*\.\w\w", re.ASCII)
 _SLOWEST_KM_S = 2.5
 
 
@@ -43,7 +45,9 @@ def find_origin(
     if event_id:
         if isinstance(service, Router):
             raise InputError(
-                "a router knows no events", "Give --event-service.", place=service.name
+                "a router knows no events",
+                "Give --event-service, such as USGS.",
+                place=service.name,
             )
         if not (found := service.event(event_id)):
             raise InputError(
@@ -77,7 +81,7 @@ def _in_order(inventory: obspy.Inventory, selection: Selection) -> list[Codes]:
         for station in network
         for channel in station
     }
-    for codes in sorted(codes for codes in found if not _FILE_NAME.fullmatch(codes.name)):
+    for codes in sorted(codes for codes in found if not FILE_NAME.fullmatch(codes.name)):
         log.warning("left out %r: its codes cannot name a file", codes.name)
         found.remove(codes)
     return sorted(found, key=lambda c: (c[:2], [*bands, c.channel].index(c.channel), c[2:]))
@@ -100,18 +104,27 @@ def is_of_another_request(folder: Path, origin: Toml, selection: Selection) -> b
 
 @dataclass
 class _Progress:
-    """What fetch.json holds. `sensors` is empty until every data centre has listed its own."""
+    """What fetch.json holds. `sensors` is empty until every data centre has listed its own.
+
+    It `awaits_data` if it was fetched so soon after the origin that what it lacks may yet come.
+    """
 
     folder: Path
     request: Json
     archive: str
     sensors: list[Codes] = field(default_factory=list)
     absent: list[Codes] = field(default_factory=list)
+    awaits_data: bool = False
 
-    def resume(self) -> None:
-        """Another archive may have what the last one lacked."""
-        path = self.folder / _STATE
-        if path.exists() and (saved := json.loads(path.read_text())).get("archive") == self.archive:
+    def resume(self, span: Span) -> None:
+        """Another archive may have what the last one lacked, and so may the same one later."""
+        if not (path := self.folder / _STATE).exists():
+            return
+        saved = json.loads(path.read_text())
+        # Releases up to 0.2 did not note it, but their files' times tell when they asked.
+        first = min(file.stat().st_mtime for file in (path, *self.folder.glob("waveforms/*.mseed")))
+        self.awaits_data = saved.get("awaits_data", is_early(first, span))
+        if saved.get("archive") == self.archive and not self.awaits_data:
             listed = (saved["sensors"] or {}).items()
             self.sensors = [sensor_codes(f"{name}.{band}") for name, own in listed for band in own]
             self.absent = list(map(sensor_codes, saved["absent"]))
@@ -126,14 +139,9 @@ class _Progress:
             "archive": self.archive,
             "sensors": sensors or None,
             "absent": [codes.name for codes in self.absent],
+            "awaits_data": self.awaits_data,
         }
         write_atomically(self.folder / _STATE, json.dumps(state, indent=1))
-
-
-def stations_in(folder: Path) -> set[tuple[str, ...]]:
-    """The network and station codes of those that have been fetched."""
-    names = (path.stem for path in folder.glob("waveforms/*.mseed"))
-    return {sensor_codes(name)[:2] for name in names if _FILE_NAME.fullmatch(name)}
 
 
 def _next_choices(sensors: list[Codes], passed: list[Codes], folder: Path) -> list[Codes]:
@@ -146,13 +154,20 @@ def _next_choices(sensors: list[Codes], passed: list[Codes], folder: Path) -> li
 
 
 def _download(
-    archive: Archive, sensors: list[Codes], span: Span, progress: _Progress
+    archive: Archive, sensors: list[Codes], short: list[Codes], span: Span, progress: _Progress
 ) -> tuple[list[Codes], list[str]]:
-    """The restricted sensors, which a later run may have a password for; and the failures."""
+    """Asks for the stations that the folder lacks, and again for its `short` sensors.
+
+    Gives the restricted sensors, which a later run may have a password for; and the failures.
+    """
     restricted: list[Codes] = []
     failures: list[str] = []
-    while wanted := _next_choices(sensors, progress.absent + restricted, progress.folder):
-        holders = archive.holders(wanted, span)
+    wanted = sorted(short + _next_choices(sensors, progress.absent, progress.folder))
+    while wanted:
+        try:
+            holders = archive.holders(wanted, span)
+        except Unreachable as error:
+            return restricted, [*failures, str(error)]
         progress.absent += [c for c in wanted if not any(c in own for own in holders.values())]
         for holder, own in holders.items():
             download = Download(holder, span, progress.folder)
@@ -164,11 +179,12 @@ def _download(
         # A station that failed keeps its best sensor for the next run.
         again = {codes[:2] for codes in wanted if codes in progress.absent + restricted}
         sensors = [codes for codes in sensors if codes[:2] in again]
+        wanted = _next_choices(sensors, progress.absent + restricted, progress.folder)
     return restricted, failures
 
 
 def _no_data(
-    archive: Archive, sensors: list[Codes], restricted: list[Codes], folder: Path
+    archive: Archive, sensors: list[Codes], restricted: list[Codes], folder: Path, is_recent: bool
 ) -> InputError:
     problem, remedy = (
         "no station has data for this event",
@@ -177,39 +193,63 @@ def _no_data(
     if sensors:
         problem += f" in {archive.name}, of {len({codes[:2] for codes in sensors})} in range"
         remedy = "Check the origin time, and the archive or its root."
+        if is_recent:
+            remedy = f"The event is recent, and the archive may be behind: try later. {remedy}"
     if restricted:
         problem += f"; restricted: {', '.join(dict.fromkeys(codes.label for codes in restricted))}"
         remedy = "Give --credentials or --token, or choose other networks."
     return InputError(problem, remedy, folder)
 
 
+def _lacks_data(sensors: list[Codes], span: Span, folder: Path) -> bool:
+    """Of a recent event, with a warning if it does."""
+    missing = {codes[:2] for codes in sensors} - stations_in(folder)
+    short = short_sensors(folder, span)
+    if missing or short:
+        log.warning(
+            "the event is recent, and archives may be behind: %s without records, and %d with "
+            "incomplete ones. The same command asks for them again",
+            counted(len(missing), "station"),
+            len(short),
+        )
+    return bool(missing or short)
+
+
 def fetch_event(archive: Archive, origin: Toml, selection: Selection, folder: Path) -> int:
     """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds."""
-    time = obspy.UTCDateTime(origin["time"])
+    start = obspy.UTCDateTime(origin["time"])
     after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
+    span = start - selection.before_s, start + after
+    is_recent = is_early(time.time(), span)
     with locked(folder):
         if is_of_another_request(folder, origin, selection):
             raise InputError(
                 "this folder is of another event or request", "Choose another --out.", folder
             )
         progress = _Progress(folder, _request(origin, selection), archive.name)
-        progress.resume()
+        progress.resume(span)
+        short = short_sensors(folder, span) if progress.awaits_data else []
+        progress.awaits_data |= is_recent
         progress.save()
         write_atomically(folder / "event.xml", quakeml(origin))
         sensors, unlisted = progress.sensors, []
         if not sensors:
             listing = archive.channels(
-                Region(selection, origin["latitude"], origin["longitude"], time)
+                Region(selection, origin["latitude"], origin["longitude"], start)
             )
             sensors, unlisted = _in_order(listing.inventory, selection), list(listing.failures)
             progress.sensors = [] if unlisted else sensors
             progress.save()
-        span = time - selection.before_s, time + after
-        restricted, failures = _download(archive, sensors, span, progress)
-    if failures := unlisted + failures:
-        raise Incomplete(f"{'; '.join(failures)}. Run the same command again to fetch the rest.")
+        restricted, failures = _download(archive, sensors, short, span, progress)
+        if failures := unlisted + failures:
+            again = "Run the same command again to fetch the rest."
+            raise Incomplete(f"{'; '.join(failures)}. {again}")
+        progress.awaits_data = False
+        if is_recent and stations_in(folder):
+            progress.awaits_data = _lacks_data(sensors, span, folder)
+        progress.save()
     if not (held := stations_in(folder)):
         (folder / _STATE).unlink()
         (folder / "event.xml").unlink()
-        raise _no_data(archive, sensors, restricted, folder)
+        raise _no_data(archive, sensors, restricted, folder, is_recent)
     return len(held)

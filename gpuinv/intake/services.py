@@ -6,8 +6,10 @@ import logging
 import re
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from http import HTTPStatus
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import obspy
@@ -19,12 +21,14 @@ from gpuinv.formats.codes import Codes
 from gpuinv.formats.miniseed import Span, read_miniseed
 from gpuinv.intake.archives import Holder, Listing, Region
 from gpuinv.intake.credentials import Credentials
-from gpuinv.intake.transport import Refused, Transport
+from gpuinv.intake.transport import Moved, NoMatch, Refused, Transport, Unreachable
 from gpuinv.record import Json
 
 log = logging.getLogger("gpuinv")
 _LOGIN_S = 3600  # SeisComP forgets the password that a token bought after a day at most
-_EVENTS_ELSEWHERE = {"EARTHSCOPE+USGS": "USGS"}
+_EARTHSCOPE_HOSTS = ("service.earthscope.org", "service.iris.edu")
+_OPEN_DATA = "Open data are fetched without it"
+T = TypeVar("T")
 
 
 def address_of(name: str, other_names: Iterable[str] = ()) -> str:
@@ -98,34 +102,61 @@ def _encrypted(address: str) -> str:
     return address if is_local else address.replace("http://", "https://", 1)
 
 
+def _has_no_events(name: str) -> bool:
+    """EarthScope has retired its event service, and ObsPy's default asks the USGS in its place."""
+    is_named = name.upper().startswith(("EARTHSCOPE", "IRIS"))
+    return is_named or urlsplit(address_of(name)).hostname in _EARTHSCOPE_HOSTS
+
+
+def warn_of_404(name: str) -> None:
+    log.warning("%s answers 404: either no station matches, or the address is wrong", name)
+
+
 class Service:
-    """`name` is an address, or one of ObsPy's names. Waits start at `pause_s`, and double."""
+    """`name` is an address, or one of ObsPy's names. Waits start at `pause_s`, and double.
+
+    `root` is the address that its services are under, if that does not end in /fdsnws.
+    """
 
     def __init__(
-        self, name: str, pause_s: float = 2, credentials: Credentials | None = None
+        self,
+        name: str,
+        pause_s: float = 2,
+        credentials: Credentials | None = None,
+        root: str | None = None,
     ) -> None:
-        self.name, self._credentials = name, credentials or Credentials()
+        self.name, self._credentials, self._pause_s = name, credentials or Credentials(), pause_s
+        folder = URL_MAPPING_SUBPATHS.get(name.upper(), URL_DEFAULT_SUBPATH)
+        self._root = address_of(root) if root else address_of(name).removesuffix(folder) + folder
         self._transport = Transport(name, pause_s)
         self._login: HTTPDigestAuth | None = None
+        self._login_url = self._url("dataselect", "queryauth")
         self._logged_in_at = -float("inf")
-        address_of(name)
 
     def _url(self, service: str, method: str = "query") -> str:
-        name = (
-            _EVENTS_ELSEWHERE.get(self.name.upper(), self.name) if service == "event" else self.name
-        )
-        folder = URL_MAPPING_SUBPATHS.get(name.upper(), URL_DEFAULT_SUBPATH)
-        return f"{address_of(name).removesuffix(folder)}{folder}/{service}/1/{method}"
+        return f"{self._root}/{service}/1/{method}"
+
+    def _ask(self, what: str, url: str, parse: Callable[[bytes], T], **request: Any) -> T | None:
+        try:
+            return self._transport.ask(what, url, parse, **request)
+        except NoMatch:
+            return None
 
     def event(self, event_id: str) -> obspy.Catalog | None:
-        """Services answer an unknown id with 204, 400 or 404."""
+        """Services answer an unknown id with 204, 400 or 404, and a deleted event with 409."""
+        if _has_no_events(self.name):
+            log.warning("%s no longer serves events, so the USGS is asked", self.name)
+            return Service("USGS", self._pause_s).event(event_id)
         what, query = f"event {event_id}", {"eventid": event_id}
         try:
             return self._transport.ask(what, self._url("event"), _catalog, query=query)
         except Refused as error:
-            if error.status not in (HTTPStatus.BAD_REQUEST, HTTPStatus.NOT_FOUND):
+            if error.status == HTTPStatus.GONE:
+                remedy = "Give --event-service USGS, ISC or EMSC, and the event's id there."
+            elif error.status in (400, 404, 409):
+                remedy = "Check the id; if this centre has no such catalog, give --event-service."
+            else:
                 raise
-            remedy = "Check the id; if this centre has no such catalog, give --event-service."
             raise InputError(str(error), remedy) from error
 
     def channels(self, region: Region, lines: Sequence[str] = ()) -> Listing:
@@ -135,9 +166,17 @@ class Service:
         request: Json = {"query": _query(codes, (region.time, region.time + 1)) | options}
         if lines:
             request = {"body": bulk_body(options, lines)}
-        found = self._transport.ask(
-            "its list of stations", self._url("station"), _inventory, **request
-        )
+        what = "its list of stations"
+        try:
+            found = self._transport.ask(what, self._url("station"), _inventory, **request)
+        except NoMatch:
+            warn_of_404(self.name)
+            found = None
+        except Refused as error:
+            # A router's user has not chosen this centre, and goes on without it.
+            if error.status != HTTPStatus.GONE or lines:
+                raise
+            raise InputError(str(error), "Give its successor, or a router, as --service.") from None
         return Listing(found or obspy.Inventory())
 
     def holders(self, sensors: Sequence[Codes], span: Span) -> dict[Holder, list[Codes]]:
@@ -154,42 +193,86 @@ class Service:
     def responses(self, sensors: Sequence[Codes], span: Span) -> obspy.Inventory | None:
         whose, request = self._request(sensors, span, level="response")
         what = f"the metadata of {whose}"
-        return self._transport.ask(what, self._url("station"), _inventory, **request)
+        return self._ask(what, self._url("station"), _inventory, **request)
+
+    def _takes_tokens(self) -> bool:
+        """Found without showing the token: a centre outside EIDA must never see it.
+
+        SeisComP's WADL omits the method `auth` even where it works. There, `auth` answers an empty
+        request with a 400 that speaks of the token, and where it is switched off, with a 404.
+        """
+        ask = self._transport.ask
+        with suppress(Refused):
+            methods = ask("its methods", self._url("dataselect", "application.wadl"), bytes)
+            if re.search(rb"path=.auth\b", methods or b""):
+                return True
+        try:
+            ask("its login", self._url("dataselect", "auth"), bytes, body="")
+        except Refused as error:
+            page = str(error).partition("did not give its login")[2]
+            return error.status == HTTPStatus.BAD_REQUEST and "token" in page.lower()
+        return False
 
     def _bought_password(self, token: str) -> tuple[str, str] | None:
-        """Only a centre that lists the method `auth` is shown the token."""
-        ask = self._transport.ask
+        what, url = "a password for the EIDA token", _encrypted(self._url("dataselect", "auth"))
         try:
-            methods = ask("its methods", self._url("dataselect", "application.wadl"), bytes)
-            if not re.search(rb"path=.auth\b", methods or b""):
-                log.info("%s takes no EIDA token", self.name)
-                return None
-            url = _encrypted(self._url("dataselect", "auth"))
-            return ask("a password for the EIDA token", url, _password, body=token, is_private=True)
+            if self._takes_tokens():
+                return self._transport.ask(what, url, _password, body=token, is_private=True)
+            log.info("%s takes no EIDA token", self.name)
+        except Moved as error:
+            log.warning("%s. To use the token there, name it as --service. %s", error, _OPEN_DATA)
         except Refused as error:
-            log.warning("%s. Has the token expired? Open data are fetched without it", error)
-            return None
+            log.warning("%s. Has the token expired? %s", error, _OPEN_DATA)
+        except Unreachable as error:
+            log.warning("%s, so the token is not used. %s", error, _OPEN_DATA)
+        return None
 
-    def _logged_in(self) -> HTTPDigestAuth | None:
+    def _logged_in(self) -> bool:
         if time.monotonic() - self._logged_in_at > _LOGIN_S:
-            password = self._credentials.password_for(address_of(self.name))
+            password = self._credentials.password_for(self._login_url)
             if not password and self._credentials.token:
                 password = self._bought_password(self._credentials.token)
             self._login = HTTPDigestAuth(*password) if password else None
             self._logged_in_at = time.monotonic()
-        return self._login
+        return self._login is not None
+
+    def _private_records(self, what: str, request: Json) -> obspy.Stream | None:
+        """A centre that has moved is followed if the user has a password for its new host too."""
+        ask = self._transport.ask
+        try:
+            return ask(what, self._login_url, _stream, auth=self._login, **request)
+        except Moved as error:
+            if not (password := self._credentials.password_for(error.url)):
+                raise
+            self._login_url, self._login = error.url.partition("?")[0], HTTPDigestAuth(*password)
+            return ask(what, self._login_url, _stream, auth=self._login, **request)
+
+    def _give_up_login(self, error: Refused) -> None:
+        self._login = None
+        if error.status == HTTPStatus.UNAUTHORIZED:
+            log.warning("%s refuses the password. %s", self.name, _OPEN_DATA)
+        else:
+            log.warning("%s. The login is given up. %s", error, _OPEN_DATA)
 
     def records(self, sensors: Sequence[Codes], span: Span) -> obspy.Stream | None:
+        """Whatever goes wrong with a login, the open data are still asked for."""
         whose, request = self._request(sensors, span)
-        what, ask = f"the records of {whose}", self._transport.ask
-        if login := self._logged_in():
+        what = f"the records of {whose}"
+        failure: Unreachable | None = None
+        if self._logged_in():
             try:
-                return ask(
-                    what, self._url("dataselect", "queryauth"), _stream, auth=login, **request
-                )
+                return self._private_records(what, request)
             except Refused as error:
-                if error.status != HTTPStatus.UNAUTHORIZED:
+                if error.status == HTTPStatus.REQUEST_ENTITY_TOO_LARGE:
                     raise
-                log.warning("%s refuses the password. Open data are fetched without it", self.name)
-                self._login = None
-        return ask(what, self._url("dataselect"), _stream, **request)
+                if isinstance(error, Moved) or error.status == HTTPStatus.UNAUTHORIZED:
+                    self._give_up_login(error)
+                elif not isinstance(error, NoMatch):
+                    failure = error
+            except Unreachable as error:
+                failure = error
+        try:
+            return self._ask(what, self._url("dataselect"), _stream, **request)
+        except Refused as error:
+            # With a login that failed for another reason, "restricted" would be the wrong cause.
+            raise failure if failure and error.is_restricted else error from None

@@ -141,7 +141,7 @@ def test_the_progress_file_of_release_0_1_is_picked_up(service, tmp_path):
         (tmp_path / "fetch.json").write_text(json.dumps(state | {"absent": ["XX.S03..BH"]}))
         assert fetch(address, tmp_path) == ["S01", "S02"]
     saved = json.loads((tmp_path / "fetch.json").read_text())
-    assert saved == state | {"absent": ["XX.S03..BH", "XX.S01..HH"]}
+    assert saved == state | {"absent": ["XX.S03..BH", "XX.S01..HH"], "awaits_data": False}
 
 
 def test_nothing_to_fetch_is_bad_input(service, tmp_path):
