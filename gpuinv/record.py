@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import cache
 from typing import (
     Any,
@@ -36,11 +37,11 @@ class Record(dict[str, Any]):
         for name in own:
             setattr(cls, name, property(lambda record, key=name: record.get(key)))  # type: ignore[misc]
 
-    def __init__(self, stored: Iterable[tuple[str, Any]] = (), /, **values: Any) -> None:
-        """`stored` is taken as it is: another release may have written other keys."""
-        super().__init__(stored)
-        if self and not values:
-            return
+    def __new__(cls, pairs: Iterable[tuple[str, Any]] | None = None, /, **values: Any) -> Any:
+        """`dataclasses.asdict` copies a dict as `type(record)(pairs)`, and must give plain data."""
+        return super().__new__(cls) if pairs is None else dict(pairs, **values)
+
+    def __init__(self, **values: Any) -> None:
         if unknown := values.keys() - self.described.keys():
             raise TypeError(f"{type(self).__name__} has no {', '.join(unknown)}")
         for name, field in self.described.items():
@@ -49,8 +50,25 @@ class Record(dict[str, Any]):
             elif field.default is dataclasses.MISSING and name not in self:
                 raise TypeError(f"{type(self).__name__} lacks {name}")
 
+    @classmethod
+    def as_stored(cls, pairs: Iterable[tuple[str, Any]]) -> Self:
+        """The keys are not checked: another release may have written others."""
+        record = dict.__new__(cls)
+        record.update(pairs)
+        return record
+
     def changed(self, **values: Any) -> Self:
-        return type(self)(self.items(), **values)
+        record = self.as_stored(self.items())
+        Record.__init__(record, **values)
+        return record
+
+
+# PyYAML knows a dict by its exact type, and would refuse a Record or tag it as a Python object.
+with suppress(ImportError):
+    from yaml.representer import Representer, SafeRepresenter
+
+    for representer in SafeRepresenter, Representer:
+        representer.add_multi_representer(Record, SafeRepresenter.represent_dict)
 
 
 @dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(about,))
@@ -76,7 +94,7 @@ def revived(kind: Any, value: Any) -> Any:
         if not isinstance(value, Mapping):
             raise TypeError(f"{kind.__name__} is not an object")
         types = field_types(kind)
-        return kind((key, revived(types.get(key), item)) for key, item in value.items())
+        return kind.as_stored((key, revived(types.get(key), x)) for key, x in value.items())
     if type(None) in get_args(kind):
         return revived(get_args(kind)[0], value)
     return value

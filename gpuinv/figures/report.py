@@ -64,7 +64,8 @@ def _bands(choices: AutomaticChoices) -> list[Markup]:
 
 def _tables(s: Solution) -> list[Markup]:
     parts, uncertainty = [], s.uncertainty
-    if uncertainty and uncertainty.bootstrap:
+    # An ensemble's bootstrap is a column of its breakdown.
+    if uncertainty and uncertainty.bootstrap and not uncertainty.breakdown:
         own, other = (interval_texts(uncertainty[key]) for key in ("intervals", "bootstrap"))
         rows = [(name, text, other.get(name)) for name, text in own.items()]
         parts += [

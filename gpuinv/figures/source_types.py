@@ -97,7 +97,10 @@ def has_map(result: Result) -> bool:
 
 
 def _has_density(result: Result) -> bool:
-    return has_map(result) and "posterior/lune_probability" in result
+    """Most of an ensemble's samples may be the double couple itself, so it is drawn as dots."""
+    uncertainty = result.solution.uncertainty
+    is_ensemble = uncertainty is not None and uncertainty.method == "ensemble"
+    return has_map(result) and "posterior/lune_probability" in result and not is_ensemble
 
 
 def _posterior(axes: Axes, result: Result, project: Projection, per_area: bool) -> Any:

@@ -46,10 +46,20 @@ class Likelihood:
         return (weights * 2.0**self.bits + 0.5).astype("i8")
 
     def bins(self, norms_nm: Floats) -> Ints:
-        from_middle = BINS_PER_DOUBLING * np.log2(np.maximum(norms_nm / self.norm_nm, 1e-9))
-        return np.clip(from_middle + SIZE_BINS // 2, 0, SIZE_BINS - 1).astype(int)
+        return size_bins(norms_nm, self.norm_nm)
 
     @property
     def bin_norms_nm(self) -> Floats:
-        middles = np.arange(SIZE_BINS) + 0.5 - SIZE_BINS // 2
-        return self.norm_nm * 2 ** (middles / BINS_PER_DOUBLING)
+        return size_bin_norms(self.norm_nm)
+
+
+def size_bins(norms_nm: Floats, middle_nm: float) -> Ints:
+    """The bin of each norm, among bins that centre on `middle_nm`."""
+    from_middle = BINS_PER_DOUBLING * np.log2(np.maximum(norms_nm / middle_nm, 1e-9))
+    return np.clip(from_middle + SIZE_BINS // 2, 0, SIZE_BINS - 1).astype(int)
+
+
+def size_bin_norms(middle_nm: float) -> Floats:
+    """The norm at the centre of each of those bins."""
+    middles = np.arange(SIZE_BINS) + 0.5 - SIZE_BINS // 2
+    return middle_nm * 2 ** (middles / BINS_PER_DOUBLING)

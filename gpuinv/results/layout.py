@@ -109,6 +109,12 @@ def lay_out(groups: Mapping[str, Content], attributes: Mapping[str, Any]) -> Lay
     return Layout(offsets, sparse.size, sparse.pieces)
 
 
+def merged(*contents: Content) -> Content:
+    """One group with the axes and variables of them all."""
+    axes = {name: x for own, _ in contents for name, x in own.items()}
+    return axes, {name: x for _, own in contents for name, x in own.items()}
+
+
 def add_sources(
     content: Content, prefix: str, dims: tuple[str, ...], sources: Floats, kind: SourceKind
 ) -> None:

@@ -63,6 +63,15 @@ def _hypocentre(s: Solution, stem: str) -> quake.Origin:
     )
 
 
+def _solves_depth(s: Solution) -> bool:
+    if s.solved_for is not None:
+        return "depth_km" in s.solved_for
+    # A result of gpuinv 0.1 does not list them.
+    if s.method == "cmt3d":
+        return bool(s.details["parameters"] > 6)
+    return s.method == "na" or len(s.depths) > 1
+
+
 def _centroid(s: Solution, stem: str) -> quake.Origin:
     c = s.centroid
     north, east = km_per_degree(c["latitude"])
@@ -77,13 +86,12 @@ def _centroid(s: Solution, stem: str) -> quake.Origin:
         longitude_errors=_errors(s, "east_km", c["east_km"], 1 / east),
         depth=1000 * s.depth_km,
         depth_errors=_errors(s, "depth_km", s.depth_km, 1000),
+        depth_type="from moment tensor inversion" if _solves_depth(s) else "operator assigned",
         method_id=f"smi:local/gpuinv/{s.method}",
         quality=quake.OriginQuality(used_station_count=len(s.stations), azimuthal_gap=_gap_deg(s)),
         **_provenance(),
     )
     if s.solved_for is not None:
-        solved = "depth_km" in s.solved_for
-        origin.depth_type = "from moment tensor inversion" if solved else "operator assigned"
         origin.time_fixed = "time_s" not in s.solved_for
         origin.epicenter_fixed = not {"north_km", "east_km"} & set(s.solved_for)
     return origin

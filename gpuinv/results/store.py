@@ -11,7 +11,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from gpuinv.arrays import Floats, load_arrays, save_arrays
+from gpuinv.arrays import Floats, Ints, load_arrays, save_arrays
 from gpuinv.errors import InputError, OutputError, require_version
 from gpuinv.files import FIGURE_FORMATS, FIGURES, REPORT, RESULT, SOLUTION, writing
 from gpuinv.formats.text import read_text
@@ -145,6 +145,11 @@ class Stream:
         self._put(
             [(at + first_row * arrays[k][:1].nbytes, arrays[k].data) for k, at in offsets.items()]
         )
+
+    def write_cells(self, name: str, cells: Ints, values: Floats) -> None:
+        """Put values, in its dtype, at these flat indices of one streamed variable."""
+        starts = (self._layout.offsets[name] + cells * values.itemsize).tolist()
+        self._put([(at, value.tobytes()) for at, value in zip(starts, values, strict=True)])
 
     def _sync(self) -> None:
         with writing(self._path), self._path.open("r+b") as file:

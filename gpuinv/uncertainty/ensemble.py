@@ -71,12 +71,17 @@ class Ensemble:
         shares = np.bincount(self.station_of, self.tables[0].energies)
         return float(shares.sum() ** 2 / (shares @ shares))
 
+    @property
+    def effective_data(self) -> float:
+        """The independent data in the likelihood of the error that all stations share."""
+        return float(min(_DATA_PER_STATION * self.effective_stations, _MOST_DATA))
+
     def variance(self, misfit: Floats) -> Floats:
         """Of the error that all stations share.
 
         It grows fast as the fit gets poor, since much of what is explained is then chance.
         """
-        count = min(_DATA_PER_STATION * self.effective_stations, _MOST_DATA)
+        count = self.effective_data
         return (np.maximum(misfit, 0) + _HIDDEN_MISFIT) / np.maximum(1 - misfit, 0.25) ** 2 / count
 
     def rescaled(self, scale_nm: float) -> "Ensemble":

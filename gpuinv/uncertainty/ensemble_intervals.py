@@ -25,7 +25,7 @@ from gpuinv.uncertainty.source_type import NESTED, ensemble_evidence
 # Of log size and of log depth: what the replicates, which all share the sensors' gains and the
 # model's densities, do not show.
 _SIZE_ERROR, _DEPTH_ERROR = 0.15, 0.03
-_LEAST_COUNT, _TYPE_COUNT = 50, 64
+_LEAST_COUNT, _TYPE_COUNT, _BREAKDOWN_COUNT = 50, 64, 100
 _TYPE_KEYS = ("gamma_deg", "delta_deg", "iso_percent", "clvd_percent", "dc_percent")
 
 
@@ -85,11 +85,16 @@ class Spread:
         ]
         return sorted(entries, key=lambda entry: -entry.angle_deg)
 
-    def breakdown(self, level: float) -> dict[str, Intervals]:
-        """The scatter from each kind of error alone."""
-        kinds = [k for k in ERRORS if k != "model" or len(self.ensemble.tables) > 1]
-        parts = {kind: self.ensemble.draw(self.source, self.fit.m, 100, [kind]) for kind in kinds}
-        return {kind: self.intervals(self.plain(part), level) for kind, part in parts.items()}
+    def breakdown(self, bootstrap: int) -> dict[str, SourceSamples]:
+        """The scatter from each kind of error alone. That of the stations is the bootstrap."""
+        counts = dict.fromkeys(ERRORS, _BREAKDOWN_COUNT)
+        counts["stations"] = max(bootstrap, _LEAST_COUNT) if bootstrap else _BREAKDOWN_COUNT
+        if len(self.ensemble.tables) == 1:
+            del counts["model"]
+        return {
+            error: self.plain(self.ensemble.draw(self.source, self.fit.m, count, [error]))
+            for error, count in counts.items()
+        }
 
 
 def stretched_to_hold(intervals: Intervals, best: Intervals) -> Intervals:
@@ -143,16 +148,20 @@ def assess_ensemble(
     best = spread.intervals(
         SourceSamples(fit.source[None], np.array([fit.centroid.depth_km])), spec.level
     )
+    parts = spread.breakdown(spec.bootstrap)
+    breakdown = {error: spread.intervals(part, spec.level) for error, part in parts.items()}
     uncertainty = SourceUncertainty(
         level=spec.level,
         method="ensemble",
         intervals=stretched_to_hold(intervals, best),
         bound_90_deg=bound_90_deg(samples.sources, fit.source, kind),
+        effective_data=spread.ensemble.effective_data,
+        power=spread.ensemble.effective_data / 2,
         evidence=None,
         models=len(spread.ensemble.tables) - 1,
         replicates=len(replicates.m),
         effective_stations=spread.ensemble.effective_stations,
-        breakdown=spread.breakdown(spec.level),
+        breakdown=breakdown,
     )
     if len(spread.ensemble.stations) > 2:
         jackknife = spread.jackknife()
@@ -168,4 +177,8 @@ def assess_ensemble(
     content[1]["sample_depth_km"] = Variable(("sample",), samples.depth_km)
     if of_type:
         add_sources(content, "widest", ("sample",), of_type.sources, kind)
+    if spec.bootstrap:
+        uncertainty = uncertainty.changed(bootstrap=breakdown["stations"].changed())
+        content[0]["replicate"] = np.arange(len(parts["stations"].sources))
+        add_sources(content, "bootstrap", ("replicate",), parts["stations"].sources, kind)
     return uncertainty, content

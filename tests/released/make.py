@@ -4,8 +4,9 @@ Install the release in an environment of its own and name its command. It runs o
 synthetic event, and its files go into VERSION.tar.xz here. An archive is never made again: it is
 what later releases must go on reading.
 
-    event/                 SAC files, a model, weights with first motions, and a job
-    scan/ linear/ na/      the results of that job
+    event/                 SAC files, a model, weights with first motions, and two jobs
+    scan/ linear/ na/      the results of scan.toml
+    bare/                  the result of bare.toml, which has no windows (not in 0.1.0's archive)
     cmt3d/                 the result of `write_cmt3d_folder`'s files
     catalog/               a catalog of that event
     fetched/               `fetch` from a server on loopback, then `init`'s job
@@ -33,8 +34,9 @@ ORIGIN = {
     "magnitude": 4.6,
 }
 FETCH_OPTIONS = [f"--set=event.{key}={value}" for key, value in ORIGIN.items()]
-KEPT = "event", "scan", "linear", "na", "cmt3d", "catalog", "fetched", "fetched.json"
+KEPT = "event", "scan", "linear", "na", "bare", "cmt3d", "catalog", "fetched", "fetched.json"
 _WEIGHTS = "".join(f"{name} 0 1 1 1 1 1 0 0\n" for name in ("S01/+1", "S02/-1", "S03/+1"))
+_KIND = 'source = "full"\n'
 _ONE_DEPTH = "--set=search.depths_km=[10]"
 _SMALL = (
     "--set=search.orientations={strike=12,dip=4,rake=6}",
@@ -42,6 +44,20 @@ _SMALL = (
     "--set=uncertainty.samples=100",
     "--set=uncertainty.bootstrap=10",
 )
+_FEW = [f"--set=neighbourhood.{x}" for x in ("n_s=16", "n_r=4", "iterations=6", "cutoff=0.5")]
+# By result: the command, its input and its options.
+RUNS = {
+    "scan": ("scan", "event/scan.toml"),
+    "bare": ("scan", "event/bare.toml"),
+    "linear": ("linear", "event/scan.toml", _ONE_DEPTH, "--set=search.times_s=[-1,0,1]"),
+    "na": ("na", "event/scan.toml", _ONE_DEPTH, *_FEW),
+    "cmt3d": ("cmt3d", "derivatives/INVERSION.PAR", "--set=uncertainty.bootstrap=10"),
+}
+
+
+def without_windows(job):
+    """The text of a job, less its windows and its kind of source."""
+    return job[: job.index("[windows.")] + job[job.index("[search]") :].replace(_KIND, "")
 
 
 def _write_job_folder(folder):
@@ -53,6 +69,7 @@ def _write_job_folder(folder):
     job = job.replace("strike = 24, dip = 6, rake = 12", "strike = 12, dip = 4, rake = 6")
     job += "lune = { gamma = 5, delta = 7 }\n\n[uncertainty]\nsamples = 100\nbootstrap = 10\n"
     (folder / "scan.toml").write_text(job)
+    (folder / "bare.toml").write_text(without_windows(job))
 
 
 def _write_all(command, folder):
@@ -66,12 +83,9 @@ def _write_all(command, folder):
         return run(method, given, "--out", out, "--no-figures", "--json", *options)
 
     _write_job_folder(folder / "event")
-    invert("scan", "event/scan.toml", "scan")
-    invert("linear", "event/scan.toml", "linear", _ONE_DEPTH, "--set=search.times_s=[-1,0,1]")
-    few = "n_s=16", "n_r=4", "iterations=6", "cutoff=0.5"
-    invert("na", "event/scan.toml", "na", _ONE_DEPTH, *(f"--set=neighbourhood.{x}" for x in few))
     write_cmt3d_folder(folder / "derivatives")
-    invert("cmt3d", "derivatives/INVERSION.PAR", "cmt3d", "--set=uncertainty.bootstrap=10")
+    for out, (method, given, *options) in RUNS.items():
+        invert(method, given, out, *options)
 
     shutil.copytree(folder / "event", folder / "events/one")
     run("catalog", "events", "--out", "catalog", "--jobs=1", "--no-figures", _ONE_DEPTH)

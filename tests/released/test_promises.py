@@ -1,7 +1,7 @@
 """What a release stored still opens, and its jobs and programs still run.
 
-The archives here are written by `make.py`. A second set of 0.1.0's files, with a user's program,
-is tested where it lies in ../shared/released.
+The archives here are written by `make.py`. A second set of each release's files, with a user's
+program, is tested where it lies in ../shared/released.
 """
 
 import json
@@ -19,14 +19,17 @@ from typer.testing import CliRunner
 import gpuinv
 from gpuinv.cli import app
 from gpuinv.source.tensors import tensor_angle_deg
-from tests.events import tensor_of
-from tests.released.make import FETCH_OPTIONS
+from tests.events import tensor_of, write_cmt3d_folder
+from tests.released.inventory import inventory
+from tests.released.make import FETCH_OPTIONS, RUNS, without_windows
 from tests.results.conformance import departures
 from tests.servers import Fdsn, serving
 
-SHARED = Path(__file__).resolve().parents[3] / "shared/released/a85bde3"
+SHARED = Path(__file__).resolve().parents[3] / "shared/released"
+COMMITS = "a85bde3", "99bec65"  # the folders there of 0.1.0 and 0.2.0
 ARCHIVES = sorted(path.name for path in Path(__file__).parent.glob("*.tar.xz"))
 RESULTS = "scan", "linear", "na", "cmt3d", "catalog/events/one"
+DEPTH_TYPES = {True: "from moment tensor inversion", False: "operator assigned"}
 OWN_FIGURES = {
     "scan": {"lune", "orientation", "confidence"},
     "linear": {"lune", "histograms"},
@@ -39,16 +42,16 @@ def copied(name, folder):
     if name in ARCHIVES:
         with tarfile.open(Path(__file__).with_name(name)) as archive:
             archive.extractall(folder, filter="data")
-    elif SHARED.is_dir():
-        for path in (path for path in SHARED.rglob("*") if path.is_file()):
-            (copy := folder / path.relative_to(SHARED)).parent.mkdir(parents=True, exist_ok=True)
+    elif (source := SHARED / name).is_dir():
+        for path in (path for path in source.rglob("*") if path.is_file()):
+            (copy := folder / path.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(path, copy)
     else:
         pytest.skip("the folder ../shared/released is absent")
     return folder
 
 
-@pytest.fixture(scope="module", params=[*ARCHIVES, "shared"])
+@pytest.fixture(scope="module", params=[*ARCHIVES, *COMMITS])
 def release(request, tmp_path_factory):
     return copied(request.param, tmp_path_factory.mktemp("release"))
 
@@ -69,6 +72,14 @@ def stored(folder):
     return json.loads((folder / "solution.json").read_text())
 
 
+def solves_depth(old):
+    if "solved_for" in old:
+        return "depth_km" in old["solved_for"]
+    # 0.1.0 exported every depth as solved. That stands, unless the result shows that it was held.
+    parameters = old["details"].get("parameters", 0)
+    return old["method"] == "na" or len(old["depths"]) > 1 or parameters > 6
+
+
 def assert_same_source(solution, old):
     """Within what another computation of the Green's functions may change."""
     assert tensor_angle_deg(tensor_of(solution), list(old["tensor_nm"].values())) < 2
@@ -78,8 +89,8 @@ def assert_same_source(solution, old):
     assert len(solution.windows) == len(old["windows"])
 
 
-def test_the_first_release_is_kept():
-    assert "0.1.0.tar.xz" in ARCHIVES
+def test_every_release_is_kept():
+    assert {"0.1.0.tar.xz", "0.2.0.tar.xz"} <= set(ARCHIVES)
 
 
 @pytest.mark.parametrize("name", RESULTS)
@@ -114,6 +125,8 @@ def test_a_result_is_exported_in_every_format(release, name, tmp_path):
         printed("export", release / name, "--format", kind, "--out", tmp_path / kind)
         tensor = obspy.read_events(tmp_path / kind)[0].focal_mechanisms[0].moment_tensor.tensor
         assert tensor.m_rt == pytest.approx(old["tensor_nm"]["mrt"], rel=1e-5)
+    centroid = obspy.read_events(tmp_path / "quakeml")[0].preferred_origin()
+    assert centroid.depth_type == DEPTH_TYPES[solves_depth(old)]
     meca = printed("export", release / name, "--format", "meca").splitlines()[1].split()
     assert float(meca[2]) == pytest.approx(old["depth_km"], rel=1e-5)
     cap = printed("export", release / name, "--format", "cap")
@@ -139,8 +152,54 @@ def test_a_catalog_opens_in_status(release):
     assert "Finished: 1 of 1 events" in printed("status", release / "catalog")
 
 
-def test_a_job_runs_unchanged_to_the_same_source(release, tmp_path):
-    assert_same_source(gpuinv.scan(release / "event/scan.toml", tmp_path), stored(release / "scan"))
+@pytest.fixture(scope="module")
+def afresh(tmp_path_factory):
+    """Gives the folder of today's result of a run. Releases with the same input share one."""
+    done = {}
+
+    def run(release, name):
+        method, given, *options = RUNS[name]
+        job = release / given
+        if name == "cmt3d":
+            key = name
+        else:
+            key = name, job.read_bytes(), min(job.parent.glob("waveforms/*")).read_bytes()
+        if key not in done:
+            if name == "cmt3d":
+                write_cmt3d_folder(job.parent)
+            out = tmp_path_factory.mktemp(name)
+            printed(method, job, "--out", out, "--no-figures", *options)
+            done[key] = out
+        return done[key]
+
+    return run
+
+
+def test_a_job_runs_unchanged_to_the_same_source_and_loses_nothing(release, afresh):
+    out = afresh(release, "scan")
+    assert_same_source(gpuinv.read_solution(out), stored(release / "scan"))
+    assert inventory(release / "scan") - inventory(out) == set()
+
+
+def test_a_job_with_no_windows_runs_to_the_same_source_and_loses_nothing(release, afresh, tmp_path):
+    """Its windows are gpuinv's to choose, so the misfit and the trial depths may change."""
+    if not (was := release / "bare").exists():
+        # 0.1.0 ran such a job as any other, so its result had all that a scan's has.
+        was, job = release / "scan", (release / "event/scan.toml").read_text()
+        (release / "event/bare.toml").write_text(without_windows(job))
+    out = afresh(release, "bare")
+    solution, old = gpuinv.read_solution(out), stored(was)
+    assert tensor_angle_deg(tensor_of(solution), list(old["tensor_nm"].values())) < 5
+    assert solution.mw == pytest.approx(old["mw"], abs=0.03)
+    assert solution.depth_km == pytest.approx(old["depth_km"], abs=1)
+    assert inventory(was) - inventory(out) == set()
+    printed("plot", out, "confidence", "--out", tmp_path, "--dpi", 30)
+    assert (tmp_path / "confidence.png").exists()
+
+
+@pytest.mark.parametrize("name", ["linear", "na", "cmt3d"])
+def test_the_other_methods_lose_nothing(archived, afresh, name):
+    assert inventory(archived / name) - inventory(afresh(archived, name)) == set()
 
 
 def test_a_fetched_event_runs_with_the_job_that_init_wrote(archived):
@@ -161,7 +220,8 @@ def test_fetch_picks_up_a_fetched_event(archived):
     assert [station for kind, station in service.asked if kind == "dataselect"] == ["S02"]
 
 
-def test_a_user_s_program_runs_unchanged(tmp_path):
-    program = copied("shared", tmp_path / "release") / "program.py"
+@pytest.mark.parametrize("commit", COMMITS)
+def test_a_user_s_program_runs_unchanged(commit, tmp_path):
+    program = copied(commit, tmp_path / "release") / "program.py"
     done = subprocess.run([sys.executable, program, tmp_path], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "the program runs\n"), done.stderr

@@ -7,6 +7,7 @@ import pickle
 import shutil
 
 import pytest
+import yaml
 
 import gpuinv
 from gpuinv.record import Record
@@ -79,7 +80,7 @@ def test_wrong_types_and_keys_are_noticed(solutions):
         mw="4.6",
         centroid=dict(scan.centroid),
         planes=[[1.0, 2.0, None]],
-        percent=Percentages([("iso", 1.0), ("clvd", True), ("other", 0.0)]),
+        percent=Percentages.as_stored([("iso", 1.0), ("clvd", True), ("other", 0.0)]),
     )
     assert set(departures(wrong)) == {
         "solution.mw is of type str",
@@ -101,6 +102,16 @@ def test_parts_are_the_dicts_of_the_json(solutions, case):
     for part in parts_of(vars(solution)):
         assert json.loads(json.dumps(part)) == part == {**part}
         assert all(getattr(part, key) is value for key, value in part.items())
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_solution_and_its_parts_are_written_as_plain_yaml(solutions, case):
+    solution = solutions[case]
+    plain, copied = json.loads(solution.to_json()), dataclasses.asdict(solution)
+    assert list(parts_of(copied)) == []
+    assert yaml.safe_load(yaml.safe_dump(copied)) == plain
+    for dump in (yaml.safe_dump, yaml.dump):
+        assert yaml.safe_load(dump(solution.centroid)) == plain["centroid"]
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -35,6 +35,7 @@ from gpuinv.methods.run import (
     unused_keys,
 )
 from gpuinv.methods.scan.depth import DepthScan
+from gpuinv.methods.scan.ensemble import on_the_grid
 from gpuinv.methods.scan.output import all_variables, streamed_variables
 from gpuinv.methods.scan.posterior import assess, sample_posterior
 from gpuinv.methods.scan.presearch import presearch, thinned
@@ -219,8 +220,8 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
         "/": all_variables(prepared, bests, by_depth, state),
         "windows": stored_windows(prepared, by_depth),
     }
-    if reported.posterior:
-        groups["posterior"] = reported.posterior
+    if reported.ensemble:
+        uncertainty, groups["posterior"] = on_the_grid(settings, reported, state, stream)
     warnings = []
     if preview and likelihood:
         widest = [one.best for one in bests]

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpuinv.methods.scan.reported import wants_ensemble
 from gpuinv.methods.scan.rescoring import BestAtDepth
 from gpuinv.methods.scan.sweep import ScanState
 from gpuinv.misfit.source_fit import SourceFit
@@ -28,7 +27,7 @@ def streamed_variables(prepared: Prepared) -> Content:
         f"orientation_{grid.kind.size_name}": Variable(_ORIENTATION),
         "orientation_node": Variable(_ORIENTATION, dtype="<i4"),
     }
-    if settings.uncertainty.enabled and not wants_ensemble(prepared):
+    if settings.uncertainty.enabled:
         variables["orientation_weight"] = Variable(_ORIENTATION)
     if settings.output.volume:
         variables["volume"] = Variable((*_ORIENTATION, *offsets, *_LUNE[1:]))

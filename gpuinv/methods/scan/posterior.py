@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +11,12 @@ from gpuinv.diagnostics import CodedWarning
 from gpuinv.job.schema import Settings
 from gpuinv.job.search import Search
 from gpuinv.methods.fine_depths import fill_depths
+from gpuinv.methods.scan.marginals import (
+    Marginals,
+    confidence_curves,
+    marginal_content,
+    sample_marginals,
+)
 from gpuinv.methods.scan.polish import polish
 from gpuinv.methods.scan.presearch import Presearch
 from gpuinv.methods.scan.rescoring import BestAtDepth
@@ -21,9 +26,9 @@ from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.likelihood import BINS_PER_DOUBLING, MOST, SIZE_BINS, Likelihood
 from gpuinv.misfit.source_fit import SourceFit, least_misfit
 from gpuinv.record import given
-from gpuinv.results.layout import Axes, Content, Variable, add_sources
+from gpuinv.results.layout import Content, Variable, add_sources, merged
 from gpuinv.results.schema.uncertainty import Intervals, SourceUncertainty
-from gpuinv.source.grids import ANGLES, Grid, cell_edges
+from gpuinv.source.grids import Grid, cell_edges
 from gpuinv.source.kinds import TENSOR
 from gpuinv.source.lune import lune_point
 from gpuinv.source.planes import fault_planes
@@ -33,11 +38,9 @@ from gpuinv.source.tensors import (
 from gpuinv.uncertainty.bootstrap import resample_stations
 from gpuinv.uncertainty.evidence import evidence_of
 from gpuinv.uncertainty.intervals import (
-    CURVE_ANGLES_DEG,
     bound_90_deg,
     interval_within,
     one_tailed,
-    share_within,
     source_intervals,
 )
 from gpuinv.uncertainty.modes import find_modes
@@ -50,13 +53,6 @@ from gpuinv.uncertainty.posterior import (
 from gpuinv.uncertainty.sampler import PosteriorSamples, Sampler
 from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.centroids import centroids_at
-
-_FINE_NODES, _PRIOR_SAMPLES = 48, 4000
-_CURVES = {
-    "kagan_deg": "kagan",
-    "tensor_angle_deg": "tensor_angle",
-    "direction_deg": "tensor_angle",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +105,6 @@ class _FurtherDepths:
         return polish(exact[k], score, grid, angles).misfit
 
 
-class Marginals(NamedTuple):
-    """Not normalised: over the lune's nodes, the depths, and the likelihood's bins of size."""
-
-    lune: Floats
-    depth: Floats
-    size: Floats
-
-
-def _shares(values: Floats, edges: Floats) -> Floats:
-    cells = np.clip(np.searchsorted(edges, values, side="right") - 1, 0, len(edges) - 2)
-    return np.eye(len(edges) - 1)[cells]
-
-
 def _grid_marginals(
     posterior: Posterior, state: ScanState, grid: Grid, depths: Floats
 ) -> Marginals:
@@ -138,47 +121,12 @@ def _grid_marginals(
     return Marginals(mass.sum(axis=(0, 1)).reshape(grid.lune_shape), mass.sum(axis=(1, 2)), by_size)
 
 
-def _sample_marginals(posterior: Posterior, grid: Grid, depths: Floats) -> Marginals:
-    drawn = posterior.drawn
-    gammas, deltas = (_shares(drawn.angles[:, k], grid.edges(ANGLES[k])) for k in (0, 1))
-    by_depth = _shares(drawn.depth_km, cell_edges(np.sort(depths))).sum(axis=0)
-    norms = np.linalg.norm(grid.kind.coordinates(posterior.sources), axis=1)
-    by_size = np.bincount(posterior.likelihood.bins(norms), minlength=SIZE_BINS)
-    return Marginals(gammas.T @ deltas, by_depth[np.argsort(np.argsort(depths))], by_size)
-
-
 def _is_resolved(grid: Grid, posterior: Posterior, best: Floats) -> bool:
     """Whether the posterior is wide enough for sums over the grid to stand for it."""
     steps = [np.ptp(limits) / count for limits, count in zip(grid.ranges, grid.counts, strict=True)]
     turns = next(iter(grid.kind.angles_from_deg(posterior.sources, best).values()))
     lune = all(posterior.drawn.angles[:, k].std() >= 0.6 * steps[k] for k in (0, 1))
     return bool(lune and np.median(turns) >= max(steps[2:]))
-
-
-def _fine_lune(grid: Grid, angles: Floats) -> tuple[dict[str, Floats], Floats]:
-    """Axes around the samples, and their probabilities by kernels that reflect at limits."""
-    axes, kernels = {}, []
-    for name, values, (low, high) in zip(("gamma", "delta"), angles.T, grid.ranges, strict=False):
-        width = max(values.std() * len(values) ** (-1 / 6), 1e-6)
-        ends = np.clip([values.min() - 3 * width, values.max() + 3 * width], low, high)
-        nodes = axes[f"fine_{name}_deg"] = np.linspace(
-            ends[0], ends[1], _FINE_NODES if low < high else 1
-        )
-        images = np.array([values, 2 * low - values, 2 * high - values])
-        kernels.append(np.exp(-0.5 * ((images[..., None] - nodes) / width) ** 2).sum(axis=0))
-    density = kernels[0].T @ kernels[1]
-    return axes, density / density.sum()
-
-
-def _curves(grid: Grid, sources: Floats, best: Floats) -> dict[str, Floats]:
-    """The confidence curves: the posterior's and the prior's share within each angle."""
-    cube = np.random.default_rng(0).random((_PRIOR_SAMPLES, 5))
-    prior = grid.kind.at_angles(grid.uniform_angles(cube)) @ grid.kind.basis
-    return {
-        f"{_CURVES[name]}_{measure}": share_within(angles)
-        for measure, some in (("probability", sources), ("volume", prior))
-        for name, angles in grid.kind.angles_from_deg(some, best).items()
-    }
 
 
 def _peak(grid: Grid, bests: Sequence[BestAtDepth]) -> Floats:
@@ -245,25 +193,6 @@ def _sampled_centroids(search: Search, drawn: PosteriorSamples) -> dict[str, Flo
     return {"depth_km": drawn.depth_km} | offsets
 
 
-def _marginal_content(
-    grid: Grid, depths: Floats, marginals: Marginals, bins_nm: Floats, sources: Floats
-) -> Content:
-    fine_axes, fine = _fine_lune(grid, grid.kind.source_type(sources))
-    lune, by_depth, by_size = (values / (values.sum() or 1) for values in marginals)
-    size = grid.kind.size_name
-    axes: Axes = {
-        "depth_km": depths,
-        "gamma_deg": grid.axis("gamma"),
-        "delta_deg": grid.axis("delta"),
-    }
-    return {**axes, **fine_axes, size: grid.kind.size(bins_nm)}, {
-        "lune_probability": Variable(("gamma_deg", "delta_deg"), lune),
-        "fine_probability": Variable(tuple(fine_axes), fine),
-        "depth_probability": Variable(("depth_km",), by_depth),
-        f"{size}_probability": Variable((size,), by_size),
-    }
-
-
 def _intervals(
     settings: Settings, posterior: Posterior, sources: Floats, best: SourceFit
 ) -> Intervals:
@@ -285,37 +214,33 @@ def assess(
     """The Solution's `uncertainty`, and the group `posterior` of the result."""
     grid, spec, best = settings.search.make_grid(), settings.uncertainty, least_misfit(by_depth)
     depths = np.array([fit.centroid.depth_km for fit in by_depth])
+    middle_nm, sampled_km = posterior.likelihood.norm_nm, posterior.drawn.depth_km
     if refined := not (posterior.sums_hold and _is_resolved(grid, posterior, best.source)):
-        marginals = _sample_marginals(posterior, grid, depths)
+        marginals = sample_marginals(grid, depths, middle_nm, posterior.sources, sampled_km)
     else:
         marginals = _grid_marginals(posterior, state, grid, depths)
     sources = calibrated(settings, best, posterior.sources)
-    centroids, curves = (
-        _sampled_centroids(settings.search, posterior.drawn),
-        _curves(grid, sources, best.source),
-    )
-    chances, volumes = (
-        np.append(0, curves[f"tensor_angle_{k}"]) for k in ("probability", "volume")
-    )
+    centroids = _sampled_centroids(settings.search, posterior.drawn)
+    confidence, curves = confidence_curves(grid, sources, best.source)
     uncertainty = SourceUncertainty(
         level=spec.level,
         intervals=_intervals(settings, posterior, sources, best),
         bound_90_deg=bound_90_deg(sources, best.source, grid.kind),
-        confidence=float(np.trapezoid(chances, volumes)),
+        confidence=confidence,
         effective_data=effective_data(settings, best),
         power=posterior.likelihood.power,
         refined=refined,
         evidence=evidence_of(settings, posterior.sampler, grid, best),
     )
     if grid.kind is TENSOR:
-        modes = find_modes(sources, posterior.drawn.depth_km, best.source, best.centroid.depth_km)
+        modes = find_modes(sources, sampled_km, best.source, best.centroid.depth_km)
         uncertainty = uncertainty.changed(**given(modes=modes))
 
-    content = _marginal_content(grid, depths, marginals, posterior.likelihood.bin_norms_nm, sources)
+    bins_nm = posterior.likelihood.bin_norms_nm
+    content = merged(marginal_content(grid, depths, marginals, bins_nm, sources), curves)
     axes, variables = content
-    axes |= {"angle_deg": CURVE_ANGLES_DEG, "sample": np.arange(spec.samples)}
+    axes["sample"] = np.arange(spec.samples)
     variables |= {f"sample_{name}": Variable(("sample",), x) for name, x in centroids.items()}
-    variables |= {name: Variable(("angle_deg",), x) for name, x in curves.items()}
     add_sources(content, "sample", ("sample",), sources, grid.kind)
     if resampled := resample_stations(spec, settings.search, by_depth):
         uncertainty = resampled.added_to(uncertainty)

@@ -37,6 +37,7 @@ class Reported:
     alternatives: list[Alternative] = field(default_factory=list)
     uncertainty: SourceUncertainty | None = None
     posterior: Content | None = None
+    ensemble: Ensemble | None = None
 
 
 def _best_of_kind(
@@ -149,7 +150,7 @@ def reported_source(
         _spread(prepared, ensemble, best[source], source), spec, of_type, wider_share
     )
     uncertainty = uncertainty.changed(evidence=evidence if spec.evidence else None)
-    return Reported(source, kinds[source], alternatives, uncertainty, posterior)
+    return Reported(source, kinds[source], alternatives, uncertainty, posterior, ensemble)
 
 
 def has_waveforms(prepared: Prepared) -> bool:

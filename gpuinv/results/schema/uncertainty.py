@@ -89,7 +89,9 @@ class SourceUncertainty(Record):
     evidence: Evidence | None = about("The test of source type", default=None)
     most_influential: str | None = about("The first station of `jackknife`", default=None)
     jackknife: list[WithoutStation] | None = about("By falling angle", default=None)
-    bootstrap: Intervals | None = about("For a scan: from resampled stations", default=None)
+    bootstrap: Intervals | None = about(
+        "For a scan or an ensemble: from resampled stations", default=None
+    )
     replicates: int | None = about(
         "For an ensemble and `cmt3d`: resamplings of the stations", default=None
     )
