@@ -93,6 +93,8 @@ def _from_template(order: Order, changes: Toml, run_id: str) -> tuple[Job, str]:
 
 
 def _job(order: Order, run_id: str) -> tuple[Job, str]:
+    if order.fault:
+        raise GpuinvError(order.fault)
     own, changes = Path(order.folder, f"{order.method}.toml"), parse_settings(order.settings)
     if not own.exists():
         own = own.with_name("scan.toml")

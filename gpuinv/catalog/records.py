@@ -24,6 +24,7 @@ class Order:
     """One event to run. Paths are absolute, and are the same on every worker.
 
     `folder` holds its files. With `origin`, they are first fetched there from `archive`.
+    `fault` says why its row in the list cannot be used: the event then fails with that cause.
     """
 
     name: str = ""
@@ -36,6 +37,7 @@ class Order:
     archive: Json = field(default_factory=dict)
     backend: str = "auto"
     figures: bool = True
+    fault: str | None = None
 
 
 def event_folder(out: Path, name: str) -> Path:

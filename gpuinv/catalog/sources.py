@@ -1,5 +1,6 @@
 """The events of a catalog: sub-folders, or the rows of a list."""
 
+import logging
 import unicodedata
 from collections import Counter
 from dataclasses import replace
@@ -11,24 +12,61 @@ from gpuinv.errors import InputError
 from gpuinv.files import matching
 from gpuinv.record import Json
 
+log = logging.getLogger("gpuinv")
+_UNITS = "Give places in degrees, and depths in km."
 
-def _listed_origins(path: Path) -> list[Json]:
-    from gpuinv.formats.events import read_origins
+
+def _checked_origin(stated: Json, path: Path, place: str) -> Json:
     from gpuinv.job.inputs import Event
     from gpuinv.job.load import checked
 
-    origins = []
-    for place, stated in read_origins(path).items():
-        if absent := [key for key in ("time", "latitude", "longitude") if key not in stated]:
-            raise InputError(f"it has no {absent[0]}", "Complete or remove it.", path, place)
+    if absent := [key for key in ("time", "latitude", "longitude") if key not in stated]:
+        raise InputError(f"it has no {absent[0]}", "Complete or remove it.", path, place)
+    try:
+        origin = checked(Event, stated, path).model_dump(exclude_none=True)
+    except InputError as error:
+        raise InputError(error.problem, _UNITS, path, f"{place}, {error.place}") from None
+    name = origin.get("name") or f"{origin['time']:%Y%m%dT%H%M%S.%f}"[:-3]
+    return origin | {"name": unicodedata.normalize("NFC", name), "time": origin["time"].isoformat()}
+
+
+def _refuse_if_misread(errors: list[InputError], count: int) -> None:
+    """If most events are out of range, as with depths in metres, the rest would be misread."""
+    out_of_range = [error for error in errors if error.remedy == _UNITS]
+    if errors and len(errors) == count:
+        raise errors[0]
+    if 2 * len(out_of_range) > count:
+        raise out_of_range[0]
+
+
+def _listed_origins(path: Path) -> list[Json]:
+    """An event that cannot be used has only a `name` and its `fault`."""
+    from gpuinv.formats.catalogs.event_lists import Unreadable
+    from gpuinv.formats.events import read_listed
+
+    found: dict[str, Json | Unreadable] = {}
+    places: dict[str, str] = {}
+    for place, stated in read_listed(path).items():
+        found[place] = stated
+        if isinstance(stated, Unreadable):
+            continue
         try:
-            origin = checked(Event, stated, path).model_dump(exclude_none=True)
+            found[place] = origin = _checked_origin(stated, path, place)
+            if (first := places.setdefault(origin["name"].casefold(), place)) != place:
+                problem = f"two events are named {origin['name']!r}, and the first is at {first}"
+                raise InputError(problem, "Rename or remove one.", path, place)
         except InputError as error:
-            remedy = "Give places in degrees, and depths in km."
-            raise InputError(error.problem, remedy, path, f"{place}, {error.place}") from None
-        name = origin.get("name") or f"{origin['time']:%Y%m%dT%H%M%S.%f}"[:-3]
-        origin |= {"name": unicodedata.normalize("NFC", name), "time": origin["time"].isoformat()}
-        origins.append(origin)
+            found[place] = Unreadable(error, stated.get("name"))
+    _refuse_if_misread([x.error for x in found.values() if isinstance(x, Unreadable)], len(found))
+    origins = []
+    for place, one in found.items():
+        if isinstance(one, Unreadable):
+            log.warning("%s The other events go on", one.error)
+            name = unicodedata.normalize("NFC", one.name or place)
+            if places.setdefault(name.casefold(), place) != place:
+                name = f"{name} ({place})"
+            one = {"name": name, "fault": str(one.error)}
+        origins.append(one)
     return origins
 
 
@@ -81,12 +119,11 @@ def orders_for(events: Path, out: Path, common: Order) -> list[Order]:
                 "Give --template, and --service or --sds.",
                 events,
             )
-        orders = [
-            replace(
-                common, name=o["name"], folder=str(event_folder(out, o["name"]) / "input"), origin=o
-            )
-            for o in origins
-        ]
+        orders = []
+        for origin in origins:
+            name, fault = origin["name"], origin.get("fault")
+            order = replace(common, name=name, folder=str(event_folder(out, name) / "input"))
+            orders.append(replace(order, fault=fault) if fault else replace(order, origin=origin))
     if not orders:
         raise InputError(
             "there is no event here", "Give a folder of event folders, or a list.", events

@@ -13,6 +13,13 @@ from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.instruments.response import Response, Unusable
 
 _COMPARED_HZ, _SAME = np.array([0.02, 0.1, 0.3]), 0.05
+_ROTATED_FROM = {
+    **dict.fromkeys("RT", ("NE", "12", "UVW")),
+    **dict.fromkeys("NE", ("12", "UVW")),
+    "Z": ("123", "UVW"),
+}
+# Rotating counts mixes in half of this much of the other component.
+_MOST_MISMATCH = 0.1
 
 
 def _date(time: float) -> str:
@@ -70,6 +77,20 @@ class Epochs:
         now = filter(self._holds, self._ever(codes))
         return sorted(now, key=lambda epoch: (epoch.codes != codes, -epoch.start))
 
+    def rotated_from(self, codes: Codes) -> list[Codes]:
+        """For a channel that has no response, the sensor's channels that it can be made from."""
+        if any(epoch.response for epoch in self.of(codes)):
+            return []
+        for letters in _ROTATED_FROM.get(codes.channel[-1], ()):
+            own = [codes._replace(channel=codes.channel[:-1] + letter) for letter in letters]
+            if all(any(epoch.response for epoch in self.of(one)) for one in own):
+                return own
+        return []
+
+    def describing(self, codes: Codes) -> list[Epoch]:
+        """The channel's own, and those of the channels that it was rotated from."""
+        return [epoch for one in (codes, *self.rotated_from(codes)) for epoch in self.of(one)]
+
     def why_none(self, codes: Codes) -> str | None:
         """Where the files come close to describing the channel."""
         if other := [epoch for epoch in self._ever(codes) if not self._holds(epoch)]:
@@ -85,8 +106,24 @@ class Epochs:
             return f"{printable(listed[0].path.name)} lists it without a response"
         return self.why_none(codes) or "no station file has its response at the origin time"
 
+    def _shared_response(self, sources: Sequence[Codes]) -> tuple[Response, str | None]:
+        """Counts can be rotated before their response is removed only if the channels share it."""
+        found = [one for one in map(self.response, sources) if one]
+        (first, choice), names = found[0], " and ".join(one.channel for one in sources)
+        spectra = np.array([response(_COMPARED_HZ) for response, _ in found])
+        mismatch = np.abs(spectra[:, None] / spectra - 1).max()
+        if mismatch > _MOST_MISMATCH:
+            raise Unusable(
+                f"it seems rotated in counts from {names}, whose responses differ by "
+                f"{100 * mismatch:.0f} %. Give the channels as they were recorded"
+            )
+        text = f"it has none, and is taken to be rotated from {names}, whose mean response is used"
+        return first.times(float(np.abs(spectra / spectra[0]).mean())).doubted(text), choice
+
     def response(self, codes: Codes) -> tuple[Response, str | None] | None:
         """With a remark if epochs that differ apply at once. Raises Unusable if all of them do."""
+        if sources := self.rotated_from(codes):
+            return self._shared_response(sources)
         usable: list[tuple[Epoch, Response]] = []
         faults = []
         for epoch in self.of(codes):

@@ -17,6 +17,7 @@ from gpuinv.formats.events import origin_in_headers, read_origin
 from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.miniseed import Span
 from gpuinv.formats.stations import read_stations
+from gpuinv.formats.text import UnknownFormat
 from gpuinv.formats.waveforms import Segment, WaveformFile, read_waveform_file
 from gpuinv.formats.weights import WeightRow, read_weights
 from gpuinv.job.inputs import Event
@@ -46,7 +47,11 @@ def _each(
         except InputError as error:
             failures.append(error)
             where = printable(", ".join(filter(None, (path.name, error.place))))
-            diagnostics.warn("file-damaged", f"{where} is left out: {error.problem}")
+            if isinstance(error, UnknownFormat):
+                text = f"{where} is left out: {error.problem}. {error.remedy}"
+                diagnostics.warn("format-unknown", text)
+            else:
+                diagnostics.warn("file-damaged", f"{where} is left out: {error.problem}")
     return found, failures
 
 

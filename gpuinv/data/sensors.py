@@ -9,7 +9,7 @@ from obspy.geodetics import gps2dist_azimuth
 from gpuinv.data.components import Assembler, Pieces, Sum
 from gpuinv.data.epochs import Epochs
 from gpuinv.data.recordings import DataFiles
-from gpuinv.diagnostics import Diagnostics
+from gpuinv.diagnostics import Diagnostics, counted
 from gpuinv.errors import InputError, job_error
 from gpuinv.formats.codes import Codes
 from gpuinv.formats.events import is_near_null_island
@@ -19,6 +19,8 @@ from gpuinv.formats.weights import WeightRow
 from gpuinv.greens.base import Route
 from gpuinv.job.inputs import Data, Event, Quality
 from gpuinv.source.geography import wrapped_longitude
+
+_OF_METADATA = ("no-response", "bad-response", "no-coordinates", "not-rotated")
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +128,7 @@ class _Gatherer:
     ) -> Sensor | None:
         """None if it has no coordinates."""
         firsts = [pieces[0] for pieces in by_letter.values()]
-        epochs = [epoch for s in firsts for epoch in self.epochs.of(s.codes)]
+        epochs = [epoch for s in firsts for epoch in self.epochs.describing(s.codes)]
         places = _places(epochs, firsts)
         place = self._believed(places)
         sensor = locate(self.event, codes, place, row) if place else None
@@ -173,6 +175,28 @@ def _no_response(segment: Segment, files: DataFiles, epochs: Epochs) -> InputErr
     return job_error("data", problem, "Set data.units, or give responses in data.stations.")
 
 
+def _warn_of_losses(
+    segments: Sequence[Segment], sensors: Sequence[Sensor], diagnostics: Diagnostics
+) -> None:
+    """Faults of the station files that cost every horizontal, every vertical, or most channels."""
+    names = sorted({segment.id for segment in segments})
+    rejected = [diagnostics.rejected[name] for name in names if name in diagnostics.rejected]
+    lost = [one for one in rejected if one.code in _OF_METADATA]
+    made = {component for sensor in sensors for component in sensor.components}
+    verticals = [one for one in lost if one.trace.endswith("Z")]
+    horizontals = [one for one in lost if one not in verticals]
+    if horizontals and made == {"Z"}:
+        what, lost = "every horizontal is", horizontals
+    elif verticals and made and "Z" not in made:
+        what, lost = "every vertical is", verticals
+    elif len(lost) > len(names) - len(rejected) > 0:
+        what = "most channels are"
+    else:
+        return
+    text = f"{what} left out ({counted(len(lost), 'trace')}). Of {lost[0].trace}: {lost[0].reason}"
+    diagnostics.warn("channels-lost", text)
+
+
 def gather_sensors(
     event: Event,
     data: Data,
@@ -183,7 +207,7 @@ def gather_sensors(
     """By distance. One with no components is there for its first motions."""
     segments, rows = files.segments, files.rows
     gatherer = _Gatherer(event, data, quality, files.epochs, diagnostics)
-    known = (epoch.response for s in segments for epoch in gatherer.epochs.of(s.codes))
+    known = (epoch.response for s in segments for epoch in gatherer.epochs.describing(s.codes))
     if segments and not data.units and not any(known):
         raise _no_response(segments[0], files, gatherer.epochs)
 
@@ -200,4 +224,5 @@ def gather_sensors(
         diagnostics.warn("station-without-data", text, lost)
     sensors += [gatherer.for_first_motions(row) for row in wanted if row.polarities]
     kept = [s for s in sensors if s and (s.components or (s.row and s.row.polarities))]
+    _warn_of_losses(segments, kept, diagnostics)
     return sorted(kept, key=lambda sensor: sensor.distance_km)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogs.times import clock_time
 from gpuinv.formats.text import Line, parse_number, read_text, split_words
-from gpuinv.formats.times import clock_time
 from gpuinv.source.geography import wrapped_longitude
 from gpuinv.source.tensors import ELEMENTS
 

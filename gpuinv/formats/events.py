@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,10 +11,23 @@ import numpy as np
 import obspy
 
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogs.event_lists import (
+    Origin,
+    Unreadable,
+    placeholder_magnitudes,
+    read_event_list,
+    warn_of_missing,
+)
+from gpuinv.formats.catalogs.times import clock_time
 from gpuinv.formats.cmt3d import plain_cmtsolution
-from gpuinv.formats.event_lists import Origin, read_event_list
-from gpuinv.formats.text import ascii_lines, read_bytes, read_lines, read_text, xml_of
-from gpuinv.formats.times import clock_time
+from gpuinv.formats.text import (
+    UnknownFormat,
+    ascii_lines,
+    read_bytes,
+    read_lines,
+    read_text,
+    xml_of,
+)
 from gpuinv.formats.waveforms import Segment
 from gpuinv.source.geography import wrapped_longitude
 
@@ -40,16 +53,15 @@ def _plain_ndk(path: Path) -> bytes:
     return b"".join(lines[first:])
 
 
-def read_catalog(path: Path) -> obspy.Catalog:
-    """The events of a QuakeML, CMTSOLUTION or NDK file."""
-    problem, remedy = (
-        "this is not a whole QuakeML, CMTSOLUTION or NDK file",
-        "Check that it is the file you meant.",
-    )
-    readers = {"QUAKEML": xml_of, "CMTSOLUTION": plain_cmtsolution, "NDK": _plain_ndk}
-    if (kind := _kind(path)) not in readers:
-        raise InputError(problem, remedy, path)
-    content = readers[kind](path)
+def _plain_quakeml(path: Path) -> bytes:
+    """ObsPy refuses a magnitude of NaN, which some catalogs write for "none"."""
+    return re.sub(rb"(?i)<mag>\s*<value>\s*nan\s*</value>(?s:.*?)</mag>", b"", xml_of(path))
+
+
+_READERS = {"QUAKEML": _plain_quakeml, "CMTSOLUTION": plain_cmtsolution, "NDK": _plain_ndk}
+
+
+def _parsed(content: bytes, kind: str, path: Path, place: str | None = None) -> obspy.Catalog:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -58,7 +70,47 @@ def read_catalog(path: Path) -> obspy.Catalog:
             return obspy.read_events(io.BytesIO(content), format=kind)
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{problem} ({cause})", remedy, path) from error
+        problem = f"this is not a whole QuakeML, CMTSOLUTION or NDK file ({cause})"
+        if place:
+            raise InputError(f"it cannot be read ({cause})", "Correct it.", path, place) from error
+        raise InputError(problem, "Check that it is the file you meant.", path) from error
+
+
+def read_catalog(path: Path) -> obspy.Catalog:
+    """The events of a QuakeML, CMTSOLUTION or NDK file."""
+    if not (kind := _kind(path)) or kind not in _READERS:
+        problem = "this is not a QuakeML, CMTSOLUTION or NDK file"
+        raise UnknownFormat(problem, "Check that it is the file you meant, or convert it.", path)
+    return _parsed(_READERS[kind](path), kind, path)
+
+
+def _single_events(path: Path, kind: str | None) -> list[bytes]:
+    """Each event of a QuakeML or NDK file, as a file of its own."""
+    if kind == "NDK":
+        return re.split(rb"(?m)^(?=.{0,8}\d{4}/\d\d/\d\d)", _plain_ndk(path))[1:]
+    if kind != "QUAKEML":
+        return []
+    content = _plain_quakeml(path)
+    events = list(re.finditer(rb"(?s)<((?:\w+:)?event)[\s>].*?</\1>", content))
+    return [content[: events[0].start()] + one[0] + content[events[-1].end() :] for one in events]
+
+
+def _catalog_origins(path: Path, kind: str | None) -> dict[str, Origin | Unreadable]:
+    """If ObsPy refuses the file, each event is read alone."""
+    try:
+        return {f"event {k}": origin_of(event) for k, event in enumerate(read_catalog(path), 1)}
+    except InputError:
+        found: dict[str, Origin | Unreadable] = {}
+        for k, content in enumerate(_single_events(path, kind), 1):
+            place = f"event {k}"
+            try:
+                for event in _parsed(content, kind or "", path, place):
+                    found[place] = origin_of(event)
+            except InputError as error:
+                found[place] = Unreadable(error)
+        if all(isinstance(origin, Unreadable) for origin in found.values()):
+            raise
+        return found
 
 
 def _isola_origin(path: Path) -> Origin:
@@ -100,18 +152,43 @@ def read_event(path: Path) -> obspy.core.event.Event:
     return catalog[0]
 
 
-def read_origins(path: Path) -> dict[str, Origin]:
-    """Of a file in any of the formats, by their place in it."""
+def drop_placeholder_magnitudes(origins: Mapping[str, Origin], source: Path | str) -> None:
+    """`origins` are by their place in the `source`, which a warning names."""
+    void = placeholder_magnitudes(x["magnitude"] for x in origins.values() if "magnitude" in x)
+    places = [place for place, origin in origins.items() if origin.get("magnitude") in void]
+    warn_of_missing(source, "magnitude", places)
+    for place in places:
+        del origins[place]["magnitude"]
+
+
+def read_listed(path: Path) -> dict[str, Origin | Unreadable]:
+    """The events of a file in any of the formats, by their place in it."""
     kind = _kind(path)
+    found: dict[str, Origin | Unreadable]
     if kind == "ISOLA" or (not kind and path.suffix.lower() == ".isl"):
-        return {"line 1": _isola_origin(path)}
-    if not kind and re.search(r"(?i)lat|lon|evla|time", read_text(path)):
+        found = {"line 1": _isola_origin(path)}
+    elif not kind and re.search(r"(?i)lat|lon|evla|time", read_text(path)):
         return {f"line {line}": origin for line, origin in read_event_list(path).items()}
-    return {f"event {k}": origin_of(event) for k, event in enumerate(read_catalog(path), 1)}
+    else:
+        found = _catalog_origins(path, kind)
+    drop_placeholder_magnitudes({key: x for key, x in found.items() if isinstance(x, dict)}, path)
+    return found
+
+
+def read_origins(path: Path) -> dict[str, Origin]:
+    """The same, where every event must be sound."""
+    origins = {}
+    for place, origin in read_listed(path).items():
+        if isinstance(origin, Unreadable):
+            raise origin.error
+        origins[place] = origin
+    return origins
 
 
 def read_origin(path: Path) -> Origin:
     origins = list(read_origins(path).values())
+    # Where only one event may stand, a row such as #2 beside another was commented out.
+    origins = [x for x in origins if not x.get("name", "").startswith("#")] or origins
     if len(origins) != 1:
         raise InputError(f"the file holds {len(origins)} events", "Give a file with one.", path)
     return origins[0]

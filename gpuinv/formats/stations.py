@@ -13,14 +13,22 @@ import obspy
 from lxml import etree
 
 from gpuinv.errors import InputError
-from gpuinv.formats.codes import Codes, codes_of
+from gpuinv.formats.codes import codes_of
 from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.instruments.pole_zeros import read_isola_pole_zeros, read_sac_pole_zeros
 from gpuinv.formats.instruments.response import Unusable
 from gpuinv.formats.instruments.sensitivity import channel_response, has_response
-from gpuinv.formats.text import Line, ascii_lines, below_titles, read_bytes, read_lines, xml_of
+from gpuinv.formats.instruments.station_lists import read_station_list
+from gpuinv.formats.text import (
+    UnknownFormat,
+    ascii_lines,
+    is_text,
+    read_bytes,
+    refuse_error_page,
+    xml_of,
+)
 
-_KINDS = "StationXML, SEED, RESP, pole-zero file or station list"
+_NAMES = {"STATIONXML": "StationXML", "STATIONTXT": "FDSN station text"}
 _GEOMETRY = ("latitude", "longitude", "azimuth", "dip", "depth")
 _MARKS = {
     "SEED": rb"\A\d{6}V[ *]0[01]\d",
@@ -59,7 +67,11 @@ def _number(value: Any) -> float | None:
 
 def read_inventory(path: Path) -> obspy.Inventory:
     content = read_bytes(path)
+    refuse_error_page(content, path)
     kind = _kind(content)
+    if kind in ("SAC", "ISOLA"):
+        remedy = "Give StationXML, SEED, RESP or a station list."
+        raise InputError("a pole-zero file cannot describe an archive", remedy, path)
     if kind == "XML":
         content = xml_of(path)
         kind = "STATIONXML" if b"FDSNStationXML" in content[:4000] else None
@@ -72,7 +84,14 @@ def read_inventory(path: Path) -> obspy.Inventory:
             warnings.simplefilter("ignore")
             return obspy.read_inventory(io.BytesIO(content), format=kind)
     except Exception as error:
-        problem = f"this is not a whole {_KINDS}" + (f" ({str(error)[:200]})" if kind else "")
+        if not kind:
+            problem = "this is not a station file in a format that gpuinv reads"
+            remedy = (
+                "Convert it to StationXML, or to a table with the columns station, latitude and "
+                "longitude; or narrow data.stations so that it is left out."
+            )
+            raise UnknownFormat(problem, remedy, path) from error
+        problem = f"this is not a whole {_NAMES.get(kind, kind)} file ({str(error)[:200]})"
         remedy = "Fetch it again, or narrow data.stations so that it is left out."
         raise InputError(problem, remedy, path) from error
 
@@ -151,28 +170,10 @@ def _read_station_xml(path: Path) -> list[Epoch]:
     return [epoch for channel in channels for epoch in _epochs_of_element(channel, path)]
 
 
-def _listed(line: Line) -> Epoch:
-    latitude, longitude = line.value(1, "the latitude"), line.value(2, "the longitude")
-    if abs(latitude) > 90 or abs(longitude) > 360:
-        raise line.error("the station is off the globe", "Write NAME LATITUDE LONGITUDE.")
-    name = line.words[0].upper()
-    parts = re.split("[.:]", name)
-    codes = Codes("*", name, "*", "*")
-    # A lone letter before a dot is part of a Hi-net name.
-    if len(parts) > 1 and len(parts[0]) != 1:
-        network, station, location, band = [*parts, "*", "*"][:4]
-        codes = codes_of(network, station, location, band.rstrip("*") + "*")
-    return Epoch(line.path, codes, latitude=latitude, longitude=longitude)
-
-
-def _read_station_list(path: Path) -> list[Epoch]:
-    """ISOLA's .stn: NAME or NET:STA:LOC:BAND, latitude and longitude, and then anything."""
-    lines = read_lines(path, least=3)
-    rows = below_titles(lines)
-    for title in lines[: -len(rows)]:
-        if re.search(r"\blon.*\blat", " ".join(title.words).lower()):
-            raise title.error("the longitude comes first", "Write NAME LATITUDE LONGITUDE.")
-    return list(map(_listed, rows))
+def listed_places(path: Path) -> list[Epoch] | None:
+    """None if the file is not a list of stations."""
+    content = read_bytes(path)
+    return read_station_list(path) if not _kind(content) and is_text(content) else None
 
 
 def read_stations(path: Path) -> list[Epoch]:
@@ -183,7 +184,7 @@ def read_stations(path: Path) -> list[Epoch]:
         return read_sac_pole_zeros(path)
     if kind == "ISOLA":
         return read_isola_pole_zeros(path)
-    if not kind and path.suffix.lower() == ".stn":
-        return _read_station_list(path)
+    if not kind and (listed := listed_places(path)):
+        return listed
     # RESP has no geometry; ObsPy fills in placeholders.
     return epochs_in(read_inventory(path), path, has_geometry=kind != "RESP")

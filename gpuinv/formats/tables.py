@@ -4,6 +4,7 @@ import csv
 import io
 import logging
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -62,7 +63,8 @@ def _as_column(name: str | Column) -> Column:
 class Table:
     """Cells as they were written. `lines` holds each row's line number.
 
-    `titles` are the `header`'s, with the units of a row of units, if there is one.
+    `titles` are the `header`'s, with the units of a row of units, if there is one. `damaged`
+    has, by line, the rows that do not fit the header, if the reader was told to go on past them.
     """
 
     path: Path
@@ -71,6 +73,7 @@ class Table:
     rows: list[list[str]]
     lines: list[int]
     delimiter: str
+    damaged: dict[int, InputError] = field(default_factory=dict)
 
     def find(self, name: str | Column) -> list[int]:
         """The columns that have one of its titles, those with the best name first."""
@@ -102,22 +105,20 @@ class Table:
             return cells
         return [cell.replace(",", ".") if cell.count(",") == 1 else cell for cell in cells]
 
-    def values(self, index: int, column: Column) -> list[float | None]:
-        """In the unit whose factor is 1. An empty cell is None."""
-        factor, what = column.titles[bare(self.titles[index])], column.names[0]
-        cells = self._with_points([row[index] for row in self.rows])
-        return [
-            factor * parse_number(cell, what, self.path, f"line {line}") if cell.strip() else None
-            for cell, line in zip(cells, self.lines, strict=True)
-        ]
+    def number_texts(self, index: int) -> list[str]:
+        """A column's cells, with decimal points."""
+        return self._with_points([row[index] for row in self.rows])
+
+    def value(self, text: str, index: int, column: Column, line: int) -> float:
+        """Of one of the column's `number_texts`, in the unit whose factor is 1."""
+        factor = column.titles[bare(self.titles[index])]
+        return factor * parse_number(text, column.names[0], self.path, f"line {line}")
 
     def numbers(self, name: str | Column) -> Floats:
         column = _as_column(name)
-        values = self.values(self.only(column), column)
-        if None in values:
-            place = f"line {self.lines[values.index(None)]}"
-            raise InputError(f"{column.names[0]} is empty", "Fill it in.", self.path, place)
-        return np.array(values, float)
+        index = self.only(column)
+        cells = zip(self.number_texts(index), self.lines, strict=True)
+        return np.array([self.value(text, index, column, line) for text, line in cells])
 
 
 def _split(line: str) -> tuple[list[str], str]:
@@ -154,49 +155,94 @@ def _header_at(lines: Sequence[str], names: Collection[str], path: Path) -> int:
     return start
 
 
-def _rows(lines: Sequence[str], start: int, path: Path) -> Iterator[tuple[int, list[str]]]:
-    """With their line numbers, from the header to the end, or to the ISC's STOP."""
+def _records(texts: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str] | csv.Error]]:
+    """With the index of their first line. A quotation that is never closed costs that line."""
+    # FDSN text has no quoting, and its place names may hold quotation marks.
+    is_quoted = delimiter != "|" or texts[0].startswith('"')
+    first = 0
+    while first < len(texts):
+        reader = csv.reader(
+            (f"{texts[k]}\n" for k in range(first, len(texts))),
+            delimiter=delimiter,
+            strict=True,
+            skipinitialspace=True,
+            quoting=csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE,
+        )
+        try:
+            yield first, next(reader)
+            first += reader.line_num
+        except csv.Error as error:
+            yield first, error
+            first += 1
+
+
+def _with_numbered(
+    rows: dict[int, list[str]], marked: dict[int, list[str]], path: Path
+) -> dict[int, list[str]]:
+    """Adds those of the lines `marked` with a # that are rows with a name such as #12.
+
+    Where other rows start with a digit, #12 is a row that was commented out.
+    """
+    header, *others = rows.values()
+    width = max((k + 1 for k, title in enumerate(header) if title.strip()), default=0)
+    may_be_names = not any(re.match(r"\s*[-+.\d]", row[0]) for row in others)
+    kept = dict(rows)
+    for number, row in marked.items():
+        if len(row) < width or not _holds_numbers(row[1:]):
+            continue
+        if may_be_names and re.fullmatch(r"#\d+[^\W\d]?", row[0].strip()):
+            log.warning(
+                "%s, line %d starts with #, which is read as part of its name", path, number
+            )
+            kept[number] = row
+        elif len(row) == width or sum(_holds_numbers([cell]) for cell in row) > 1:
+            text = "%s, line %d starts with # and is left out. To keep it, quote its first cell"
+            log.warning(text, path, number)
+    return dict(sorted(kept.items()))
+
+
+def _rows(
+    lines: Sequence[str], start: int, path: Path
+) -> tuple[dict[int, list[str]], dict[int, InputError]]:
+    """By line number, from the header to the end or the ISC's STOP; and those that do not split."""
     header, *below = lines[start:]
-    cells, delimiter = _split(header)
+    delimiter = _split(header)[1]
     texts = [header.lstrip("# "), *below]
     if delimiter == " ":
         texts = [text.strip() for text in texts]
-    # FDSN text has no quoting, and its place names may hold quotation marks.
-    is_quoted = delimiter != "|" or header.startswith('"')
-    reader = csv.reader(
-        io.StringIO("\n".join(texts)),
-        delimiter=delimiter,
-        strict=True,
-        skipinitialspace=True,
-        quoting=csv.QUOTE_MINIMAL if is_quoted else csv.QUOTE_NONE,
-    )
-    try:
-        for row in reader:
-            number = start + reader.line_num
-            if row == ["STOP"]:
-                return
-            if texts[reader.line_num - 1].lstrip().startswith("#"):
-                if len(row) == len(cells) and _holds_numbers(row):
-                    log.warning("%s, line %d starts with # and is left out", path, number)
-            elif "".join(row).strip():
-                yield number, row
-    except csv.Error as error:
-        place = f"line {start + reader.line_num}"
-        raise InputError(str(error), "Check the quotation marks.", path, place) from error
+    rows, marked, damaged = {}, {}, {}
+    for k, row in _records(texts, delimiter):
+        number, is_marked = start + k + 1, texts[k].lstrip().startswith("#")
+        if isinstance(row, csv.Error):
+            if not is_marked:
+                remedy = "Check the quotation marks."
+                damaged[number] = InputError(str(row), remedy, path, f"line {number}")
+        elif row == ["STOP"]:
+            break
+        elif is_marked:
+            marked[number] = row
+        elif "".join(row).strip():
+            rows[number] = row
+    if start + 1 not in rows:
+        raise damaged.get(start + 1) or InputError("the table has no header", "Add one.", path)
+    return _with_numbered(rows, marked, path), damaged
 
 
-def _as_wide_as(header: list[str], rows: dict[int, list[str]], path: Path) -> list[list[str]]:
-    """A delimiter may end the header or all the rows. The ISC's rows add magnitudes at will."""
+def _misfits(header: list[str], rows: dict[int, list[str]], path: Path) -> dict[int, InputError]:
+    """A delimiter may end the header or the rows. The ISC's rows add magnitudes at will."""
     width, named = len(header), max((k + 1 for k, t in enumerate(header) if t.strip()), default=0)
-    is_isc = {"eventid", "depfix"} <= set(map(bare, header))
-    is_even = len({len(row) for row in rows.values()}) == 1
+    if {"eventid", "depfix"} <= set(map(bare, header)):
+        return {}
+    widths = Counter(map(len, rows.values()))
+    usual = max(widths, key=lambda count: (widths[count], count == width), default=width)
+    found = {}
     for number, row in rows.items():
-        is_padded = is_even and len(row) >= named and not "".join(row[named:]).strip()
-        if len(row) != width and not is_padded and not is_isc:
+        is_padded = len(row) == usual >= named and not "".join(row[named:]).strip()
+        if len(row) != width and not is_padded:
             problem = f"{len(row)} cells, where the header has {width}"
             remedy = "Look for a decimal comma, a missing cell or a file cut short."
-            raise InputError(problem, remedy, path, f"line {number}")
-    return [[*row, *[""] * width][:width] for row in rows.values()]
+            found[number] = InputError(problem, remedy, path, f"line {number}")
+    return found
 
 
 def _is_units(row: Sequence[str]) -> bool:
@@ -205,27 +251,32 @@ def _is_units(row: Sequence[str]) -> bool:
     return all(re.fullmatch(units, bare(cell)) for cell in row)
 
 
-def read_table(path: Path, *names: str) -> Table:
+def read_table(path: Path, *names: str, goes_on: bool = False) -> Table:
     """Split by commas, semicolons, tabs, bars or blanks, less blank rows and `#` comment lines.
 
-    One of the bare column `names` marks the header, which may then have titles above it.
+    One of the bare column `names` marks the header, which may then have titles above it. A
+    damaged row is an error, unless the reader `goes_on` and there are sound ones.
     """
     text, code_page = decoded(path)
     lines = text.split("\n")
     start = _header_at(lines, names, path)
-    found = dict(_rows(lines, start, path))
-    if len(found) < 2:
+    found, damaged = _rows(lines, start, path)
+    header = titles = found.pop(start + 1)
+    damaged |= _misfits(header, found, path)
+    numbers = [number for number in found if number not in damaged]
+    if damaged and not (goes_on and numbers):
+        raise damaged[min(damaged)]
+    if not numbers:
         raise InputError("the table has no rows", "Add them below the header.", path)
-    header = titles = found.pop(min(found))
-    rows, numbers = _as_wide_as(header, found, path), list(found)
+    rows = [[*found[number], *[""] * len(header)][: len(header)] for number in numbers]
     if len(rows) > 1 and _is_units(rows[0]):
         pairs = zip(header, rows.pop(0), strict=True)
         titles = [t if bare(t).endswith(bare(unit)) else f"{t} {unit}" for t, unit in pairs]
         del numbers[0]
-    if bare(rows[-1][0]) in ("total", "totals", "sum", "mean", "average"):
+    if not goes_on and bare(rows[-1][0]) in ("total", "totals", "sum", "mean", "average"):
         raise InputError("this is a row of totals", "Remove it.", path, f"line {numbers[-1]}")
     warn_of_code_page(path, code_page, str(rows))
-    return Table(path, header, titles, rows, numbers, _split(lines[start])[1])
+    return Table(path, header, titles, rows, numbers, _split(lines[start])[1], damaged)
 
 
 def read_tensors(path: Path) -> tuple[Table, Floats]:

@@ -25,6 +25,22 @@ _LATIN_PAGES = ["cp1252", "cp1250", "cp1254"]
 _OTHER_PAGES = ["cp1251", "cp1253", "gbk", "cp950", "cp932", "cp949"]
 
 
+class UnknownFormat(InputError):
+    """A file that may well be sound, in a format that gpuinv does not read."""
+
+
+def is_text(content: bytes) -> bool:
+    """In any encoding that has ASCII's digits and line ends."""
+    start = content[:4000] if not _wide_encoding(content[:4000]) else b""
+    return not re.search(rb"[\0-\x08\x0e-\x19]", start.rstrip(b"\0"))
+
+
+def refuse_error_page(content: bytes, path: Path) -> None:
+    """A download that failed often leaves the server's answer in the place of the file."""
+    if re.match(rb"(?i)\s*(<!doctype html|<html|error \d{3}\b)", content):
+        raise InputError("this is a web page or a server's error message", "Fetch it again.", path)
+
+
 def read_bytes(path: Path) -> bytes:
     """A file's content, which is not empty."""
     try:

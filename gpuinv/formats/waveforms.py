@@ -3,6 +3,7 @@
 import glob
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,11 +19,21 @@ from gpuinv.formats.codes import Codes, codes_of
 from gpuinv.formats.miniseed import Span, has_records, is_miniseed, read_miniseed
 from gpuinv.formats.sac import is_sac, parse_sac, sample_interval_s
 from gpuinv.formats.stations import is_full_seed
-from gpuinv.formats.text import read_bytes
+from gpuinv.formats.text import UnknownFormat, is_text, read_bytes, refuse_error_page
 
 _SAC_FIELDS = ("stla", "stlo", "stdp", "evla", "evlo", "evdp", "mag", "o", "cmpaz", "cmpinc")
 _SAC_UNSET, _LARGE_BYTES = -12345, 1_000_000
 _REMEDY = "Fetch it again, or narrow data.waveforms so that it is left out."
+_WITHOUT_MARK = ("MSEED", "WIN", "SU", "SEGY")  # other files can pass ObsPy's tests for these
+_AGENCY_FORMATS = {
+    "ESM's or ITACA's": rb"STATION_CODE:|HEADER_FORMAT: *DYNA",
+    "AFAD's": rb"STRONG GROUND MOTION RECORDS OF TURK",
+    "PEER's": rb"PEER (NGA )?STRONG MOTION",
+    "COSMOS's": rb"\(Format v\d+\.\d+ with +\d+ text lines\)",
+    "GeoNet's": rb"(?i)corrected accelerogram.*\bGNS\b",
+    "CSMIP's": rb"(?i)\A\s*(un)?corrected accelerogram",
+    "the USGS's SMC": rb"(?i)\A\d (un)?corrected accelerogram",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +105,38 @@ def _format_of(path: Path) -> str | None:
         if name == "PICKLE":
             continue
         group = f"obspy.plugin.waveform.{name}"
-        if buffered_load_entry_point(entry.dist.name, group, "isFormat")(str(path)):
-            return name
+        # Some of the tests fail on a file of another format.
+        with suppress(Exception):
+            if buffered_load_entry_point(entry.dist.name, group, "isFormat")(str(path)):
+                return name
     return None
 
 
-def _other_format(path: Path) -> obspy.Stream:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if not (kind := _format_of(path)):
-                raise ValueError("its format is not one that ObsPy knows")
+def _unknown(content: bytes, path: Path) -> InputError:
+    remedy = "Convert it to SAC or miniSEED, or narrow data.waveforms so that it is left out."
+    if not is_text(content):
+        problem = "this is in no waveform format that gpuinv reads, or its start is damaged"
+        return InputError(problem, remedy, path)
+    for whose, mark in _AGENCY_FORMATS.items():
+        if re.search(mark, content[:4000]):
+            problem = f"this looks like {whose} strong-motion text, which gpuinv does not read"
+            return UnknownFormat(problem, remedy, path)
+    return UnknownFormat("this is text in no waveform format that gpuinv reads", remedy, path)
+
+
+def _other_format(content: bytes, path: Path) -> obspy.Stream:
+    refuse_error_page(content, path)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if not (kind := _format_of(path)):
+            raise _unknown(content, path)
+        try:
             return obspy.read(glob.escape(str(path.absolute())), format=kind)
-    except Exception as error:
-        raise InputError(f"this is not a whole waveform file ({error})", _REMEDY, path) from error
+        except Exception as error:
+            if kind in _WITHOUT_MARK:
+                raise _unknown(content, path) from error
+            problem = f"this is not a whole {kind} waveform file ({error})"
+            raise InputError(problem, _REMEDY, path) from error
 
 
 def _header(stats: obspy.core.Stats) -> dict[str, float]:
@@ -150,11 +179,13 @@ def read_waveform_file(path: Path, span: Span | None = None) -> WaveformFile:
     if is_sac(content) and not is_miniseed(content):
         return WaveformFile([_from_sac(content, path)])
     span = span if len(content) > _LARGE_BYTES else None
-    if is_miniseed(content) or has_records(content):
+    # Text that is indented by six blanks can start as a record does. Full SEED starts with text.
+    starts_as_seed = is_miniseed(content) and (content[:6].isdigit() or not is_text(content))
+    if starts_as_seed or has_records(content):
         saved = read_miniseed(content, span)
         stream, lost, stray = saved.stream, saved.lost, saved.stray
     else:
-        stream, lost, stray = _other_format(path), {}, 0
+        stream, lost, stray = _other_format(content, path), {}, 0
     if not stream and not lost and not span:
         raise InputError("this is not a whole waveform file (it holds no samples)", _REMEDY, path)
     return WaveformFile(segments_in(stream, path), lost, stray, is_full_seed(content))

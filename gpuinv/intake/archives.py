@@ -5,18 +5,22 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from fnmatch import fnmatchcase
 from itertools import product
 from pathlib import Path
 from typing import Protocol
 
 import obspy
+from obspy.core.inventory import Channel, Network, Station
 
 from gpuinv.errors import InputError
-from gpuinv.formats.codes import Codes
+from gpuinv.formats.codes import Codes, sensor_codes
+from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.miniseed import Span, read_miniseed
-from gpuinv.formats.stations import read_inventory
+from gpuinv.formats.stations import listed_places, read_inventory
 from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.job.selection import Selection
+from gpuinv.source.geography import wrapped_longitude
 
 log = logging.getLogger("gpuinv")
 _RECORD_S = 3600  # a day's last record may reach this far into the next day
@@ -73,6 +77,14 @@ def sds_days(start: float, end: float) -> list[datetime]:
     return [datetime.fromtimestamp(0, UTC) + timedelta(day) for day in range(first, last + 1)]
 
 
+def _network_of(codes: Codes, epoch: Epoch) -> Network:
+    """With one channel, which has no response."""
+    place = epoch.latitude, wrapped_longitude(epoch.longitude or 0), 0
+    pointing = {"azimuth": epoch.azimuth_deg and epoch.azimuth_deg % 360, "dip": epoch.dip_deg}
+    channel = Channel(codes.channel, codes.location, *place, epoch.depth_m or 0, **pointing)
+    return Network(codes.network, [Station(codes.station, *place, [channel])])
+
+
 class Sds:
     """YEAR/NET/STA/CHA.D/NET.STA.LOC.CHA.D.YEAR.DAY"""
 
@@ -80,10 +92,29 @@ class Sds:
         if not root.is_dir():
             raise InputError("there is no such folder", "Name the root of the SDS archive.", root)
         self.name, self._root, self._inventory = str(root), root, obspy.Inventory()
+        self._listed: list[Epoch] = []
         for path in station_files:
-            self._inventory += read_inventory(path)
+            if listed := listed_places(path):
+                self._listed += listed
+            else:
+                self._inventory += read_inventory(path)
+
+    def _add_listed(self, time: obspy.UTCDateTime) -> None:
+        """A station list names no channels, so they are taken from the day's files."""
+        known = set(self._inventory.get_contents()["channels"])
+        for day in sds_days(time.timestamp, time.timestamp):
+            ending = f".D.{day:%Y.%j}"
+            for path in sorted(self._root.glob(f"{day:%Y}/*/*/*.D/*.*.*.*{ending}")):
+                codes = sensor_codes(path.name.removesuffix(ending))
+                own = [one for one in self._listed if all(map(fnmatchcase, codes, one.codes))]
+                if own and codes.name not in known:
+                    known.add(codes.name)
+                    epoch = max(own, key=lambda one: one.codes == codes)
+                    self._inventory.networks.append(_network_of(codes, epoch))
 
     def channels(self, region: Region) -> Listing:
+        if self._listed:
+            self._add_listed(region.time)
         wanted, found = region.selection, obspy.Inventory()
         lists = (codes.split(",") for codes in (wanted.networks, wanted.stations, wanted.channels))
         for network, station, channel in product(*lists):

@@ -66,7 +66,7 @@ class Download:
             if inventory and (described := of_sensor(inventory, codes, self.span)):
                 self._save(codes, traces, described)
                 saved.append(codes)
-            elif len(sensors) == 1:
+            elif len(sensors) == 1 and not records_file(self.folder, codes).exists():
                 log.warning("%s is left out: it has records and no metadata", codes.name)
         return saved
 

@@ -58,6 +58,8 @@ def fetched_job(
         "greens": _greens(None, selection),
     }
     tables = read_toml(path) if path.exists() else tables
+    stated = tables.get("event")
+    is_same_event = path.exists() and isinstance(stated, dict) and stated.get("name") == name
     if model:
         tables["greens"] = _greens(model, selection)
     elif not path.exists() and any(key.lower().startswith("greens.") for key in changes):
@@ -66,7 +68,7 @@ def fetched_job(
     # Checked before anything is fetched.
     job = make_job(tables, path)
     try:
-        fetch_event(archive, origin, selection, folder)
+        fetch_event(archive, origin, selection, folder, is_same_event)
     except Incomplete as error:
         if not stations_in(folder):
             raise

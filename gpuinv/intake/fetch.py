@@ -4,6 +4,7 @@ import json
 import logging
 import time
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from gpuinv.diagnostics import counted
 from gpuinv.errors import GpuinvError, InputError, require_version
 from gpuinv.files import locked, write_atomically
 from gpuinv.formats.codes import Codes, sensor_codes
-from gpuinv.formats.events import origin_of, read_origin
+from gpuinv.formats.events import drop_placeholder_magnitudes, origin_of, read_origin
 from gpuinv.formats.miniseed import Span
 from gpuinv.intake.archives import Archive, Region
 from gpuinv.intake.download import Download, written
@@ -31,6 +32,7 @@ from gpuinv.record import Json
 log = logging.getLogger("gpuinv")
 _STATE, _STATE_VERSION = "fetch.json", 1
 _SLOWEST_KM_S = 2.5
+_NOT_ASKED = ("depth_km", "magnitude")  # no request depends on them
 
 
 class Incomplete(GpuinvError):
@@ -53,7 +55,9 @@ def find_origin(
             raise InputError(
                 "the service has no such event", "Check it.", place=f"--event-id {event_id}"
             )
-        keys |= origin_of(found[0])
+        stated = origin_of(found[0])
+        drop_placeholder_magnitudes({event_id: stated}, service.name)
+        keys |= stated
     keys |= {key.lower().removeprefix("event."): value for key, value in changes.items()}
     origin = checked(Event, keys, file).model_dump(exclude_none=True, exclude={"file", "name"})
     if absent := [key for key in ("time", "latitude", "longitude") if key not in origin]:
@@ -91,13 +95,17 @@ def _request(origin: Toml, selection: Selection) -> Json:
     return selection.model_dump() | origin | {"time": str(obspy.UTCDateTime(origin["time"]))}
 
 
-def is_of_another_request(folder: Path, origin: Toml, selection: Selection) -> bool:
+def is_of_another_request(
+    folder: Path, origin: Toml, selection: Selection, ignored: Collection[str] = _NOT_ASKED
+) -> bool:
+    """`ignored` are the keys of the origin in which it may differ."""
     if not (folder / _STATE).exists():
         return (folder / "event.xml").exists()
     try:
         state = json.loads((folder / _STATE).read_text())
         require_version(state["format_version"], _STATE_VERSION, folder / _STATE)
-        return state["request"] != _request(origin, selection)
+        old, new = dict(state["request"]), _request(origin, selection)
+        return any(old.get(key) != new.get(key) for key in old | new if key not in ignored)
     except (ValueError, KeyError, TypeError):
         return True
 
@@ -122,8 +130,9 @@ class _Progress:
             return
         saved = json.loads(path.read_text())
         # Releases up to 0.2 did not note it, but their files' times tell when they asked.
-        first = min(file.stat().st_mtime for file in (path, *self.folder.glob("waveforms/*.mseed")))
-        self.awaits_data = saved.get("awaits_data", is_early(first, span))
+        times = (file.stat().st_mtime for file in (path, *self.folder.glob("waveforms/*.mseed")))
+        was_early = any(span[0].timestamp < then and is_early(then, span) for then in times)
+        self.awaits_data = saved.get("awaits_data", was_early)
         if saved.get("archive") == self.archive and not self.awaits_data:
             listed = (saved["sensors"] or {}).items()
             self.sensors = [sensor_codes(f"{name}.{band}") for name, own in listed for band in own]
@@ -215,19 +224,32 @@ def _lacks_data(sensors: list[Codes], span: Span, folder: Path) -> bool:
     return bool(missing or short)
 
 
-def fetch_event(archive: Archive, origin: Toml, selection: Selection, folder: Path) -> int:
-    """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds."""
+def fetch_event(
+    archive: Archive, origin: Toml, selection: Selection, folder: Path, is_same_event: bool = False
+) -> int:
+    """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds.
+
+    If the folder is known to be of the same event, the origin may have been revised since.
+    """
     start = obspy.UTCDateTime(origin["time"])
     after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
     span = start - selection.before_s, start + after
     is_recent = is_early(time.time(), span)
     with locked(folder):
-        if is_of_another_request(folder, origin, selection):
+        is_revised = is_of_another_request(folder, origin, selection)
+        if is_revised and (
+            not is_same_event
+            or is_of_another_request(folder, origin, selection, Event.model_fields)
+        ):
             raise InputError(
                 "this folder is of another event or request", "Choose another --out.", folder
             )
         progress = _Progress(folder, _request(origin, selection), archive.name)
-        progress.resume(span)
+        if is_revised:
+            log.warning("the origin has been revised since the last fetch, and the new one is used")
+            progress.awaits_data = True
+        else:
+            progress.resume(span)
         short = short_sensors(folder, span) if progress.awaits_data else []
         progress.awaits_data |= is_recent
         progress.save()

@@ -322,3 +322,47 @@ def test_data_units_is_not_blamed_where_responses_gave_the_units(folder, counts)
         w for w in gpuinv.linear(job, folder / "out").warning_details if w.code == "magnitude-far"
     )
     assert "responses" in far.text and "units" not in far.text
+
+
+def renamed(stream, letters):
+    """Only the names tell that channels were rotated, so the samples need not be."""
+    for trace in stream:
+        trace.stats.channel = trace.stats.channel.translate(str.maketrans(*letters))
+
+
+@pytest.mark.parametrize(("recorded", "given"), [("NE", "RT"), ("12", "RT"), ("12", "NE")])
+def test_rotated_counts_take_the_response_that_their_sources_share(folder, counts, recorded, given):
+    stream, inventory, saved = counts
+    true = gain(read(folder, saved()), "S02")
+    renamed(stream, ("NE", given))
+    for station in inventory[0]:
+        for channel, letter in zip(station.channels[1:], recorded, strict=True):
+            channel.code = f"BH{letter}"
+    for station, factor in (1, 1.04), (2, 2):
+        response = inventory[0][station][2].response
+        response.response_stages[0].stage_gain *= factor
+        response.instrument_sensitivity.value *= factor
+    found = read(folder, saved())
+    assert components(found) == ALL | {"S03": "Z"}
+    (sensor,) = (s for s in found.sensors if s.codes.station == "S02")
+    for _, channel in sensor.components["T"]:
+        assert channel.response(np.array([0.1]))[0] == pytest.approx(1.02 * true)
+    assert f"rotated from BH{recorded[0]} and BH{recorded[1]}" in warned(found, "response-in-doubt")
+    assert "differ by 100 %" in found.diagnostics.rejected[f"XX.S03..BH{given[0]}"].reason
+
+
+@pytest.mark.parametrize(("kept", "lost"), [("Z", "horizontal"), ("NE", "vertical")])
+def test_losing_a_component_at_every_station_is_a_warning(folder, counts, kept, lost):
+    _, inventory, saved = counts
+    assert not warned(read(folder, saved()), "channels-lost")
+    for station in inventory[0]:
+        station.channels = [channel for channel in station if channel.code[-1] in kept]
+    assert re.search(
+        f"every {lost}.*no station file", warned(read(folder, saved()), "channels-lost")
+    )
+
+
+def test_a_file_of_an_unknown_format_has_its_own_warning(folder):
+    (folder / "waveforms/agency.sac").write_text("STATION_CODE: ABC\n0.1\n0.2\n")
+    found = read(folder)
+    assert "agency.sac" in warned(found, "format-unknown") and not warned(found, "file-damaged")

@@ -15,11 +15,13 @@ from gpuinv.catalog import records
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.files import REPORT, RESULT, SOLUTION
 from gpuinv.intake import transport
+from gpuinv.intake.archives import Sds
 from gpuinv.intake.credentials import Credentials
+from gpuinv.intake.event_job import fetched_job
 from gpuinv.intake.fetch import fetch_event, quakeml
 from gpuinv.intake.routing import open_service
 from gpuinv.job.selection import Selection
-from tests.servers import Fdsn, Redirect, Router, error_page, serving, serving_requests
+from tests.servers import Fdsn, Redirect, Router, error_page, serving, serving_requests, write_sds
 
 LONG_AGO, DAY_S = obspy.UTCDateTime(2020, 1, 1), 86_400
 TOKEN = "-----BEGIN PGP MESSAGE-----\nopensesame\n-----END PGP MESSAGE-----\n"
@@ -320,3 +322,26 @@ def test_a_catalog_runs_an_event_again_while_it_awaits_data(tmp_path):
         service.stream += late
         fetch(address, tmp_path / "input", when=when)
     assert records.finished_record(order, "")
+
+
+def test_an_event_whose_origin_is_revised_is_fetched_on_into_its_folder(tmp_path):
+    service, selection = centre(), Selection(before_s=50, after_s=100)
+    with serving(service) as address:
+        archive = open_service(address, Credentials(), 0)
+        for when in (LONG_AGO, LONG_AGO + 5):
+            fetched_job(archive, origin(when), selection, tmp_path, "id", None, {})
+        fetch_event(archive, origin(when) | {"magnitude": 5}, selection, tmp_path)
+        with pytest.raises(InputError, match="another event"):
+            fetched_job(archive, origin(), selection, tmp_path, "other id", None, {})
+    assert {x.stats.endtime - when for x in obspy.read(str(tmp_path / "waveforms/*"))} == {100}
+    assert obspy.read_events(tmp_path / "event.xml")[0].origins[0].time == when
+
+
+def test_a_station_list_serves_for_an_sds_archive(tmp_path):
+    write_sds(centre(letters="ZN").stream, tmp_path / "sds")
+    (tmp_path / "STATIONS").write_text("S00 XX 41 20 0 7\nS01 YY 41 20 0 0\nS02 XX 51 20 0 0\n")
+    archive = Sds(tmp_path / "sds", [tmp_path / "STATIONS"])
+    fetch_event(archive, origin(), Selection(), tmp_path / "out")
+    assert held(tmp_path / "out") == ["S00"] and samples(tmp_path / "out") == 2 * 301
+    stated = obspy.read_inventory(tmp_path / "out/stations/*").get_coordinates("XX.S00..BHN")
+    assert (stated["latitude"], stated["longitude"], stated["local_depth"]) == (41, 20, 7)

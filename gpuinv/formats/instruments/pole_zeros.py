@@ -1,4 +1,4 @@
-"""Pole-zero files: SAC's, with or without the comments of rdseed and web services, and ISOLA's."""
+"""Pole-zero files: SAC's, with or without the comments of rdseed, IRIS or the NEIC; and ISOLA's."""
 
 import re
 from collections.abc import Iterator
@@ -11,6 +11,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogs.times import parse_time
 from gpuinv.formats.codes import Codes, codes_of
 from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.instruments.response import (
@@ -22,9 +23,21 @@ from gpuinv.formats.instruments.response import (
 )
 from gpuinv.formats.instruments.units import METRES, VELOCITY, Units, ground_units, usual_units
 from gpuinv.formats.text import Line, parse_number, read_lines, read_text, split_words
-from gpuinv.formats.times import parse_time
 
-_KEYS = {"COMPONENT": "CHANNEL", "STARTTIME": "START", "ENDTIME": "END"}
+_KEYS = {
+    **{"COMPONENT": "CHANNEL", "STARTTIME": "START", "ENDTIME": "END"},
+    # The NEIC's names.
+    **{"EFFECTIVE": "START", "ENDDATE": "END", "LAT-SEED": "LATITUDE", "LONG-SEED": "LONGITUDE"},
+    **{"SENS-SEED": "SENSITIVITY", "A0-SEED": "A0"},
+}
+# Each key has its own kind of value, so that prose which starts with one is not taken for it.
+_WITHOUT_COLON = (
+    r"(NETWORK|STATION|LOCATION|CHANNEL|COMPONENT)(?:[\s=]+([\w.-]+))?",
+    r"(INPUT UNIT)[\s=]+(\S+)",
+    r"(START|END|STARTTIME|ENDTIME|EFFECTIVE|ENDDATE)[\s=]+(\d{4}[-/,.][\d\s:.,/TZ-]+)",
+    r"(LAT-SEED|LONG-SEED|LATITUDE|LONGITUDE|DEPTH|AZIMUTH|DIP|DIP \(SEED\)|CMPINC"
+    r"|SENS-SEED|SENSITIVITY|A0-SEED|A0)[\s=]+([-+.\d][-+.\dEeDd]*(?:\s+\(\S+\))?)",
+)
 _UNSET = ("", "NONE", "N/A", "NULL", "UNKNOWN", "NO ENDING TIME")
 _LOCATION = r"[A-Z0-9-]{0,2}"
 _NAMES = (
@@ -71,8 +84,16 @@ class _Entry:
 
 
 def _comment(path: Path, number: int, text: str) -> tuple[str, Line]:
-    """The key of `* KEY (HINT) : VALUE`. DIP keeps a hint that names its convention."""
-    label, _, value = text.lstrip("*# \t").partition(":")
+    """The key of `* KEY (HINT) : VALUE`, or of `* KEY VALUE` as the NEIC writes it.
+
+    DIP keeps a hint that names its convention.
+    """
+    text = text.lstrip("*# \t").rstrip()
+    label, _, value = text.partition(":")
+    if found := next(filter(None, (re.fullmatch(form, text) for form in _WITHOUT_COLON)), None):
+        label, value = found[1], found[2] or ""
+    elif text.startswith("CHANNEL(NSCL)"):
+        label = "NSCL"
     key = " ".join(label.partition("(")[0].upper().split())
     if key == "DIP" and (hint := re.search("SEED|SAC|CMPINC", label.upper())):
         key = "DIP (SEED)" if hint[0] == "SEED" else "CMPINC"
@@ -163,6 +184,8 @@ def _dip(entry: _Entry, channel: str) -> tuple[float | None, tuple[str, ...]]:
     if (incidence := entry.number("CMPINC")) is not None:
         return incidence - 90, ()
     dip = entry.number("DIP")
+    if "NSCL" in entry.comments:
+        return dip, ()  # the NEIC's is SEED's
     if dip == 90 and channel.endswith("Z"):
         text = "its DIP of 90 names no convention, and it is taken to point up. If it points down"
         return None, (f"{text}, write DIP (SEED)",)
