@@ -29,7 +29,7 @@ from bench.scan import MTUQ_PER_S, baseline, rate
 from bench.stages import by_stage
 from gpuinv.job.load import parse_settings
 from gpuinv.job.schema import Job
-from gpuinv.methods.automatic import method as automatic
+from gpuinv.methods.automatic import event as automatic
 from gpuinv.results.solution import Solution, source_values
 from gpuinv.source.geography import moved
 from gpuinv.source.lune import unit_tensor

@@ -14,6 +14,7 @@ WARNING_CODES = {
     "model-assumed": "A velocity model was read or used in one of several possible ways",
     "magnitude-assumed": "The event has no magnitude, so defaults follow an estimate",
     "exclude-unmatched": "A rule in `data.exclude` matches no trace",
+    "correction-unmatched": "A pattern in `data.corrections` matches no station",
     "station-model-unmatched": "A pattern in `greens.station_models` matches no station",
     "sensor-depth-in-doubt": "A sensor's stated depth is impossible, or over 1 km",
     "depths-in-water": "Default depths that lie in the model's water are not searched",

@@ -83,6 +83,8 @@ def _sections(title: str, table: Schema, known: Schema) -> Iterator[str]:
         optional = [part for part in schema.get("anyOf", ()) if "$ref" in part]
         if "$ref" in schema:
             inner[key] = schema["$ref"]
+        elif "$ref" in schema.get("items", ()) and "description" not in schema:
+            inner[key] = schema["items"]["$ref"]
         elif optional:
             inner[key] = optional[0]["$ref"]
         elif isinstance(named, dict) and "$ref" in named:

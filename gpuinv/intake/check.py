@@ -9,7 +9,7 @@ from gpuinv.diagnostics import warning
 from gpuinv.errors import InputError
 from gpuinv.files import FIGURE_FORMATS, write_atomically
 from gpuinv.job.schema import Job
-from gpuinv.methods.automatic.method import Chosen
+from gpuinv.methods.automatic.method import AutomaticWindows
 from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.scan.method import prepare_for_scan, scan_method
 from gpuinv.methods.scan.output import streamed_variables
@@ -47,7 +47,7 @@ def _overview(prepared: Prepared) -> Json:
         "event": event_origin(job.event),
         "stations": stations,
         "window_sets": {name: spec.model_dump() for name, spec in job.windows.items()},
-        "automatic": prepared.choices if isinstance(prepared, Chosen) else None,
+        "automatic": prepared.account if isinstance(prepared, AutomaticWindows) else None,
         "windows": len(windows),
         "rejected": prepared.rejected,
         "warnings": [one.text for one in warnings],

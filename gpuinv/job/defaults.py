@@ -10,6 +10,7 @@ import numpy as np
 
 from gpuinv.job.base import Toml
 from gpuinv.job.inputs import TimeFunction, WindowSet
+from gpuinv.job.search import LuneCounts, OrientationCounts
 from gpuinv.source.time_functions import cap_duration_s
 
 # Below this magnitude: shortest and longest period, in s, of P and of S windows.
@@ -41,6 +42,25 @@ TELESEISMIC_SETS: dict[str, Toml] = {
         "shift_groups": ("R", "T"),
         "sv_range_deg": SV_RANGE_DEG,
     },
+}
+
+AUTOMATIC_DEFAULTS: dict[str, Toml] = {
+    # The weights have seen to noise and gain, so the final scan checks neither again.
+    "quality": {"noise": False, "min_snr": 1.5, "amplitude": False},
+    "misfit": {"normalise": "group", "size": "amplitudes"},
+    "search": {
+        "simplest": True,
+        "fixed_windows": True,
+        "orientations": OrientationCounts(strike=36, dip=12, rake=20),
+        "lag_tolerance": 0.01,
+    },
+    "uncertainty": {"method": "ensemble", "bootstrap": 800},
+}
+"""By section: the keys whose default is another in a job that has no windows."""
+# A norm with no kernel would take hours over the dense grid. The polish refines this one's best.
+GRID_WITHOUT_KERNEL = {
+    "lune": LuneCounts(gamma=5, delta=7),
+    "orientations": OrientationCounts(strike=12, dip=4, rake=6),
 }
 
 

@@ -44,6 +44,13 @@ class Event(Section):
         description="Catalogue magnitude: sets default bands and the source duration. "
         "It does not limit the search.",
     )
+    time_shift_s: Number | None = Field(
+        default=None,
+        ge=-500,
+        le=500,
+        description="How long after `time` the rupture really began. Windows and synthetics move "
+        "by this, and reported times still count from `time`.",
+    )
 
     @field_validator("time", mode="before")
     @classmethod
@@ -85,6 +92,26 @@ class AppliedFilter(Section):
         return causal if self.passes == 1 else np.abs(causal) ** 2
 
 
+class Correction(Section):
+    """What is wrong with some stations' recordings. They are put right as they are read."""
+
+    stations: Texts = Field(
+        default=("*",), min_length=1, description="STA, NET.STA or NET.STA.LOC; * and ? work."
+    )
+    delay_s: Number = Field(default=0, ge=-3600, le=3600, description="How late the records are.")
+    gain: Number = Field(default=1, gt=0, description="How many times too large they are.")
+    reversed: Literal["", "Z", "RT", "ZRT"] = Field(
+        default="", description="The components whose sign is wrong."
+    )
+    derivative: Count = Field(
+        default=0,
+        ge=-2,
+        le=2,
+        description="1 if they hold the time derivative of the motion that their units or "
+        "responses say, such as velocity for displacement. −1 if they hold its integral.",
+    )
+
+
 class Data(Section):
     """The recordings."""
 
@@ -107,6 +134,7 @@ class Data(Section):
         default=None, description="CAP weight file. Default: every weight is 1."
     )
     filtered: AppliedFilter | None = None
+    corrections: tuple[Correction, ...] = ()
     exclude: Texts = Field(
         default=(),
         description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work.",

@@ -140,13 +140,3 @@ class Neighbourhood(Section):
         if self.n_s * (self.iterations + 1) > 200_000:
             raise ValueError("n_s × iterations is more than the 200,000 models allowed")
         return self
-
-
-class Automatic(Section):
-    """What `scan` does with a job that has no windows: [the automatic inversion](automatic.md)."""
-
-    enabled: Flag = Field(
-        default=True,
-        description="false takes the [default windows](method.md#default-windows) for the "
-        "magnitude instead, as `linear`, `na` and `evaluate` do.",
-    )

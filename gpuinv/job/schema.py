@@ -16,7 +16,8 @@ from gpuinv.formats.waveforms import Segment
 from gpuinv.job.base import Section
 from gpuinv.job.defaults import REGIONAL_SETS, TELESEISMIC_SETS, amend
 from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet
-from gpuinv.job.methods import Automatic, MisfitSpec, Neighbourhood, Uncertainty
+from gpuinv.job.methods import MisfitSpec, Neighbourhood, Uncertainty
+from gpuinv.job.rules import Automatic
 from gpuinv.job.search import Output, Search
 from gpuinv.source.time_functions import Spectrum
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import CodedWarning, warning
-from gpuinv.interpolation import stencil
+from gpuinv.interpolation import COARSE_DIP, depth_profile
 from gpuinv.source.depths import DEEPEST_KM
 from gpuinv.windows.assembly import Prepared, with_depths
 
@@ -33,10 +33,9 @@ def depth_distribution(
 
     Between the rising `depths_km`, the misfit follows the parabola through the nearest three.
     """
-    steps = np.linspace(0, len(depths_km) - 1, _STEPS * (len(depths_km) - 1) + 1)
-    fine_km = np.interp(steps, np.arange(len(depths_km)), depths_km)
-    index, weights = stencil(depths_km, fine_km, 3)
-    guess = np.maximum((weights * misfits[index]).sum(axis=0), 0.3 * misfits[index].min(axis=0))
+    fine_km, guess = depth_profile(
+        depths_km, misfits, _STEPS * (len(depths_km) - 1) + 1, COARSE_DIP
+    )
     logs = log_likelihood(guess)
     density = np.exp(logs - logs.max())
     return fine_km, np.append(0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(fine_km)))

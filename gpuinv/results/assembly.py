@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.diagnostics import CodedWarning
+from gpuinv.interpolation import parabola
 from gpuinv.job.inputs import Event, TimeFunction, WindowSet
 from gpuinv.job.schema import Job
 from gpuinv.misfit.source_fit import SourceFit, least_misfit
@@ -33,7 +34,7 @@ _SURFACE_KM_S = 3.0
 
 
 def event_origin(event: Event) -> EventOrigin:
-    return EventOrigin(**event.model_dump(mode="json", exclude={"file"}))
+    return EventOrigin(**event.model_dump(mode="json", exclude={"file", "time_shift_s"}))
 
 
 def centroid_origin(event: Event, shape: TimeFunction, centroid: Centroid) -> CentroidOrigin:
@@ -74,12 +75,12 @@ def depth_parabola(depths: Sequence[DepthFit], count: float) -> DepthParabola | 
     k, least = int(misfits.argmin()), max(misfits.min(), 1e-9)
     if not (0 < k < len(z) - 1 and count):
         return None
-    curvature, slope, level = np.polyfit(z[k - 1 : k + 2] - z[k], misfits[k - 1 : k + 2], 2)
+    curve = parabola(z[k - 1 : k + 2], misfits[k - 1 : k + 2])
     return DepthParabola(
-        depth_km=float(z[k] - slope / (2 * curvature)),
-        misfit=float(level - slope**2 / (4 * curvature)),
-        curvature_per_km2=float(curvature),
-        error_km=float(np.sqrt(least / (count * curvature))),
+        depth_km=curve.at,
+        misfit=curve.value,
+        curvature_per_km2=curve.curvature,
+        error_km=float(np.sqrt(least / (count * curve.curvature))),
     )
 
 
@@ -107,7 +108,9 @@ def make_solution(
     settings, best = prepared.settings, least_misfit(by_depth)
     misfit, depths = best.function, depth_fits(by_depth, count)
     searched = {"depth_km": np.array(prepared.depths_km)} | settings.search.offsets
-    delay_s = settings.time_function.centroid_s(settings.folder)
+    delay_s = settings.time_function.centroid_s(settings.folder) + (
+        settings.event.time_shift_s or 0
+    )
     searched["time_s"] = searched["time_s"] + delay_s
     timed = best.centroid._replace(time_s=best.centroid.time_s + delay_s)
     solution = Solution(

@@ -57,7 +57,7 @@ class Spread:
         size, depth = np.random.default_rng(self.ensemble.seed + 1).normal(size=(2, len(depths)))
         if len(self.ensemble.depths_km) > 1:
             depths = np.maximum(
-                self.scale.depth_km(self.scale.rung(depths) + _DEPTH_ERROR * depth),
+                self.scale.depth_km(self.scale.log_depth(depths) + _DEPTH_ERROR * depth),
                 self.scale.top_km,
             )
         tables = self.fit.function.tables

@@ -65,7 +65,7 @@ class _Builder:
     def on_needed_depths(self, scale: DepthScale, source: str) -> Ensemble:
         """Close together near the best, and spread wider while many replicates are at an end."""
         best_km = self.fit.centroid.depth_km
-        middle, least_km = float(scale.rung(best_km)), min(scale.shallowest_km, best_km)
+        middle, least_km = float(scale.log_depth(best_km)), min(scale.shallowest_km, best_km)
         for spread in (1, 2.2):
             rungs = middle + spread * min(1, _FINE_BELOW_KM / math.exp(middle)) * _RUNGS
             depths = np.unique(np.clip(scale.depth_km(rungs), least_km, 800).round(3))

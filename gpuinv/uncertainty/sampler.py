@@ -7,7 +7,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 from gpuinv.backends.base import Backend
-from gpuinv.interpolation import stencil
+from gpuinv.interpolation import COARSE_DIP, along_parabolas, stencil
 from gpuinv.job.search import Search
 from gpuinv.misfit.centroids import scored_by
 from gpuinv.misfit.function import Misfit
@@ -100,8 +100,7 @@ class Sampler:
         units = grid.kind.at_angles(angles) @ self._turn
         m = np.tile(units, (len(nodes), 1))
         misfit, size = np.reshape(scored_by(self._scores, which.ravel(), m), (2, *nodes.shape))
-        # A parabola through coarse depths may dip further than any misfit could.
-        misfit = np.maximum((weights * misfit).sum(axis=0), 0.3 * misfit.min(axis=0))
+        misfit = along_parabolas(weights, misfit, COARSE_DIP)
         size = np.exp((weights * np.log(np.maximum(size, 1e-6) * self._scales[which])).sum(axis=0))
         drawn = PosteriorSamples(angles[:, :2], units, size, depth, self._offsets[slot], 0)
         return temper * self._likelihood.log(misfit) + self._bias[slot], drawn

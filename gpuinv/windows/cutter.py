@@ -35,7 +35,9 @@ class AtCentroid:
     polarities: list[Polarity]
 
 
-def station_entry(sensor: Sensor, greens: Fundamentals, depth_km: float) -> Station:
+def station_entry(
+    sensor: Sensor, greens: Fundamentals, depth_km: float, origin_s: float = 0
+) -> Station:
     arrivals, takeoffs = arrivals_s(sensor, greens, depth_km), greens.takeoffs_deg or {}
     t_stars = greens.t_stars_s or {}
     return Station(
@@ -45,8 +47,8 @@ def station_entry(sensor: Sensor, greens: Fundamentals, depth_km: float) -> Stat
         longitude=sensor.longitude,
         distance_km=sensor.distance_km,
         azimuth_deg=sensor.azimuth_deg,
-        p_time_s=float(arrivals["P"]),
-        s_time_s=float(arrivals["S"]),
+        p_time_s=float(origin_s + arrivals["P"]),
+        s_time_s=float(origin_s + arrivals["S"]),
         **given(
             p_takeoff_deg=takeoffs.get("P"),
             s_takeoff_deg=takeoffs.get("S"),
@@ -112,14 +114,18 @@ class Cutter:
         return cuts
 
     def _note(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> None:
-        self.stations[sensor.name, depth_km] = station_entry(sensor, greens, depth_km)
+        origin_s = self.event.time_shift_s or 0
+        self.stations[sensor.name, depth_km] = station_entry(sensor, greens, depth_km, origin_s)
 
     def place(self, sensor: Sensor, arrivals: dict[str, float]) -> list[Cut]:
         """A sensor's windows of every set, with their data."""
         if not sensor.components:
             return []
-        p_time_s = (sensor.row and sensor.row.p_time_s) or arrivals["P"]
-        by_set = (list(empty_cuts(*named, sensor, arrivals)) for named in self.sets.items())
+        origin_s = self.event.time_shift_s or 0
+        p_time_s = (sensor.row and sensor.row.p_time_s) or origin_s + arrivals["P"]
+        by_set = (
+            list(empty_cuts(*named, sensor, arrivals, origin_s)) for named in self.sets.items()
+        )
         return [cut for own in by_set if own for cut in self._filled(own, sensor, p_time_s)]
 
     def _cuts(self, sensor: Sensor, greens: Fundamentals, depth_km: float) -> list[Cut]:

@@ -37,11 +37,15 @@ class Fault:
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A window without its synthetic, and the stretch of the record that it was filtered in."""
+    """A window without its synthetic, and the stretch of the record that it was filtered in.
+
+    The rupture began `origin_s` after the stated origin time.
+    """
 
     window: Window
     spec: WindowSet
     span: Span
+    origin_s: float = 0
 
     @property
     def times_s(self) -> Floats:
@@ -68,7 +72,7 @@ def _filtered(pieces: Sequence[tuple[Channel, Samples]], spec: WindowSet, times:
     return filter_and_cut(traces, first.start_s, first.dt, gains, spec.band_hz[0], times)
 
 
-def _recorded(
+def recorded(
     components: Mapping[str, tuple[Sum, Span]], spec: WindowSet, times: Floats
 ) -> dict[str, Floats]:
     """Each of a sensor's components, filtered in its span. R and T share their channels."""
@@ -118,7 +122,7 @@ def _noise(
     noise = dict.fromkeys(components, np.zeros(0))
     for (last_s, count), own in by_times.items():
         if count > 3:
-            noise |= _recorded(own, spec, last_s - dt * np.arange(count)[::-1])
+            noise |= recorded(own, spec, last_s - dt * np.arange(count)[::-1])
     return noise
 
 
@@ -151,9 +155,13 @@ def filtered_span(start_s: float, length_s: float, low_hz: float) -> Span:
 
 
 def empty_cuts(
-    name: str, spec: WindowSet, sensor: Sensor, arrivals: dict[str, float]
+    name: str, spec: WindowSet, sensor: Sensor, arrivals: dict[str, float], origin_s: float = 0
 ) -> Iterator[Cut]:
-    """The set's windows, weighted or not, with zeros for data. `spec` is complete."""
+    """The set's windows, weighted or not, with zeros for data. `spec` is complete.
+
+    The `arrivals` count from the rupture's beginning, `origin_s` after the stated origin time.
+    """
+    arrivals = {phase: time + origin_s for phase, time in arrivals.items()}
     row, band, max_shift, is_p = sensor.row, spec.band_hz, spec.max_shift_s, spec.phase == "P"
     assert band and spec.length_s and spec.shift_groups
     assert max_shift is not None and spec.before_s is not None and spec.distance_power is not None
@@ -197,7 +205,7 @@ def empty_cuts(
             scale=(max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power,
             taper=spec.taper,
         )
-        yield Cut(window, spec, span)
+        yield Cut(window, spec, span, origin_s)
 
 
 def _usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
@@ -236,10 +244,10 @@ def with_data(
         if not isinstance(span, Fault)
     }
     first, spec, times = cuts[0].window, cuts[0].spec, cuts[0].times_s
-    data, noise = _recorded(sound, spec, times), dict.fromkeys(sound, np.zeros(0))
+    data, noise = recorded(sound, spec, times), dict.fromkeys(sound, np.zeros(0))
     if p_time_s is not None:
         # The margin allows for an error in the travel time.
-        end_s = p_time_s - 2 - 0.02 * p_time_s
+        end_s = p_time_s - 2 - 0.02 * (p_time_s - cuts[0].origin_s)
         noise = _noise({c: sensor.components[c] for c in sound}, spec, first.dt, end_s)
     shape = taper(len(times), spec.taper) * first.scale
 
@@ -248,6 +256,6 @@ def with_data(
         return replace(window, data=data[letter] * shape, noise=noise[letter] * first.scale)
 
     return [
-        span if isinstance(span, Fault) else Cut(filled(cut.window), spec, span)
+        span if isinstance(span, Fault) else Cut(filled(cut.window), spec, span, cut.origin_s)
         for cut, span in zip(cuts, spans, strict=True)
     ]

@@ -12,6 +12,7 @@ from scipy import fft
 from gpuinv.arrays import Floats
 from gpuinv.source.time_functions import Spectrum
 
+END_TAPER = 0.05  # of a record, at each end, before it is filtered
 _DAMPINGS = 2 * np.sin(np.pi * np.array([1, 3]) / 8)  # of its two pairs of poles
 
 
@@ -65,7 +66,9 @@ def filter_and_cut(
     reach = max(last_s, start_s + n * dt) - min(first_s, start_s) + 6 / low_hz
     size = fft.next_fast_len(int(reach / dt) + 1, real=True)
     line, padded = _line(n, real), np.zeros((len(traces), size), real)
-    np.multiply(traces - traces @ line.T @ line, taper(n, 0.05).astype(real), out=padded[:, :n])
+    np.multiply(
+        traces - traces @ line.T @ line, taper(n, END_TAPER).astype(real), out=padded[:, :n]
+    )
     bins = min(size // 2, int(size * dt / step / 2)) - 1
     spectrum = fft.rfft(padded)[:, 1 : bins + 1]
 

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from gpuinv.data.corrections import corrected
 from gpuinv.data.recordings import completed_event, read_data
 from gpuinv.data.sensors import Sensor, gather_sensors
 from gpuinv.diagnostics import Diagnostics
@@ -50,6 +51,7 @@ def read_recordings(job: Job) -> Recordings:
     files = read_data(job, diagnostics)
     event = completed_event(job.event, job.folder, files.segments, diagnostics)
     sensors = gather_sensors(event, job.data, job.quality, files, diagnostics)
+    sensors = corrected(sensors, job.data.corrections, diagnostics)
     sensors = within_reach(job.greens, sensors, diagnostics)
     return Recordings(job.model_copy(update={"event": event}), sensors, diagnostics)
 

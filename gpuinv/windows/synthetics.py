@@ -25,7 +25,7 @@ def shortfall(cut: Cut, greens: Fundamentals) -> JobError | None:
             f"the band reaches the Nyquist frequency, {nyquist:g} Hz, of the Green's functions"
         )
         return job_error(f"{place}.band_hz", problem, "Lower it.")
-    end_s = greens.start_s + greens.traces.shape[1] * greens.dt
+    end_s = cut.origin_s + greens.start_s + greens.traces.shape[1] * greens.dt
     if end_s < cut.times_s[taper(len(window.data), window.taper) >= 0.5][-1] - window.max_shift_s:
         problem = f"the Green's functions for {window.station} end inside the window"
         return job_error(place, problem, "Shorten it, or compute longer ones.")
@@ -96,7 +96,8 @@ def synthetics(
     for ((moveout, *_), depths), members in product(depths_alike.items(), cuts_alike.values()):
         cut, mixing = cuts[members[0]], np.concatenate([mixings[k] for k in members])
         rows, alike = np.flatnonzero(mixing.any(axis=0)), [greens[k] for k in depths]
-        mixed = mixing[:, rows] @ _filtered(cut, alike, rows, cut.window.static_s + moveout, source)
+        delay_s = cut.origin_s + cut.window.static_s + moveout
+        mixed = mixing[:, rows] @ _filtered(cut, alike, rows, delay_s, source)
         for k, own in zip(members, np.split(mixed, len(members), axis=1), strict=True):
             made[k][depths] = own
     return made

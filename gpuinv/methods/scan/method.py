@@ -19,7 +19,7 @@ from gpuinv.files import EXPLICIT_JOB
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job, Settings
 from gpuinv.job.search import MOST_SCAN_NODES
-from gpuinv.methods.automatic.method import Chosen, is_automatic, prepare_automatically
+from gpuinv.methods.automatic.method import AutomaticWindows, is_automatic, prepare_automatically
 from gpuinv.methods.ensembles import unused_model_keys
 from gpuinv.methods.run import (
     GRID_KEYS,
@@ -179,7 +179,7 @@ def _solution(
     prepared: Prepared, reported: Reported, summary: SearchSummary, warnings: Sequence[CodedWarning]
 ) -> Solution:
     settings, best = prepared.settings, least_misfit(reported.by_depth)
-    chosen = prepared if isinstance(prepared, Chosen) else None
+    chosen = prepared if isinstance(prepared, AutomaticWindows) else None
     solution = make_solution(
         "scan",
         prepared,
@@ -190,7 +190,7 @@ def _solution(
         alternatives=reported.alternatives,
         uncertainty=reported.uncertainty,
         scan=summary,
-        automatic=chosen and chosen.choices,
+        automatic=chosen and chosen.account,
     )
     if settings.misfit.size == "amplitudes":
         solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
@@ -229,7 +229,7 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
         uncertainty, groups["posterior"] = assess(settings, posterior, state, widest)
         warnings = posterior.warnings
     texts = {}
-    if isinstance(prepared, Chosen):
+    if isinstance(prepared, AutomaticWindows):
         groups["survey"], texts[EXPLICIT_JOB] = prepared.survey, prepared.job_text(task.folder)
     solution = _solution(prepared, replace(reported, uncertainty=uncertainty), summary, warnings)
     return Outcome(solution, groups, stream, texts)

@@ -30,7 +30,9 @@ class CentroidOrigin(Record):
         "Half the length of the source-time function; 0 if that is from a file", "s"
     )
     delay_s: float | None = about(
-        "The part of `time_s` that a delayed time function gives", "s", default=None
+        "The part of `time_s` that a delayed time function and `event.time_shift_s` give",
+        "s",
+        default=None,
     )
 
 

@@ -66,7 +66,7 @@ def test_a_norm_with_no_kernel_gets_a_grid_that_it_can_finish(sound):
     made = prepare_for_scan(job, 1)
     assert made.settings.search.make_grid().points < 20_000
     assert (
-        sum("no kernel" in line or "the posterior" in line for line in made.choices.explanation)
+        sum("no kernel" in line or "the posterior" in line for line in made.account.explanation)
         == 2
     )
     stated = chosen(sound[0], {"misfit.norm": "l1", "search.lune": {"gamma": 9, "delta": 11}})

@@ -3,7 +3,6 @@
 Noise can only make long periods too loud. Where they are far too quiet, a filter has been at work.
 """
 
-from collections import defaultdict
 from collections.abc import Mapping
 from typing import Literal
 
@@ -11,24 +10,25 @@ import numpy as np
 
 from gpuinv.job.defaults import rounded
 from gpuinv.job.inputs import AppliedFilter
-from gpuinv.methods.automatic.bands import SURFACE, Band
-from gpuinv.methods.automatic.trial import Trial
+from gpuinv.methods.automatic.waveforms import Waveforms
+from gpuinv.methods.automatic.waves import Band
 from gpuinv.windows.filtering import band_pass
 
-_FILTERED, _LOST = 0.15, 0.03  # shares of the loudest band
+# As shares of the loudest band: no radiation pattern makes a longer period as quiet as the first,
+# and below the second a band holds only noise and what leaks from its neighbours.
+_FILTERED, _LOST = 0.15, 0.03
 _FORMS: tuple[tuple[int, Literal[1, 2]], ...] = ((4, 1), (4, 2), (2, 2), (2, 1))  # poles and passes
-_CORNERS = 60
+_CORNERS = 60  # that are tried, from well below the bands to well above
+_FEWEST_BANDS = 3  # for two corners and a size
 
 
-def _levels(trial: Trial) -> dict[Band, float]:
-    """Data over the synthetics of an average source, by surface-wave band."""
-    loudness: dict[Band, list[float]] = defaultdict(list)
-    for band, members in zip(trial.bands, trial.groups.members, strict=True):
-        if band.wave is SURFACE:
-            loudness[band] += trial.loudness[members].tolist()
+def band_sizes_nm(waveforms: Waveforms) -> dict[Band, float]:
+    """By rising period: the ‖M‖ that the amplitudes give in each band that measures it."""
+    members = waveforms.groups.members
     return {
-        band: float(np.median(loudness[band]))
-        for band in sorted(loudness, key=lambda b: b.period_s)
+        band: float(np.median(waveforms.sizes_nm[[k for group in own for k in members[group]]]))
+        for band, own in sorted(waveforms.by_band.items(), key=lambda pair: pair[0].period_s)
+        if band.wave.measures_size
     }
 
 
@@ -48,10 +48,10 @@ def _fitted(levels: Mapping[Band, float], poles: int, passes: Literal[1, 2]) -> 
     )
 
 
-def likely_filters(trial: Trial) -> list[AppliedFilter]:
+def likely_filters(waveforms: Waveforms) -> list[AppliedFilter]:
     """None if the recordings look unfiltered. Only the waveforms can tell these apart."""
-    levels = _levels(trial)
+    levels = band_sizes_nm(waveforms)
     sizes = list(levels.values())
-    if len(sizes) < 3 or min(sizes[int(np.argmax(sizes)) :]) > _FILTERED * max(sizes):
+    if len(sizes) < _FEWEST_BANDS or min(sizes[int(np.argmax(sizes)) :]) > _FILTERED * max(sizes):
         return []
     return [_fitted(levels, *form) for form in _FORMS]

@@ -1,0 +1,130 @@
+"""An event in memory: what stays the same whatever is chosen."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpuinv.data.corrections import corrected
+from gpuinv.data.sensors import Sensor
+from gpuinv.diagnostics import Diagnostics
+from gpuinv.greens.base import Provider, Route
+from gpuinv.greens.near_and_far import is_teleseismic
+from gpuinv.job.base import axis_values
+from gpuinv.job.inputs import Correction, WindowSet
+from gpuinv.job.rules import Automatic
+from gpuinv.job.schema import Job
+from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM, TrialDepths, trial_depths
+from gpuinv.source.depths import DEEPEST_KM, depth_scale
+from gpuinv.windows.assembly import nothing_usable
+from gpuinv.windows.centroids import routes_from
+from gpuinv.windows.inputs import Recordings, provider_for, read_recordings
+from gpuinv.windows.prepare import below_water
+from gpuinv.windows.types import Centroid
+
+_FAR_EARTH = "ak135"
+# A travel time errs by about 1 s at any regional distance, and by less within 50 km.
+_TIME_ERROR_S, _NEAREST_KM, _REGIONAL_KM = 1, 10, 60
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedEvent:
+    """`job` is the user's with its origin filled in, and `diagnostics` are those of the reading.
+
+    `provider` gives travel times.
+    """
+
+    job: Job
+    sensors: list[Sensor]
+    diagnostics: Diagnostics
+    provider: Provider
+    depths: TrialDepths
+    threads: int | None
+    _corrected: dict[tuple[Correction, ...], list[Sensor]] = field(default_factory=dict)
+    _routes: dict[tuple[float, float], list[Route]] = field(default_factory=dict)
+
+    @property
+    def rules(self) -> Automatic:
+        return self.job.automatic
+
+    @cached_property
+    def median_distance_km(self) -> float:
+        return float(np.median([sensor.distance_km for sensor in self.sensors]))
+
+    @property
+    def time_error_s(self) -> float:
+        """The error of a travel time that does not grow with distance."""
+        return _TIME_ERROR_S * min(1, (self.median_distance_km + _NEAREST_KM) / _REGIONAL_KM)
+
+    @property
+    def fixes_duration(self) -> bool:
+        return bool(self.job.time_function.model_fields_set & {"duration_s", "rise_s", "file"})
+
+    @property
+    def fixes_time(self) -> bool:
+        stated = self.job.time_function.model_fields_set & {"delay_s", "starts_at_origin"}
+        return bool(stated) or "times_s" in self.job.search.model_fields_set
+
+    @property
+    def fixes_epicentre(self) -> bool:
+        """A library has the distances that it has."""
+        stated = self.job.search.model_fields_set & {"north_km", "east_km"}
+        return bool(stated or self.job.greens.library)
+
+    @property
+    def wants_posterior(self) -> bool:
+        spec = self.job.uncertainty
+        return spec.enabled and spec.method == "posterior" and "method" in spec.model_fields_set
+
+    def sensors_with(self, corrections: tuple[Correction, ...]) -> list[Sensor]:
+        if corrections not in self._corrected:
+            self._corrected[corrections] = corrected(self.sensors, corrections, Diagnostics())
+        return self._corrected[corrections]
+
+    def routes(self, centroid: Centroid) -> list[Route]:
+        """From its epicentre to each sensor."""
+        epicentre = centroid.north_km, centroid.east_km
+        if epicentre not in self._routes:
+            ways = routes_from(self.job.event, centroid, self.sensors)
+            self._routes[epicentre] = [route for route, _ in ways]
+        return self._routes[epicentre]
+
+    def paths_km(self, centroid: Centroid) -> dict[str, float]:
+        """The straight way to each sensor."""
+        return {
+            sensor.name: float(np.hypot(route.distance_km, centroid.depth_km))
+            for sensor, route in zip(self.sensors, self.routes(centroid), strict=True)
+        }
+
+    def arrivals_s(self, centroid: Centroid) -> list[dict[str, float]]:
+        """Of P and S at each sensor."""
+        return self.provider.arrivals_s(centroid.depth_km, self.routes(centroid))
+
+
+def _recordings(job: Job) -> Recordings:
+    """Teleseismic stations get rays if the job has a layered model alone."""
+    if not job.greens.model or job.greens.rays:
+        return read_recordings(job)
+    recordings = read_recordings(job.changed("greens", rays=_FAR_EARTH))
+    if any(is_teleseismic(sensor.distance_km) for sensor in recordings.sensors):
+        return recordings
+    return replace(recordings, job=recordings.job.model_copy(update={"greens": job.greens}))
+
+
+def load_event(job: Job, threads: int | None) -> LoadedEvent:
+    recordings = _recordings(job)
+    job, sensors, diagnostics = recordings.job, recordings.sensors, recordings.diagnostics
+    if not any(sensor.components for sensor in sensors):
+        raise nothing_usable(diagnostics)
+    # Any window set will do to open the Green's functions; a long period suits them all.
+    any_set = WindowSet(phase="S", before_s=0, length_s=10, band_hz=(0.004, 0.01))
+    rough = job.model_copy(update={"windows": {"any": any_set}})
+    depth_km = max(job.event.depth_km or USUAL_DEPTH_KM, 1)
+    provider = provider_for(rough, sensors, [depth_km], threads, diagnostics)
+    scale = depth_scale([sensor.distance_km for sensor in sensors], provider.shallowest_km)
+    listed = (
+        axis_values(job.search.depths_km).tolist() if job.search.depths_km else provider.depths_km()
+    )
+    below_water(job, listed or [DEEPEST_KM], provider.shallowest_km, diagnostics)
+    depths = trial_depths(scale, listed, job.automatic.centroid)
+    return LoadedEvent(job, sensors, diagnostics, provider, depths, threads)

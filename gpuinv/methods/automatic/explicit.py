@@ -1,0 +1,118 @@
+"""Choices, written as an ordinary job."""
+
+from gpuinv.job.base import Toml
+from gpuinv.job.defaults import (
+    AUTOMATIC_DEFAULTS,
+    GRID_WITHOUT_KERNEL,
+    complete_time_function,
+    rounded,
+)
+from gpuinv.job.inputs import TimeFunction, WindowSet
+from gpuinv.job.schema import Job
+from gpuinv.methods.automatic.choices import Choices
+from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.waves import Band
+from gpuinv.misfit.function import KERNEL_NORMS
+
+_TAPER = 0.18  # it ends before the first pulse
+_LEAD_PERIODS = 0.6  # of the longest: room for the taper before the arrival
+DIRECTIVITY = 1 / 8  # of the duration: how a rupture's direction moves the waves at a station
+# In shortest periods. Past half of the band's middle period, a shift tells nothing more.
+_NEAR_SHIFT_PERIODS, _FAR_SHIFT_PERIODS = 0.6, 0.85
+# Depth phases follow within twice the time that S takes to the surface, and ring in the crust.
+_DEPTH_PHASES_S_KM, _CRUSTAL_ECHOES_S = 0.6, 10
+_TRAPEZOID_BASE = 1.5  # of its rupture time
+
+
+def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
+    wave, weighted, half_s = band.wave, choices.bands[band], choices.duration_s / 2
+    farthest_km = max(s.distance_km for s in event.sensors if s.name in weighted.sensors)
+    error_s = (wave.error_s or event.time_error_s) + DIRECTIVITY * choices.duration_s
+    shift_s = min(error_s, _NEAR_SHIFT_PERIODS * band.period_s)
+    room_s_km = (_FAR_SHIFT_PERIODS * band.period_s - shift_s) / max(farthest_km, 1e-3)
+    before_s = _LEAD_PERIODS * band.longest_s + half_s + shift_s
+    after_s = wave.ringing_periods * band.longest_s + half_s + shift_s
+    if wave.is_teleseismic:
+        after_s += _DEPTH_PHASES_S_KM * choices.centroid.depth_km + _CRUSTAL_ECHOES_S
+    return WindowSet(
+        phase=wave.phase,
+        before_s=rounded(before_s - choices.centroid.time_s),
+        length_s=rounded(before_s + after_s),
+        length_per_km_s=wave.trail_s_km,
+        ends_at_s_wave=wave.ends_at_s_wave,
+        band_hz=band.band_hz,
+        shift_groups=tuple(group for group, _ in wave.groups),
+        max_shift_s=rounded(shift_s),
+        shift_per_km_s=rounded(min(wave.error_s_km, room_s_km)),
+        delay_per_km_s=round(choices.delay_per_km_s * wave.delay_share, 5),
+        distance_power=0,
+        taper=_TAPER,
+        weight=weighted.weight,
+        weights=dict(weighted.sensors),
+    )
+
+
+def _time_function(event: LoadedEvent, choices: Choices) -> TimeFunction:
+    shape = event.job.time_function
+    if not event.fixes_duration:
+        own = shape.shape if "shape" in shape.model_fields_set else "triangle"
+        duration_s = choices.duration_s / (_TRAPEZOID_BASE if own == "trapezoid" else 1)
+        shape = shape.model_copy(update={"shape": own, "duration_s": rounded(duration_s)})
+    if not event.fixes_time:
+        shape = shape.model_copy(update={"delay_s": round(choices.centroid.time_s, 3)})
+    return complete_time_function(shape, choices.mw)
+
+
+def windows_job(event: LoadedEvent, choices: Choices) -> Job:
+    """The user's job with all that the windows and their synthetics depend on."""
+    job = event.job
+    if choices.origin_shift_s:
+        job = job.changed("event", time_shift_s=choices.origin_shift_s)
+    if choices.corrections:
+        job = job.changed("data", corrections=job.data.corrections + choices.corrections)
+    if choices.filtered:
+        job = job.changed("data", filtered=choices.filtered)
+    sets = {band.name: window_set(event, choices, band) for band in choices.bands}
+    return job.model_copy(update={"windows": sets, "time_function": _time_function(event, choices)})
+
+
+def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
+    """By section, the keys that the job gets unless it states them."""
+    job, keys = event.job, {section: dict(own) for section, own in AUTOMATIC_DEFAULTS.items()}
+    if choices.centroid.offset_km and not event.fixes_epicentre:
+        keys["search"]["north_km"] = (choices.centroid.north_km,)
+        keys["search"]["east_km"] = (choices.centroid.east_km,)
+    is_kind_chosen = choices.source or "source" in job.search.model_fields_set
+    # The posterior is about the scan's own best source.
+    if is_kind_chosen or job.search.make_grid().is_bounded or event.wants_posterior:
+        del keys["search"]["simplest"]
+    if event.wants_posterior:
+        del keys["misfit"]["size"]
+    if job.misfit.norm not in KERNEL_NORMS:
+        keys["search"] |= GRID_WITHOUT_KERNEL
+    if job.misfit.norm == "l2" and choices.damping:
+        keys["misfit"]["damping"] = rounded(choices.damping)
+    if "max_amplitude_ratio" in job.quality.model_fields_set:
+        del keys["quality"]["amplitude"]
+    del keys["quality"]["min_snr"]  # the passes have judged the noise
+    if choices.reversed_share:
+        keys["uncertainty"]["reversed_share"] = choices.reversed_share
+    return keys
+
+
+def explicit_job(event: LoadedEvent, choices: Choices) -> Job:
+    """The job that `scan` runs, and that explicit.toml holds."""
+    job = windows_job(event, choices)
+    for section, keys in _defaults(event, choices).items():
+        stated = getattr(job, section).model_fields_set
+        job = job.changed(section, **{key: x for key, x in keys.items() if key not in stated})
+    if not (job.search.depths_km and choices.depths_km == event.depths.all_km):
+        job = job.changed("search", depths_km=choices.depths_km)
+    if choices.source:
+        job = job.changed("search", source=choices.source, simplest=False)
+    if job.search.fixed_windows:
+        return job
+    # Windows that follow the depth must keep one length.
+    whole = {"ends_at_s_wave": False}
+    sets = {name: spec.model_copy(update=whole) for name, spec in job.windows.items()}
+    return job.model_copy(update={"windows": sets})

@@ -1,0 +1,67 @@
+"""The survey: every band at once, with wide shifts, at depths far apart."""
+
+from dataclasses import dataclass, replace
+
+from gpuinv.arrays import Floats
+from gpuinv.diagnostics import Diagnostics
+from gpuinv.errors import job_error
+from gpuinv.methods.automatic.choices import Choices
+from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.fit import Fit, fit_source
+from gpuinv.methods.automatic.steps.bands import bands_to_try, reasons_to_drop, with_stations
+from gpuinv.methods.automatic.steps.centroid import relocated
+from gpuinv.methods.automatic.steps.weights import band_fits, first_weights, weights_by_fit
+from gpuinv.methods.automatic.waveforms import cut_waveforms
+from gpuinv.methods.automatic.waves import Band
+from gpuinv.source.time_functions import usual_duration_s
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`fits` is each band's mean squared agreement, and `reasons` says why a band is not kept.
+
+    `choices` has the bands that are kept, and the centroid that they give.
+    """
+
+    fit: Fit
+    first_weights: Floats
+    fits: dict[Band, float]
+    reasons: dict[Band, str]
+    choices: Choices
+    diagnostics: Diagnostics
+
+    @property
+    def tried(self) -> Choices:
+        """What it began from, with every band."""
+        return self.fit.waveforms.choices
+
+
+def sized(event: LoadedEvent, choices: Choices, mw: float) -> Choices:
+    """For a source of this magnitude, with the duration that is usual for it."""
+    duration_s = choices.duration_s if event.fixes_duration else usual_duration_s(mw)
+    return replace(choices, mw=mw, duration_s=duration_s)
+
+
+def survey(event: LoadedEvent, start: Choices) -> Survey:
+    """Of the bands and depths that suit the magnitude and the centroid of `start`."""
+    bands = with_stations(event, bands_to_try(start.mw, event.rules), start.centroid)
+    if not bands:
+        remedy = "Check the origin and its magnitude, or give [windows]."
+        raise job_error("windows", "no band suits both the magnitude and the distances", remedy)
+    farthest_km = max(sensor.distance_km for sensor in event.sensors)
+    depths_km = event.depths.for_survey(start.centroid.depth_km, farthest_km)
+    diagnostics = Diagnostics(rejected=dict(event.diagnostics.rejected))
+    waveforms = cut_waveforms(event, replace(start, bands=bands, depths_km=depths_km), diagnostics)
+
+    tables, first = waveforms.wide_tables(), first_weights(waveforms)
+    fit = fit_source(waveforms, tables, first)
+    fit = fit_source(
+        waveforms, tables, weights_by_fit(waveforms, first, band_fits(fit, first)), fit
+    )
+    fits = band_fits(fit, first)
+    reasons = reasons_to_drop(fit, first, fits, event.rules.bands)
+    kept = {band: fits[band] for band in bands if band not in reasons}
+    fit = replace(fit, weights=weights_by_fit(waveforms, first, kept))
+    choices = sized(event, relocated(fit, event.rules.centroid).choices, fit.mw)
+    choices = replace(choices, bands={band: bands[band] for band in kept})
+    return Survey(fit, first, fits, reasons, choices, diagnostics)
