@@ -17,6 +17,7 @@ Vectors are up, south, east, with the station east.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,33 @@ def _ray_flux(medium: Medium, wave: str, slowness: float) -> Floats:
     return medium.density * medium.speed(wave) * _cosine(medium, wave, slowness)
 
 
+@lru_cache(maxsize=16)
+def _phase(earth: str, wave: str, depth_km: float) -> Any:
+    """TauP's table of the direct rays from one depth, which serves every distance."""
+    from obspy.taup.seismic_phase import SeismicPhase
+
+    return SeismicPhase(wave, taup(earth).model.depth_correct(depth_km))
+
+
+@lru_cache(maxsize=16384)
+def _traced(earth: str, wave: str, depth_km: float, degrees: float) -> _Direct:
+    """Kept, because a run opens many providers for the same stations."""
+    phase = _phase(earth, wave, depth_km)
+    # dp/dΔ is rough in a tabulated Earth, and jumps where the 660 km triplication ends.
+    ends = max(degrees - _SLOPE_DEG, RANGE_DEG[0] - 0.5), degrees + _SLOPE_DEG
+    rays = [phase.calc_path(degrees), *map(phase.calc_time, ends)]
+    if not all(rays):
+        remedy = "Check event.depth_km, or exclude the station."
+        raise InputError(f"there is no direct {wave} at {degrees:.1f}°", remedy)
+    here, near, far = (min(arrivals, key=lambda ray: ray.time) for arrivals in rays)
+    slope = abs(far.ray_param - near.ray_param) / np.radians(ends[1] - ends[0])
+    spreading = np.sqrt(here.ray_param * slope / np.sin(np.radians(degrees)))
+    # A ray from the surface goes down as this one comes up.
+    upward = here.path[here.path["depth"].argmax() :]
+    t_star = 2 * t_star_along(earth, wave, upward["depth"], upward["time"])
+    return _Direct(float(here.time), float(here.ray_param), spreading, t_star)
+
+
 class Rays(Provider):
     """The direct arrivals are those of `timed_depth_km` at every depth, as a location fixes them.
 
@@ -112,12 +140,11 @@ class Rays(Provider):
         source: LayeredModel | None = None,
         receiver: LayeredModel | None = None,
     ) -> None:
-        self._earth, self._taup, self._timed_depth_km = earth, taup(earth), timed_depth_km
+        self._earth, self._timed_depth_km = earth, timed_depth_km
         self._dt, self._after_s, self._source = 1 / (6 * highest_hz), after_s, source
         self._stated_t_star = dict(zip("PS", t_star_s, strict=True)) if t_star_s else None
         self._source_crust, self._receiver_crust = self._crust(source), self._crust(receiver)
         self._ends: dict[tuple[str, _Direct, int], tuple[list[LayerWaves], Floats]] = {}
-        self._directs: dict[float, dict[str, _Direct]] = {}
 
     def depths_km(self) -> None:
         return None
@@ -136,7 +163,7 @@ class Rays(Provider):
         if model:
             tops = model.top_km[model.top_km < _LAYERED_KM]
         else:
-            earth = self._taup.model.s_mod.v_mod
+            earth = taup(self._earth).model.s_mod.v_mod
             tops = earth.layers["top_depth"][earth.layers["top_depth"] <= earth.moho_depth]
         layers = [self._medium(model, top + 1e-3) for top in tops]
         if model:
@@ -155,27 +182,9 @@ class Rays(Provider):
             self._ends[key] = waves, motion[[0, 2, 1]] * direct.spreading / (1000 * RADIUS_KM)
         return self._ends[key]
 
-    def _trace(self, wave: str, degrees: float) -> _Direct:
-        # dp/dΔ is rough in a tabulated Earth, and jumps where the 660 km triplication ends.
-        ends = max(degrees - _SLOPE_DEG, RANGE_DEG[0] - 0.5), degrees + _SLOPE_DEG
-        rays = [self._taup.get_ray_paths(self._timed_depth_km, degrees, [wave])]
-        rays += [self._taup.get_travel_times(self._timed_depth_km, at, [wave]) for at in ends]
-        if not all(rays):
-            remedy = "Check event.depth_km, or exclude the station."
-            raise InputError(f"there is no direct {wave} at {degrees:.1f}°", remedy)
-        here, near, far = (arrivals[0] for arrivals in rays)
-        slope = abs(far.ray_param - near.ray_param) / np.radians(ends[1] - ends[0])
-        spreading = np.sqrt(here.ray_param * slope / np.sin(np.radians(degrees)))
-        # A ray from the surface goes down as this one comes up.
-        upward = here.path[here.path["depth"].argmax() :]
-        t_star = 2 * t_star_along(self._earth, wave, upward["depth"], upward["time"])
-        return _Direct(float(here.time), float(here.ray_param), spreading, t_star)
-
     def _direct(self, distance_km: float) -> dict[str, _Direct]:
-        if distance_km not in self._directs:
-            degrees = distance_km / KM_PER_DEGREE
-            self._directs[distance_km] = {wave: self._trace(wave, degrees) for wave in "PS"}
-        return self._directs[distance_km]
+        degrees = distance_km / KM_PER_DEGREE
+        return {wave: _traced(self._earth, wave, self._timed_depth_km, degrees) for wave in "PS"}
 
     def _leg_t_star(self, wave: str, direct: _Direct, top_km: float, bottom_km: float) -> float:
         """The t* between two depths; none if a stated t* stands for the whole of every ray."""
@@ -281,6 +290,10 @@ class Rays(Provider):
             depth_phase_takeoffs_deg=self._depth_phases_deg(directs, depth_km),
             t_stars_s=t_stars,
         )
+
+    def arrivals_s(self, depth_km: float, routes: Sequence[Route]) -> list[dict[str, float]]:
+        each = (self._direct(route.distance_km) for route in routes)
+        return [{wave: direct.time_s for wave, direct in own.items()} for own in each]
 
     def get(self, depth_km: float, routes: Sequence[Route]) -> list[Fundamentals]:
         return [self._make(depth_km, route.distance_km) for route in routes]
