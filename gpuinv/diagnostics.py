@@ -30,6 +30,7 @@ WARNING_CODES = {
     "azimuth-reversed": "An R or T channel is said to point against the convention",
     "takeoffs-assumed": "Take-off angles are those of ak135",
     "distances-corrected": "A library's distances differ from the stations'",
+    "store-approximate": "A Pyrocko store is too sparse for the job, or lacks what it needs",
     "sv-unsound": "SV is fitted with rays at distances where they do not hold",
     "empty-window-set": "A window set has no usable window",
     "all-noisy": "Nearly every window is little above the noise",

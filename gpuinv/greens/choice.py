@@ -9,6 +9,7 @@ from gpuinv.diagnostics import Diagnostics
 from gpuinv.errors import InputError, job_error
 from gpuinv.files import resolved
 from gpuinv.formats.models import LayeredModel, read_model
+from gpuinv.formats.pyrocko.config import is_store
 from gpuinv.greens import syngine
 from gpuinv.greens.axisem import Database
 from gpuinv.greens.base import Needs, Provider
@@ -18,6 +19,7 @@ from gpuinv.greens.layered_job import open_layered
 from gpuinv.greens.libraries import Library
 from gpuinv.greens.near_and_far import NearAndFar, is_teleseismic
 from gpuinv.greens.rays import RANGE_DEG, Rays
+from gpuinv.greens.stores.reader import PyrockoStore
 from gpuinv.job.inputs import DERIVATIVES, Greens
 from gpuinv.source.kinds import FORCE
 
@@ -42,11 +44,13 @@ def _model(folder: Path, name: str, diagnostics: Diagnostics) -> LayeredModel:
     return model
 
 
-def _library(spec: Greens, library: Path, needs: Needs) -> Provider:
+def _library(spec: Greens, library: Path, needs: Needs, diagnostics: Diagnostics) -> Provider:
     derivative = DERIVATIVES.get(spec.quantity or "")
     if not holds_elements(library):
         if spec.moment_nm:
             raise job_error("greens.moment_nm", "the library is not a 3-D set", "Remove the key.")
+        if is_store(library):
+            return PyrockoStore(library, spec, needs, diagnostics)
         return Library(library, derivative)
     if derivative is None or not spec.moment_nm:
         remedy = 'State both, as in quantity = "displacement" and moment_nm = 1.'
@@ -91,10 +95,10 @@ def open_provider(
         return _near_and_far(spec, folder, needs, threads, diagnostics)
     if spec.model:
         return open_layered(spec, folder, needs, threads, diagnostics)
-    if needs.kind is FORCE:
+    if needs.kind is FORCE and not (spec.library and is_store(resolved(folder, spec.library))):
         raise job_error("search.source", "forces need a layered model", "Give greens.model.")
     if spec.library:
-        return _library(spec, resolved(folder, spec.library), needs)
+        return _library(spec, resolved(folder, spec.library), needs, diagnostics)
     if address := spec.instaseis:
         if address.startswith(syngine.SCHEME):
             return syngine.Syngine(address, needs.highest_hz)

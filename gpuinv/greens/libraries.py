@@ -11,7 +11,7 @@ from gpuinv.errors import InputError
 from gpuinv.formats.sac import read_alike, sample_interval_s
 from gpuinv.greens.base import FUNDAMENTALS, TO_SI, Fundamentals, Provider, Route, listed
 
-_FK_SUFFIXES = "036a147b58"
+FK_SUFFIXES = "036a147b58"
 _CPS_SIGNS = np.array([-1 if name[1:] in ("SS", "DS") else 1 for name in FUNDAMENTALS])
 
 
@@ -25,7 +25,9 @@ class Library(Provider):
         cps = [(int(p.name) / 10, p) for p in inside if re.fullmatch(r"\d{4}", p.name)]
         self._is_fk, self._depths = bool(fk), dict(fk or cps)
         if not self._depths:
-            remedy = "Name the folder that holds fk's MODEL_DEPTH folders, CPS's, or a 3-D set."
+            remedy = (
+                "Name a Pyrocko store, a 3-D set, or the folder of fk's or CPS's depth folders."
+            )
             raise InputError("this is not a Green's function library", remedy, folder)
         if len(self._depths) < len(fk):
             raise InputError("two folders have one depth", "Keep one model in a library.", folder)
@@ -44,9 +46,7 @@ class Library(Provider):
         return {float(m[2]) / (1 if self._is_fk else 10): m[1] for m in found if m}
 
     def _read(self, folder: Path, stem: str, distance_km: float) -> Fundamentals:
-        paths = [
-            folder / f"{stem}.{end}" for end in (_FK_SUFFIXES if self._is_fk else FUNDAMENTALS)
-        ]
+        paths = [folder / f"{stem}.{end}" for end in (FK_SUFFIXES if self._is_fk else FUNDAMENTALS)]
         first, samples = read_alike(paths)
         arrivals = {}
         for phase, key in zip("PS", ("t1", "t2") if self._is_fk else ("a", "t0"), strict=True):

@@ -1,0 +1,1 @@
+"""The files of a Pyrocko store: `config`, `index` with `traces`, and `phases/`."""

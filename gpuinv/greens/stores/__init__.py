@@ -1,0 +1,1 @@
+"""Stores of Green's functions that other programs share: reading Pyrocko's, and writing them."""
