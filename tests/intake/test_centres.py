@@ -139,6 +139,7 @@ def test_a_secret_stays_encrypted_and_on_its_server(new, may):
 )
 def test_a_login_that_is_out_of_order_does_not_cost_the_open_data(tmp_path, method, status):
     service = restricted_centre()
+    service.lists_auth = True
 
     def answer(request):
         is_broken = request.path.replace(".", "/").endswith(f"/{method}")
