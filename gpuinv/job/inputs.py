@@ -122,8 +122,8 @@ class Data(Section):
     )
     stations: Texts = Field(
         default=(),
-        description="StationXML, SEED, RESP, pole-zero files (SAC's or ISOLA's) or ISOLA's .stn, "
-        "or patterns. Default: the waveform files that are full SEED.",
+        description="StationXML, SEED, RESP, pole-zero files or station lists, or patterns that "
+        "match them. Default: the waveform files that are full SEED.",
     )
     units: str | None = Field(
         default=None,
@@ -167,7 +167,8 @@ class Greens(Section):
 
     model: str | None = Field(
         default=None,
-        description="Layered model: an fk, mtinv, model96 or ISOLA file, or ak135, iasp91 or prem.",
+        description="Layered model: an fk, mtinv, model96, ISOLA or TauP file, or ak135, iasp91 "
+        "or prem.",
     )
     station_models: tuple[StationModel, ...] = Field(
         default=(),
@@ -178,8 +179,8 @@ class Greens(Section):
     spherical: Flag | None = Field(
         default=None,
         description="With a model: whether its layers are a sphere's shells, to be flattened. "
-        "Default: what a model96 file says; true for a built-in model, and for others with a "
-        "path over 1,000 km.",
+        "Default: what a model96 file says; true for a built-in model, for a TauP model that "
+        "reaches 1,000 km, and for others with a path over 1,000 km.",
     )
     sensor_depths: Flag = Field(
         default=True,
