@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gpuinv.job.base import Toml
-from gpuinv.job.inputs import TimeFunction, WindowSet
+from gpuinv.job.inputs import Greens, TimeFunction, WindowSet
 from gpuinv.job.search import LuneCounts, OrientationCounts
 from gpuinv.source.time_functions import cap_duration_s
 
@@ -27,20 +27,26 @@ _PERIODS_S = (
 )
 _P_WEIGHT = 0.5  # P is weaker and more sensitive to the model than surface waves are
 TELESEISMIC_KM = 3000
-# Nearer, the Moho turns P back and shear-coupled PL overlaps S. Farther, SKS is under 30 s behind.
+_KM_PER_DEGREE = 111.195
+# For a library, which may be of rays. Nearer, shear-coupled PL is strongest; farther, SKS joins S.
 SV_RANGE_DEG = (60, 75)
+RAYS_FROM_DEG = 34  # nearer, the triplication from 660 km adds to P: rays have 0.6 of it at 30°
+# How long after P and S a window may end there, and how much later for each degree farther. Then
+# come PP, SS and Love waves, and rays correlate with the whole Earth at under 0.9 (bench/rays.py).
+_RAYS_UNTIL_S = {"P": (80, 3), "S": (100, 4)}
 REGIONAL_SETS: dict[str, Toml] = {
     "body": {"phase": "P", "weight": _P_WEIGHT},
     "surface": {"phase": "S"},
 }
 TELESEISMIC_SETS: dict[str, Toml] = {
-    "p": {"phase": "P", "taper": 0.1},
+    "p": {"phase": "P", "taper": 0.1, "only_where_rays_hold": True},
     "s": {
         "phase": "S",
         "taper": 0.1,
         "weight": 0.5,
         "shift_groups": ("R", "T"),
         "sv_range_deg": SV_RANGE_DEG,
+        "only_where_rays_hold": True,
     },
 }
 
@@ -65,7 +71,18 @@ GRID_WITHOUT_KERNEL = {
 
 
 def amend(table: Toml, keys: Toml) -> Toml:
-    return table | {key.lower(): value for key, value in keys.items()}
+    """A default set with a job's keys. One that asks for SV gets it, from rays too."""
+    keys = {key.lower(): value for key, value in keys.items()}
+    names_sv = "sv_range_deg" in keys or set("ZR") & set(str(keys.get("shift_groups", "")).upper())
+    if "sv_range_deg" in table and names_sv:
+        table = table | {"only_where_rays_hold": False}
+    return table | keys
+
+
+def rays_hold_until_s(phase: str, degrees: float) -> float:
+    """After the arrival."""
+    at_nearest_s, per_degree_s = _RAYS_UNTIL_S[phase]
+    return at_nearest_s + per_degree_s * max(degrees - RAYS_FROM_DEG, 0)
 
 
 def rounded(value: float) -> float:
@@ -84,6 +101,26 @@ def _teleseismic(phase: str, magnitude: float) -> Toml:
         "shift_groups": ("Z",) if phase == "P" else ("T",),
         "distance_power": 0,
     }
+
+
+def _with_rays(given: WindowSet, keys: Toml, distances_km: Sequence[float]) -> Toml:
+    """The keys of a teleseismic set that change if its Green's functions are rays."""
+    changes: Toml = {}
+    nearest_km = min(km for km in distances_km if km > TELESEISMIC_KM)
+    longest_s = keys["before_s"] + int(rays_hold_until_s(given.phase, nearest_km / _KM_PER_DEGREE))
+    if given.length_s is None and 0 < longest_s < keys["length_s"]:
+        changes["length_s"] = round(longest_s, 3)
+    # A network that lies mostly nearer is better fitted with a warning than left out.
+    if np.median(distances_km) < RAYS_FROM_DEG * _KM_PER_DEGREE:
+        changes["only_where_rays_hold"] = False
+    return changes
+
+
+def _without_rays(given: WindowSet, greens: Greens) -> Toml:
+    """Those of a default set that change if they are not. Complete seismograms hold SV anywhere."""
+    if given.sv_range_deg == SV_RANGE_DEG and not greens.library:
+        return {"only_where_rays_hold": False, "sv_range_deg": (0, 180)}
+    return {"only_where_rays_hold": False}
 
 
 def _regional(window_set: WindowSet, magnitude: float, farthest_km: float) -> Toml:
@@ -110,6 +147,7 @@ def complete_windows(
     magnitude: float,
     distances_km: Sequence[float],
     nyquist_hz: float = np.inf,
+    greens: Greens | None = None,
 ) -> dict[str, WindowSet]:
     """The job's window sets with every key filled in; body and surface waves if it has none."""
     far = np.median(distances_km) > TELESEISMIC_KM
@@ -125,7 +163,12 @@ def complete_windows(
         if usual["band_hz"][1] > 0.7 * nyquist_hz:
             top = rounded(0.7 * nyquist_hz)
             usual["band_hz"] = min(usual["band_hz"][0], rounded(top / 2.5)), top
-        complete[name] = WindowSet.model_validate(usual | given.model_dump(exclude_none=True))
+        keys = usual | given.model_dump(exclude_none=True)
+        if greens and given.only_where_rays_hold and not greens.rays:
+            keys |= _without_rays(given, greens)
+        elif greens and greens.rays and far:
+            keys |= _with_rays(given, keys, distances_km)
+        complete[name] = WindowSet.model_validate(keys)
     return complete
 
 

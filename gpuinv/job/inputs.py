@@ -188,7 +188,7 @@ class Greens(Section):
         "whatever depth its files state.",
     )
     library: str | None = Field(
-        default=None, description="Folder of an FK or CPS library, or of a 3-D set."
+        default=None, description="Folder of an FK or CPS library, a Pyrocko store or a 3-D set."
     )
     instaseis: str | None = Field(
         default=None, description="An Instaseis database: a folder, an address or syngine://MODEL."
@@ -333,6 +333,11 @@ class WindowSet(Section):
     sv_range_deg: Limits | None = Field(
         default=None,
         description="For S: the distances at which Z and R are fitted. Default: all.",
+    )
+    only_where_rays_hold: Flag = Field(
+        default=False,
+        description="With rays: true leaves out SV and the stations under 34°, which are otherwise "
+        "fitted with a warning. The default teleseismic sets have it.",
     )
     max_shift_s: Number | None = Field(default=None, ge=0, description="Largest shift either way.")
     distance_power: Number | None = Field(

@@ -61,7 +61,7 @@ def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
     steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
     nyquist_hz = 0.5 / min(steps) if steps else np.inf
     distances = [sensor.distance_km for sensor in sensors]
-    sets = complete_windows(job.windows, magnitude, distances, nyquist_hz)
+    sets = complete_windows(job.windows, magnitude, distances, nyquist_hz, job.greens)
     for name, spec in sets.items():
         if spec.weight and spec.band_hz and spec.band_hz[1] >= nyquist_hz:
             problem = f"the band reaches the records' Nyquist frequency, {nyquist_hz:g} Hz"

@@ -1,64 +1,88 @@
-"""The distances at which SV is fitted, and what is said of it elsewhere."""
+"""Where a set fits SV and where rays hold, and what is said of the traces elsewhere."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import product
 
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.earth import KM_PER_DEGREE
-from gpuinv.job.defaults import SV_RANGE_DEG
+from gpuinv.greens.near_and_far import is_teleseismic
+from gpuinv.job.defaults import RAYS_FROM_DEG, rays_hold_until_s
 from gpuinv.job.inputs import WindowSet
 from gpuinv.windows.types import Window
+
+_SV_LACKS = "rays lack the shear-coupled PL, SKS and other waves that come with SV"
+_TOO_NEAR = f"under {RAYS_FROM_DEG}°, rays lack the waves that turn above 660 km"
+_LEAST_PERIODS = 2  # the causal filter spreads an arrival over about this many of its shortest
 
 
 def _degrees(distance_km: float) -> float:
     return round(distance_km / KM_PER_DEGREE, 2)
 
 
-def _why_unsound(distance_km: float) -> str | None:
-    if _degrees(distance_km) < SV_RANGE_DEG[0]:
-        return "shear-coupled PL overlaps S"
-    if _degrees(distance_km) > SV_RANGE_DEG[1]:
-        return "SKS is close to S"
+def _left_out(spec: WindowSet, component: str, distance_km: float) -> tuple[str, str] | None:
+    """The code and the reason."""
+    if spec.only_where_rays_hold and is_teleseismic(distance_km):
+        if _degrees(distance_km) < RAYS_FROM_DEG:
+            return "out-of-reach", _TOO_NEAR
+        if spec.holds_sv(component):
+            return "sv-out-of-range", _SV_LACKS
+    if spec.sv_range_deg and spec.holds_sv(component):
+        low, high = spec.sv_range_deg
+        if not low <= _degrees(distance_km) <= high:
+            return "sv-out-of-range", f"SV is fitted only from {low:g}° to {high:g}°"
     return None
 
 
 def why_sv_is_left_out(spec: WindowSet, component: str, distance_km: float) -> str | None:
-    """None if the set's `sv_range_deg` lets this component be fitted."""
-    if not (spec.sv_range_deg and spec.holds_sv(component)):
-        return None
-    low, high = spec.sv_range_deg
-    if low <= _degrees(distance_km) <= high:
-        return None
-    reason = f"SV is fitted only from {low:g}° to {high:g}°"
-    if cause := _why_unsound(distance_km):
-        return f"{reason}, and at this distance {cause}"
-    return reason
+    """None if the set's `sv_range_deg` and `only_where_rays_hold` let this component be fitted."""
+    left_out = _left_out(spec, component, distance_km)
+    return left_out[1] if left_out else None
 
 
 def reject_sv_out_of_range(
     sets: Mapping[str, WindowSet], sensors: Sequence[Sensor], diagnostics: Diagnostics
 ) -> None:
-    """Gives the reason for each recorded trace that `sv_range_deg` keeps out of a set."""
+    """Gives the reason for each recorded trace that those keys keep out of a set."""
     for spec in (spec for spec in sets.values() if spec.weight):
         for sensor, component in product(sensors, "".join(spec.shift_groups or ())):
-            reason = why_sv_is_left_out(spec, component, sensor.distance_km)
-            if reason and component in sensor.components:
-                diagnostics.reject("sv-out-of-range", sensor.name + component, reason)
+            left_out = _left_out(spec, component, sensor.distance_km)
+            if left_out and component in sensor.components:
+                diagnostics.reject(left_out[0], sensor.name + component, left_out[1])
+
+
+def _doubts(spec: WindowSet, window: Window) -> Iterator[tuple[str, str, str]]:
+    """The code, the cause and the remedy of each way in which rays fail this window."""
+    assert spec.band_hz and spec.before_s is not None
+    degrees, key = _degrees(window.distance_km), f"windows.{window.set_name}"
+    until_s = rays_hold_until_s(spec.phase, degrees)
+    leave_out = f"Set {key}.only_where_rays_hold = true"
+    if spec.holds_sv(window.component):
+        yield "sv-unsound", _SV_LACKS, leave_out
+    if degrees < RAYS_FROM_DEG:
+        yield "rays-unsound", _TOO_NEAR, leave_out
+    if _LEAST_PERIODS / spec.band_hz[1] > until_s:
+        cause = f"at such long periods, {spec.phase} merges with later waves that rays lack"
+        yield "rays-unsound", cause, f"Raise {key}.band_hz"
+    elif int(window.dt * (len(window.data) - 1) - spec.before_s) > until_s:
+        later = "PP" if spec.phase == "P" else "SS and surface waves"
+        yield (
+            "rays-unsound",
+            f"the window reaches {later}, which rays lack",
+            f"Lower {key}.length_s",
+        )
 
 
 def warn_of_unsound_sv(
     sets: Mapping[str, WindowSet], fitted: Sequence[Window], diagnostics: Diagnostics
 ) -> None:
-    """For each set and cause with which rays are fitted to SV where they do not hold."""
+    """For each set and cause with which these windows are fitted with rays that do not hold."""
     unsound = defaultdict(list)
-    for w in fitted:
-        if sets[w.set_name].holds_sv(w.component) and (cause := _why_unsound(w.distance_km)):
-            unsound[w.set_name, cause].append(w)
-    for (name, cause), own in unsound.items():
-        said = (
-            f"SV is fitted on {', '.join(w.trace for w in own)}, where {cause}, which the rays "
-            f"lack. Set windows.{name}.sv_range_deg = {list(SV_RANGE_DEG)} to leave it out there"
-        )
-        diagnostics.warn("sv-unsound", said, (w.station for w in own))
+    for window in fitted:
+        for doubt in _doubts(sets[window.set_name], window):
+            unsound[doubt].append(window)
+    for (code, cause, remedy), own in unsound.items():
+        traces = ", ".join(window.trace for window in own)
+        said = f"{cause}: {traces}. {remedy}, or use greens.earth"
+        diagnostics.warn(code, said, (window.station for window in own))

@@ -12,6 +12,7 @@ from tests.teleseismic import default_windows, write_iran
 def result(tmp_path_factory):
     folder = tmp_path_factory.mktemp("iran")
     changes = {"search.depths_km": [15], "neighbourhood.iterations": 1}
+    changes["windows.s.sv_range_deg"] = [60, 75]
     gpuinv.na(gpuinv.load_job(default_windows(write_iran(folder)), changes), folder / "out")
     return Result(folder / "out")
 

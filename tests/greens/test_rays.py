@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from obspy.io.sac import SACTrace
 from obspy.taup import TauPyModel
+from obspy.taup.seismic_phase import SeismicPhase
 
 from gpuinv.formats.models import read_model
 from gpuinv.greens.base import FUNDAMENTALS, Route
@@ -219,3 +220,11 @@ def test_a_source_model_of_one_layer_gives_the_three_rays_of_a_half_space(tmp_pa
     near = np.abs(after[:, None] - [0, 120 * eta_p, 60 * (eta_p + eta_s)]).min(axis=1) < 1.5
     energy = greens.traces[0] ** 2 * (after < 100)
     assert energy[near].sum() > 0.999 * energy.sum()
+
+
+def test_a_station_s_rays_are_traced_once_however_many_providers_ask(monkeypatch):
+    traced, calc_path = [], SeismicPhase.calc_path
+    monkeypatch.setattr(SeismicPhase, "calc_path", lambda *x: traced.append(x) or calc_path(*x))
+    for highest_hz in (0.02, 0.05):
+        Rays("ak135", 15, highest_hz, 100).get(17, [Route(None, 5432.1, 0)])
+    assert [phase.name for phase, _ in traced] == ["P", "S"]
