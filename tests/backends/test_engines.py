@@ -86,6 +86,8 @@ def test_thinning_errs_upward_by_at_most_twice_the_tolerance(seed, tolerance):
 def test_without_the_kernel_auto_says_it_is_slow_and_cpu_is_an_error(monkeypatch, tmp_path):
     monkeypatch.setattr(device, "has_driver", lambda: False)
     monkeypatch.setattr(compiled, "kernel_file", lambda name: tmp_path / name)
+    monkeypatch.setattr(compiled, "_runnable", compiled._runnable.__wrapped__)
+    monkeypatch.delenv("GPUINV_KERNEL", raising=False)
     backend, (*_, warning) = choose_backend("auto")
     assert backend.name == "numpy"
     assert warning.code == "slow-backend"
