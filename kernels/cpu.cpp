@@ -33,14 +33,14 @@ struct Reduction {
     Lanes misfit = splat<Lanes>(-kLowest), size = {}, weight = {};
     Sum evaluated = 0;
 
-    void offer(int at, Fit<Lanes> fit) {
+    KERNEL_FN void offer(int at, Fit<Lanes> fit) {
         const IntLanes in_row = (fit.misfit < misfit) | ((fit.misfit == misfit) & (at < node));
         misfit = in_row ? fit.misfit : misfit;
         size = in_row ? fit.size : size;
         node = in_row ? IntLanes{} + at : node;
     }
 
-    void put(int at, Fit<Lanes> fit) {
+    KERNEL_FN void put(int at, Fit<Lanes> fit) {
         offer(at, fit);
         NodeBest& best = nodes[at];
         const IntLanes in_node = (fit.misfit < best.misfit) | ((fit.misfit == best.misfit) & (slot < best.slot));
@@ -49,7 +49,7 @@ struct Reduction {
         if (volume || any_lane(fit.misfit < p.cut)) put_each(at, fit);
     }
 
-    __attribute__((noinline)) void put_each(int at, const Fit<Lanes>& fit) {
+    OUTLINED_FN void put_each(int at, const Fit<Lanes>& fit) {
         for (int k = 0; k < lanes; ++k) {
             if (volume) volume[(long long)slot[k] * node_count(p) + at] = fit.misfit[k];
             const Weight w(p, at, fit.misfit[k], fit.size[k]);

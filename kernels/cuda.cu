@@ -3,6 +3,8 @@
 // the last item without writing, so that every thread reaches every vote, shuffle and barrier.
 #define KERNEL_FN __device__ __forceinline__
 #define UNROLLED _Pragma("unroll")
+#define OUTLINED_FN KERNEL_FN
+#define EACH_NODE UNROLLED
 
 constexpr unsigned kWarp = 0xffffffffu;
 constexpr int kMostThreads = 128;
@@ -14,6 +16,7 @@ KERNEL_FN float smaller(float a, float b) { return fminf(a, b); }
 KERNEL_FN float root(float a) { return sqrtf(a); }
 KERNEL_FN float fetch(const float* values, float index) { return values[(int)index]; }
 KERNEL_FN bool any_lane(bool holds) { return __any_sync(kWarp, holds); }
+KERNEL_FN bool any_above(float a, float b) { return any_lane(a > b); }
 KERNEL_FN int lowest_bit(unsigned long long bits) { return __ffsll(bits) - 1; }
 KERNEL_FN unsigned bits_of(float x) { return __float_as_uint(x); }
 

@@ -9,7 +9,7 @@ KERNEL_FN float cell_offset(const Problem& p, long long index, int axis) {
 }
 
 // Strike in turns, 1 − cos(dip) and rake in turns, of the point `index` in `row`.
-KERNEL_FN void orientation_of(const Problem& p, long long row, long long index, float* out) {
+OUTLINED_FN void orientation_of(const Problem& p, long long row, long long index, float* out) {
     UNROLLED for (int k = 2; k >= 0; --k) {
         const float cell = row % p.counts[k + 2] + cell_offset(p, index, k + 2);
         out[k] = p.cell_start[k] + cell * p.cell_width[k];
@@ -46,7 +46,7 @@ template <class V> KERNEL_FN void dyad(const V* a, const V* b, float scale, V* o
 template <class V> struct Frame {
     V couple[5], clvd[5];
 
-    KERNEL_FN Frame(const Problem& p, const V* orientation) {
+    OUTLINED_FN Frame(const Problem& p, const V* orientation) {
         V ss, cs, sr, cr;
         sin_cos(orientation[0], ss, cs);
         sin_cos(orientation[2], sr, cr);

@@ -1,72 +1,89 @@
 // The CPU's number type: as many floats as the compiler's target holds in a register.
 #pragma once
 #include <math.h>
-#if defined(__SSE2__)
-#include <immintrin.h>
-#endif
 
-#define KERNEL_FN inline
+#define KERNEL_FN inline __attribute__((always_inline))
 #define UNROLLED _Pragma("GCC unroll 21")
+// A GPU thread needs every call inlined and every loop over nodes unrolled, to keep its arrays in
+// registers. A CPU gains from that only near the loops over lags; elsewhere it slows the build.
+#define OUTLINED_FN __attribute__((noinline))
+#define EACH_NODE _Pragma("GCC unroll 1")
 
 #if defined(__AVX512F__)
 constexpr int kLanes = 16;
-#define X86(name) _mm512_##name##_ps
 #elif defined(__AVX2__)
 constexpr int kLanes = 8;
-#define X86(name) _mm256_##name##_ps
 #else
 constexpr int kLanes = 4;
-#if defined(__SSE2__)
-#define X86(name) _mm_##name##_ps
-#endif
 #endif
 
 typedef float Lanes __attribute__((vector_size(4 * kLanes)));
 typedef int IntLanes __attribute__((vector_size(4 * kLanes)));
 
-template <class V> inline V splat(float x) { return x - V{}; }
+template <class V> KERNEL_FN V splat(float x) { return x - V{}; }
 
-#ifdef X86
-inline Lanes larger(Lanes a, Lanes b) { return X86(max)(a, b); }
-inline Lanes smaller(Lanes a, Lanes b) { return X86(min)(a, b); }
-#else
-inline Lanes larger(Lanes a, Lanes b) { return a > b ? a : b; }
-inline Lanes smaller(Lanes a, Lanes b) { return a < b ? a : b; }
-#endif
-
-#if defined(X86) && defined(__FMA__)
-inline Lanes madd(Lanes a, Lanes b, Lanes c) { return X86(fmadd)(a, b, c); }
-#else
-inline Lanes madd(Lanes a, Lanes b, Lanes c) { return a * b + c; }
-#endif
-
-#ifdef X86
-inline Lanes root(Lanes a) { return X86(sqrt)(a); }
-#else
-inline Lanes root(Lanes a) {
-    for (int k = 0; k < kLanes; ++k) a[k] = __builtin_sqrtf(a[k]);
-    return a;
-}
-#endif
-
-inline bool any_lane(IntLanes mask) {
+// On x86 these are the built-in functions behind immintrin.h, which takes GCC as long to read as a
+// small kernel takes to compile. Clang spells some of them differently, and gets the header.
+#if defined(__clang__) && defined(__AVX2__)
+#include <immintrin.h>
 #if defined(__AVX512F__)
-    return _mm512_movepi32_mask((__m512i)mask) != 0;
-#elif defined(X86)
-    return X86(movemask)((Lanes)mask) != 0;
+#define X86(name) _mm512_##name##_ps
+KERNEL_FN bool any_lane(IntLanes mask) { return _mm512_movepi32_mask((__m512i)mask); }
 #else
-    return (mask[0] | mask[1] | mask[2] | mask[3]) != 0;
+#define X86(name) _mm256_##name##_ps
+KERNEL_FN bool any_lane(IntLanes mask) { return _mm256_movemask_ps((Lanes)mask); }
 #endif
-}
+KERNEL_FN Lanes larger(Lanes a, Lanes b) { return X86(max)(a, b); }
+KERNEL_FN Lanes smaller(Lanes a, Lanes b) { return X86(min)(a, b); }
+KERNEL_FN Lanes madd(Lanes a, Lanes b, Lanes c) { return X86(fmadd)(a, b, c); }
+KERNEL_FN Lanes root(Lanes a) { return X86(sqrt)(a); }
+KERNEL_FN bool any_above(Lanes a, Lanes b) { return any_lane(a > b); }
+#elif defined(__AVX512F__)
+constexpr int kAll = 0xffff, kUsualRounding = 4, kGreater = 14;
+KERNEL_FN Lanes larger(Lanes a, Lanes b) { return __builtin_ia32_maxps512_mask(a, b, a, kAll, kUsualRounding); }
+KERNEL_FN Lanes smaller(Lanes a, Lanes b) { return __builtin_ia32_minps512_mask(a, b, a, kAll, kUsualRounding); }
+KERNEL_FN Lanes madd(Lanes a, Lanes b, Lanes c) { return __builtin_ia32_vfmaddps512_mask(a, b, c, kAll, kUsualRounding); }
+KERNEL_FN Lanes root(Lanes a) { return __builtin_ia32_sqrtps512_mask(a, a, kAll, kUsualRounding); }
+KERNEL_FN bool any_lane(IntLanes mask) { return __builtin_ia32_cvtd2mask512(mask); }
+KERNEL_FN bool any_above(Lanes a, Lanes b) { return __builtin_ia32_cmpps512_mask(a, b, kGreater, kAll, kUsualRounding); }
+#elif defined(__AVX2__)
+KERNEL_FN Lanes larger(Lanes a, Lanes b) { return __builtin_ia32_maxps256(a, b); }
+KERNEL_FN Lanes smaller(Lanes a, Lanes b) { return __builtin_ia32_minps256(a, b); }
+KERNEL_FN Lanes madd(Lanes a, Lanes b, Lanes c) { return __builtin_ia32_vfmaddps256(a, b, c); }
+KERNEL_FN Lanes root(Lanes a) { return __builtin_ia32_sqrtps256(a); }
+KERNEL_FN bool any_lane(IntLanes mask) { return __builtin_ia32_movmskps256((Lanes)mask); }
+// The carry out of eight bits gives 0 or 1 in fewer steps than a test.
+KERNEL_FN unsigned long long any_above(Lanes a, Lanes b) { return (__builtin_ia32_movmskps256((Lanes)(a > b)) + 255u) >> 8; }
+#elif defined(__SSE2__)
+#include <xmmintrin.h>
+KERNEL_FN Lanes larger(Lanes a, Lanes b) { return _mm_max_ps(a, b); }
+KERNEL_FN Lanes smaller(Lanes a, Lanes b) { return _mm_min_ps(a, b); }
+KERNEL_FN Lanes madd(Lanes a, Lanes b, Lanes c) { return a * b + c; }
+KERNEL_FN Lanes root(Lanes a) { return _mm_sqrt_ps(a); }
+KERNEL_FN bool any_lane(IntLanes mask) { return _mm_movemask_ps((Lanes)mask); }
+KERNEL_FN bool any_above(Lanes a, Lanes b) { return any_lane(a > b); }
+#else
+KERNEL_FN Lanes larger(Lanes a, Lanes b) { return a > b ? a : b; }
+KERNEL_FN Lanes smaller(Lanes a, Lanes b) { return a < b ? a : b; }
+KERNEL_FN Lanes madd(Lanes a, Lanes b, Lanes c) { return a * b + c; }
+KERNEL_FN Lanes root(Lanes a) { return Lanes{sqrtf(a[0]), sqrtf(a[1]), sqrtf(a[2]), sqrtf(a[3])}; }
+KERNEL_FN bool any_lane(IntLanes mask) { return mask[0] | mask[1] | mask[2] | mask[3]; }
+KERNEL_FN bool any_above(Lanes a, Lanes b) { return any_lane(a > b); }
+#endif
 
-inline Lanes fetch(const float* values, Lanes index) {
-    for (int k = 0; k < kLanes; ++k) index[k] = values[(int)index[k]];
+// Unlike fmaxf and fminf, these are not calls to a library.
+KERNEL_FN float larger(float a, float b) { return a > b ? a : b; }
+KERNEL_FN float smaller(float a, float b) { return a < b ? a : b; }
+
+KERNEL_FN Lanes fetch(const float* values, Lanes index) {
+    const IntLanes at = __builtin_convertvector(index, IntLanes);
+    UNROLLED for (int k = 0; k < kLanes; ++k) index[k] = values[at[k]];
     return index;
 }
 
-inline int lowest_bit(unsigned long long bits) { return __builtin_ctzll(bits); }
+KERNEL_FN int lowest_bit(unsigned long long bits) { return __builtin_ctzll(bits); }
 
-inline unsigned bits_of(float x) {
+KERNEL_FN unsigned bits_of(float x) {
     unsigned bits;
     __builtin_memcpy(&bits, &x, 4);
     return bits;

@@ -18,38 +18,42 @@ template <int Rank, class V> struct Levels {
 };
 
 // Nodes [At, N) of a run take the maximum of d + tan δ · c over the lags in `front`.
-template <int At, int N, int Step, int Rank, class V>
-KERNEL_FN void sweep_front(unsigned long long front, const Levels<Rank, V>& d, const float* rows,
+template <int At, int N, int Rank, class V>
+KERNEL_FN void sweep_front(unsigned long long front, const Levels<Rank, V>& d, const float* rows, int step,
                            const V* tan, bool starts_group, bool ends_group, V* peak, V* b) {
     constexpr int kCount = N - At < kTileNodes || !Levels<Rank, V>::kKept ? N - At : kTileNodes;
     V best[kCount];
-    UNROLLED for (int j = 0; j < kCount; ++j) best[j] = starts_group ? splat<V>(kLowest) : peak[At + j];
+    UNROLLED for (int j = 0; j < kCount; ++j) best[j] = splat<V>(kLowest);
+    if (!starts_group) {
+        UNROLLED for (int j = 0; j < kCount; ++j) best[j] = peak[At + j];
+    }
     for (unsigned long long left = front; left; left &= left - 1) {
         const int slot = lowest_bit(left);
-        const float* row = rows + slot * Step * (Rank + 1);
+        const float* row = rows + slot * step;
         const V slope = splat<V>(row[Rank]), level = d.again(slot, row);
         UNROLLED for (int j = 0; j < kCount; ++j) best[j] = larger(best[j], madd(tan[At + j], slope, level));
     }
-    UNROLLED for (int j = 0; j < kCount; ++j) {
-        if (ends_group) b[At + j] = b[At + j] + best[j];
-        else peak[At + j] = best[j];
+    if (ends_group) {
+        UNROLLED for (int j = 0; j < kCount; ++j) b[At + j] = b[At + j] + best[j];
+    } else {
+        UNROLLED for (int j = 0; j < kCount; ++j) peak[At + j] = best[j];
     }
     if constexpr (At + kCount < N)
-        sweep_front<At + kCount, N, Step>(front, d, rows, tan, starts_group, ends_group, peak, b);
+        sweep_front<At + kCount, N>(front, d, rows, step, tan, starts_group, ends_group, peak, b);
 }
 
 // North of the equator, a lag cannot win if another has both a larger c and a larger d; south, the
 // same holds for a smaller c. One pass in order of c finds the lags that are left, about a third.
 // Lag i of the pass lands in bit and slot count − 1 − i.
 template <int Rank, class V>
-KERNEL_FN unsigned long long find_front(Levels<Rank, V>& d, const float* rows, int count, bool north) {
+OUTLINED_FN unsigned long long find_front(Levels<Rank, V>& d, const float* rows, int count, bool north) {
     const int step = north ? -1 : 1;
     const float* row = north ? rows + (count - 1) * (Rank + 1) : rows;
     unsigned long long front = 0;
     V highest = splat<V>(kLowest);
     for (int slot = count - 1; slot >= 0; --slot, row += step * (Rank + 1)) {
         const V level = d.make(slot, row);
-        front = front + front + any_lane(level > highest);
+        front = front + front + any_above(level, highest);
         highest = larger(highest, level);
     }
     return front;
@@ -57,7 +61,7 @@ KERNEL_FN unsigned long long find_front(Levels<Rank, V>& d, const float* rows, i
 
 // B / cos δ at N nodes of a run, from node `from` on, on top of the groups that are `flat` along it.
 template <int Rank, int N, class V, class Tiles>
-KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, int from, const V* deviatoric, V flat, V* out) {
+OUTLINED_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, int from, const V* deviatoric, V flat, V* out) {
     V tan[N], peak[N], b[N];
     UNROLLED for (int j = 0; j < N; ++j) {
         tan[j] = splat<V>(run.tan[from + j < kRunNodes ? from + j : kRunNodes - 1]);
@@ -68,10 +72,9 @@ KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, int fro
         Levels<Rank, V> d;
         UNROLLED for (int k = 0; k < Rank; ++k) d.u[k] = dot<5>(piece->projection[k], deviatoric);
         const float* rows = tiles.template rows<Rank + 1>(p, *piece);
-        const float* last = rows + (piece->count - 1) * (Rank + 1);
         const unsigned long long front = find_front(d, rows, piece->count, run.north);
-        if (run.north) sweep_front<0, N, 1>(front, d, rows, tan, starts_group, piece->ends_group, peak, b);
-        else sweep_front<0, N, -1>(front, d, last, tan, starts_group, piece->ends_group, peak, b);
+        const int first = run.north ? 0 : (piece->count - 1) * (Rank + 1), step = run.north ? Rank + 1 : -Rank - 1;
+        sweep_front<0, N>(front, d, rows + first, step, tan, starts_group, piece->ends_group, peak, b);
         starts_group = piece->ends_group;
     }
     UNROLLED for (int j = 0; j < N; ++j) out[j] = b[j];
@@ -81,13 +84,13 @@ KERNEL_FN void sweep_run(const Problem& p, Tiles& tiles, const Run& run, int fro
 template <int Rank, class V> struct Meridian {
     V deviatoric[6], r[6];
 
-    template <class Frame> KERNEL_FN Meridian(const Problem& p, const Frame& frame, int gamma) {
+    template <class Frame> OUTLINED_FN Meridian(const Problem& p, const Frame& frame, int gamma) {
         const float* angle = p.gammas + 4 * gamma;
         frame.tensor(splat<V>(angle[0]), splat<V>(angle[1]), splat<V>(1), splat<V>(0), deviatoric);
         UNROLLED for (int k = 0; k < 6; ++k) r[k] = dot<5>(p.factor[k], deviatoric);
     }
 
-    template <class Tiles> KERNEL_FN V flat_part(const Problem& p, Tiles& tiles) const {
+    template <class Tiles> OUTLINED_FN V flat_part(const Problem& p, Tiles& tiles) const {
         return correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, deviatoric);
     }
 
@@ -110,6 +113,7 @@ template <int Rank, class V> struct Meridian {
     }
 
     KERNEL_FN Fit<V> with_first_motions(const Problem& p, int at, Fit<V> fit) const {
+        if (!p.polarity_count) return fit;
         const float* delta = p.deltas + 4 * at;
         V m[6];
         UNROLLED for (int k = 0; k < 6; ++k) m[k] = k < 5 ? deviatoric[k] * delta[0] : splat<V>(delta[1]);

@@ -3,10 +3,11 @@
 //     misfit = 1 − 2a B + a² A,    B = Σ_groups max_lag m·C[lag],    A = |R m|²,    a = clip(B/A)
 //
 // Written once over the number type V: float for one GPU thread, a SIMD vector on a CPU. The
-// headers include nothing from the system. The entry file first defines KERNEL_FN, UNROLLED and,
-// for its V: splat<V>, madd, larger, smaller, root, fetch, and any_lane(comparison), which must
-// agree across the lanes that run together. Its `Tiles` type has rows<Width>(problem, piece),
-// which gives a piece's lags where they are quick to read; all lanes ask for the same pieces.
+// headers include nothing from the system. The entry file first defines KERNEL_FN, OUTLINED_FN,
+// UNROLLED, EACH_NODE and, for its V: splat<V>, madd, larger, smaller, root, fetch, and
+// any_lane(comparison) and any_above, which must agree across the lanes that run together. Its
+// `Tiles` type has rows<Width>(problem, piece), which gives a piece's lags where they are quick to
+// read; all lanes ask for the same pieces.
 #pragma once
 #include "problem.h"
 
@@ -43,13 +44,17 @@ template <class V> KERNEL_FN V energy_of(const float (*factor)[6], const V* m) {
     return energy;
 }
 
-// Mixes in the share of first motions that m contradicts.
-template <class V> KERNEL_FN Fit<V> with_polarities(const Problem& p, Fit<V> fit, const V* m) {
-    if (!p.polarity_count) return fit;
+template <class V> OUTLINED_FN V wrong_polarities(const Problem& p, const V* m) {
     V wrong = splat<V>(0);
     for (int k = 0; k < p.polarity_count; ++k)
         wrong = wrong + (dot<6>(p.polarity_vectors + 6 * k, m) > kNodal ? splat<V>(0) : splat<V>(1));
-    return {fit.misfit * p.waveform_weight + wrong * p.polarity_weight, fit.size};
+    return wrong;
+}
+
+// Mixes in the share of first motions that m contradicts.
+template <class V> KERNEL_FN Fit<V> with_polarities(const Problem& p, Fit<V> fit, const V* m) {
+    if (!p.polarity_count) return fit;
+    return {fit.misfit * p.waveform_weight + wrong_polarities(p, m) * p.polarity_weight, fit.size};
 }
 
 // The part of B that comes from pieces [first, last). N is the rank, plus one to include c.

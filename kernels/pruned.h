@@ -9,7 +9,7 @@
 
 // B / cos δ at the anchors of meridian i. They are grid points, so the row may keep them.
 template <int Rank, class V, class Frame, class Tiles, class Sink>
-KERNEL_FN void score_anchors(const Problem& p, Tiles& tiles, const Frame& frame, int i, V* out, Sink& sink) {
+OUTLINED_FN void score_anchors(const Problem& p, Tiles& tiles, const Frame& frame, int i, V* out, Sink& sink) {
     const Meridian<Rank, V> meridian(p, frame, i);
     const V flat = meridian.flat_part(p, tiles);
     for (const Run* run = p.anchor_runs; run < p.anchor_runs + 2; ++run) {
@@ -27,7 +27,7 @@ KERNEL_FN void score_anchors(const Problem& p, Tiles& tiles, const Frame& frame,
 
 // Lanes are scored together, so some are scored that need not be. Leaving out all that is over the
 // limit makes the result the same whichever rows share a vector or warp.
-template <class V, class Sink> KERNEL_FN void put_within(const Problem& p, int node, Fit<V> fit, Sink& sink) {
+template <class V, class Sink> OUTLINED_FN void put_within(const Problem& p, int node, Fit<V> fit, Sink& sink) {
     const float limit = p.limits[2 * node];
     if (any_lane(fit.misfit <= limit)) sink.put(node, {fit.misfit <= limit ? fit.misfit : splat<V>(-kLowest), fit.size});
 }
@@ -35,7 +35,7 @@ template <class V, class Sink> KERNEL_FN void put_within(const Problem& p, int n
 // The nodes of meridian i that its bounds leave open. `west` and `east` are the anchors around it.
 // Lanes that do not run together take different paths here, so `tiles` must not wait for others.
 template <int Rank, class V, class Frame, class Tiles, class Sink>
-KERNEL_FN void score_open(const Problem& p, Tiles& tiles, const Frame& frame, int i, const V* west, const V* east, Sink& sink) {
+OUTLINED_FN void score_open(const Problem& p, Tiles& tiles, const Frame& frame, int i, const V* west, const V* east, Sink& sink) {
     const Span& span = p.spans[i];
     V line[kAnchors];
     UNROLLED for (int k = 0; k < kAnchors; ++k) line[k] = west[k] * span.west_weight + east[k] * span.east_weight;

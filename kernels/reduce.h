@@ -23,12 +23,12 @@ struct Weight {
 
     KERNEL_FN Weight(const Problem& p, int node, float misfit, float size) {
         if (!(misfit < p.cut)) return;
-        const float ratio = p.base / (fmaxf(misfit, 0.0f) + p.floor);
-        const float likelihood = exp2f(fminf(p.power * log2f(ratio), 3.0f));
+        const float ratio = p.base / (larger(misfit, 0.0f) + p.floor);
+        const float likelihood = exp2f(smaller(p.power * log2f(ratio), 3.0f));
         in_row = likelihood * p.volumes[node];
         in_node = (Sum)(likelihood * p.unit + 0.5f);
         in_bin = (Sum)(in_row * p.unit + 0.5f);
-        const float place = kBinsPerDoubling * log2f(fmaxf(size / p.middle_size, 1e-9f));
-        bin = (int)fminf(fmaxf(place + kSizeBins / 2, 0.0f), kSizeBins - 1.0f);
+        const float place = kBinsPerDoubling * log2f(larger(size / p.middle_size, 1e-9f));
+        bin = (int)smaller(larger(place + kSizeBins / 2, 0.0f), kSizeBins - 1.0f);
     }
 };

@@ -23,7 +23,7 @@ template <int N, class V> struct Nodes {
 // Nodes of a run from `from` on. Those past its end repeat the last.
 template <int N, class V> KERNEL_FN Nodes<N, V> nodes_of(const V* deviatoric, const Run& run, int from) {
     Nodes<N, V> nodes{deviatoric, {}, run.north != 0};
-    UNROLLED for (int j = 0; j < N; ++j) nodes.tan[j] = splat<V>(run.tan[from + j < kRunNodes ? from + j : kRunNodes - 1]);
+    EACH_NODE for (int j = 0; j < N; ++j) nodes.tan[j] = splat<V>(run.tan[from + j < kRunNodes ? from + j : kRunNodes - 1]);
     return nodes;
 }
 
@@ -34,7 +34,7 @@ KERNEL_FN float cos_delta(const Problem& p, const Run& run, int at) {
 // For one tensor: the best correlation of the group that starts at `piece` and, if it Follows one
 // window's table `own_rows`, that window's part of it. Returns the next group.
 template <int Rank, bool Follows, class V, class Tiles>
-KERNEL_FN const Piece* best_lag(const Problem& p, Tiles& tiles, const Piece* piece, const float* own_rows,
+OUTLINED_FN const Piece* best_lag(const Problem& p, Tiles& tiles, const Piece* piece, const float* own_rows,
                                 const V* u, V& peak, V& own) {
     V best = splat<V>(kLowest), at = splat<V>(0), lag = at;
     do {
@@ -81,7 +81,7 @@ KERNEL_FN void follow_front(unsigned long long front, const Levels<Rank, V>& d, 
 
 // `best_lag` at N nodes of a meridian, which share the search of meridian.h.
 template <int Rank, bool Follows, int N, class V, class Tiles>
-KERNEL_FN const Piece* follow_run(const Problem& p, Tiles& tiles, const Piece* piece, const float* own_rows,
+OUTLINED_FN const Piece* follow_run(const Problem& p, Tiles& tiles, const Piece* piece, const float* own_rows,
                                   const V* u, const Nodes<N, V>& nodes, V* peak, V* own) {
     Levels<Rank, V> d;
     UNROLLED for (int k = 0; k < Rank; ++k) d.u[k] = u[k];
@@ -119,7 +119,7 @@ KERNEL_FN void visit_window(const Part& part, const V* u, const Nodes<N, V>& nod
     }
     const V isotropic = splat<V>(part.factor[0][0]);
     const float data = part.energy, scale = part.scale;
-    UNROLLED for (int j = 0; j < N; ++j) {
+    EACH_NODE for (int j = 0; j < N; ++j) {
         const V r = madd(nodes.tan[j], isotropic, mixed);
         visit(j, data, correlation[j] * scale, madd(r, r, rest));
     }
@@ -130,8 +130,9 @@ KERNEL_FN void visit_window(const Part& part, const V* u, const Nodes<N, V>& nod
 template <int Rank, int N, class V, class Tiles, class Visit>
 KERNEL_FN void each_window(const Problem& p, Tiles& tiles, const Nodes<N, V>& nodes, Visit visit) {
     const Part* part = p.parts;
+    V left[N] = {};
     for (const Piece *group = p.pieces, *next = group; group < p.pieces + p.piece_count; group = next) {
-        V u[Rank + 1], left[N] = {}, peak[N], own[N];
+        V u[Rank + 1], peak[N], own[N];
         UNROLLED for (int k = 0; k < Rank; ++k) u[k] = dot<5>(group->projection[k], nodes.deviatoric);
         u[Rank] = N == 1 ? nodes.tan[0] : splat<V>(0);
         if (group->part_count == 1) next = best_lags<Rank, false>(p, tiles, group, p.lags, u, nodes, left, own);
@@ -197,7 +198,7 @@ KERNEL_FN void fit_sizes(const Problem& p, Windows windows, const float* cos, Fi
 }
 
 // The fit of one of the `count` nodes whose terms were kept.
-template <class V> KERNEL_FN Fit<V> kept_fit(const Problem& p, const V* kept, int count, int node, float cos) {
+template <class V> OUTLINED_FN Fit<V> kept_fit(const Problem& p, const V* kept, int count, int node, float cos) {
     Fit<V> fit;
     const auto windows = [&](auto visit) {
         const V* terms = kept + 2 * node;

@@ -33,18 +33,19 @@ template <class V> struct Floor {
 template <int Rank, int N, class V, class Tiles>
 KERNEL_FN unsigned open_nodes(const Problem& p, Tiles& tiles, const Meridian<Rank, V>& meridian, int i,
                               const Run& run, int from, int count) {
-    const float* limits = p.limits + 2 * (i * p.counts[1] + run.first + from);
+    const float* limits = count ? p.limits + 2 * (i * p.counts[1] + run.first + from) : nullptr;
     Floor<V> floors[N] = {};
-    UNROLLED for (int j = 0; j < N; ++j) {
+    EACH_NODE for (int j = 0; j < N; ++j) {
         if (j >= count) continue;
-        const float correlation = sqrtf(fmaxf(1.0f - limits[2 * j + 1] * limits[2 * j + 1], 0.01f));
+        const float correlation = sqrtf(larger(1.0f - limits[2 * j + 1] * limits[2 * j + 1], 0.01f));
         const V size = correlation / root(meridian.energy(p, run.first + from + j) + kDamping);
         floors[j].size = smaller(larger(size, splat<V>(p.sizes[0])), splat<V>(p.sizes[kSizes - 1])) * cos_delta(p, run, from + j);
     }
-    keep_windows<Rank>(p, tiles, nodes_of<N>(meridian.deviatoric, run, from),
-                       [&](int j, float data, V b, V energy) { floors[j].add(data, b, energy); });
+    keep_windows<Rank>(p, tiles, nodes_of<N>(meridian.deviatoric, run, from), [&](int j, float data, V b, V energy) {
+        if (j < count) floors[j].add(data, b, energy);
+    });
     unsigned open = 0;
-    UNROLLED for (int j = 0; j < N; ++j) {
+    EACH_NODE for (int j = 0; j < N; ++j) {
         if (j >= count) continue;
         const V lowest = floors[j].lowest(p, cos_delta(p, run, from + j));
         open |= (unsigned)any_lane(lowest <= limits[2 * j + 1]) << j;
@@ -54,7 +55,7 @@ KERNEL_FN unsigned open_nodes(const Problem& p, Tiles& tiles, const Meridian<Ran
 
 // The anchors among `count` nodes of meridian i from place `first` of the δ axis on, as bits. They
 // are always scored, so that every row has a best point.
-KERNEL_FN unsigned anchor_bits(const Problem& p, int i, int first, int count) {
+OUTLINED_FN unsigned anchor_bits(const Problem& p, int i, int first, int count) {
     bool anchored = false;
     for (int k = 0; k < p.anchor_meridians; ++k) anchored |= p.anchor_gammas[k] == i;
     unsigned bits = 0;
@@ -67,16 +68,15 @@ KERNEL_FN unsigned anchor_bits(const Problem& p, int i, int first, int count) {
 
 // Up to N nodes of a run, from `from` on.
 template <int Rank, int N, class V, class Tiles, class Sink>
-KERNEL_FN void score_stretch(const Problem& p, Tiles& tiles, const Meridian<Rank, V>& meridian, int i,
+OUTLINED_FN void score_stretch(const Problem& p, Tiles& tiles, const Meridian<Rank, V>& meridian, int i,
                              const Run& run, int from, Sink& sink) {
     constexpr int kTogether = kKeepsTerms<V> ? 1 : 2;  // what a GPU thread has registers for
     const int count = run.count - from < N ? run.count - from : N, first = run.first + from;
     unsigned anchors = 0, open = (1u << count) - 1;
-    if (p.limits) {
-        anchors = anchor_bits(p, i, first, count);
-        open = anchors | open_nodes<Rank, N>(p, tiles, meridian, i, run, from, count);
-    } else if constexpr (kKeepsTerms<V>) {
-        keep_windows<Rank>(p, tiles, nodes_of<N>(meridian.deviatoric, run, from), [](int, float, V, V) {});
+    if (p.limits || kKeepsTerms<V>) {
+        // With no limits, no node is bounded, and this only keeps the terms.
+        const unsigned within = open_nodes<Rank, N>(p, tiles, meridian, i, run, from, p.limits ? count : 0);
+        if (p.limits) anchors = anchor_bits(p, i, first, count), open = anchors | within;
     }
     while (open) {
         const int start = lowest_bit(open);
