@@ -187,6 +187,11 @@ def test_a_whole_earth_s_first_arrivals_are_taup_s():
         assert [a[0] for a in angles.values()] == pytest.approx([*theirs[1].values()], abs=2)
 
 
+def test_a_whole_space_s_model_may_be_deeper_than_the_earth():
+    rays = EarthRays(np.array([[0, 6, 3.5, 2.7], [1e4, 6, 3.5, 2.7]]))
+    assert rays.first(0, 30, np.array([40.0]))[0]["P"] == pytest.approx(50 / 6, rel=2e-3)
+
+
 def test_an_unfinished_store_serves_where_it_is_computed(tmp_path, records):
     records[NODE + 13] = None
     store = write_store(tmp_path, records)
@@ -211,6 +216,7 @@ def test_an_unfinished_store_serves_where_it_is_computed(tmp_path, records):
         ("delta: 5e3", "delta: 0", "distance_delta: this is not above zero"),
         ("55000", "5", "distance_max: this does not suit"),
         ("     90.", "     -9.", "earthmodel_1d: these are not rows"),
+        ("3.5 ", "0.0 ", "earthmodel_1d: these are not rows"),
         ("  id: anyP\n", "", "lacks its id"),
         (CONFIG, "- 1", "not a Pyrocko store's config"),
     ],

@@ -125,7 +125,8 @@ class _Keys:
                 [[parse_number(x, "a value", self.path, key) for x in words[:4]] for words in lines]
             )
             depths, vp, vs, _ = rows.T
-            if np.all(np.diff(depths) >= 0) and np.ptp(depths) and vp.min() > 0 and vs.max() > 0:
+            has_solid = np.any((np.diff(depths) > 0) & (vs[:-1] > 0) & (vs[1:] > 0))
+            if has_solid and np.diff(depths).min() >= 0 and vp.min() > 0 and vs.min() >= 0:
                 return rows
         raise InputError(
             "these are not rows of depth, vp, vs and density", _RESTORE, self.path, key

@@ -16,6 +16,7 @@ from gpuinv.greens.wavenumber.takeoff import first_ray
 
 _THICKEST_KM = 25  # of the layers that stand for a gradient
 _MOST_CHANGE = 0.02  # of the speed across one of them
+_DEEPEST_KM = 3000  # under the mantle; a whole space's model may go on past the centre
 # A table whose time is later than the model's by more than this share holds a later phase.
 _LATER_PHASE = 0.02
 
@@ -38,7 +39,7 @@ class EarthRays:
                 layers += [np.append(a[0], (a + b)[1:] / 2) for a, b in pairwise(edges)]
             elif layers and bottom[2] == 0:
                 break
-        tops, vp, vs, density = np.array(layers).T
+        tops, vp, vs, density = np.array([x for x in layers if x[0] < _DEEPEST_KM]).T
         lossless = np.full(len(tops), np.inf)
         self._shells = LayeredModel(tops, vp, vs, density, lossless, lossless)
         self._flat = flattened(self._shells)

@@ -122,13 +122,15 @@ def _arrivals_s(request: Request, rays: EarthRays, receiver_km: float) -> tuple[
 def _provider(
     request: Request,
     routes: list[Route],
-    after_s: float,
+    s_time_s: float,
+    latest_s: float,
     threads: int | None,
     diagnostics: Diagnostics,
 ) -> Provider:
     """One window set stands for the whole of the longest record."""
+    after_s = latest_s - s_time_s
     sets = {"all": SetNeeds("S", request.highest_hz, after_s, after_s)}
-    needs = Needs(request.kind, sets, 0, 0, routes, 0, request.depths_km.tolist(), None)
+    needs = Needs(request.kind, sets, s_time_s, 0, routes, 0, request.depths_km.tolist(), None)
     spec = request.spec.model_copy(update={"sensor_depths": True})
     try:
         return open_provider(spec, request.folder, needs, threads, diagnostics)
@@ -158,7 +160,7 @@ def plan_export(request: Request, out: Path, layout: str, threads: int | None) -
     latest_s = (1 + _SPARE_SHARE) * np.max(ends_s) + _SPARE_PERIODS / request.highest_hz
     routes = [Route(_SENSOR, km, 0, request.burial_km) for km in request.distances_km.tolist()]
     diagnostics = Diagnostics()
-    provider = _provider(request, routes, latest_s - s_s[:, -1].max(), threads, diagnostics)
+    provider = _provider(request, routes, s_s[:, -1].max(), latest_s, threads, diagnostics)
     at_once = max(int(_CYCLES_AT_ONCE / (latest_s * request.highest_hz)), 1)
     lots = [dict(enumerate(routes[k : k + at_once], k)) for k in range(0, len(routes), at_once)]
     seconds = (ends_s - starts_s).mean(axis=0).sum() * len(request.depths_km)

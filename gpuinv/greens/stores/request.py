@@ -19,7 +19,7 @@ from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.greens.stores.resampling import KEPT_SHARE
 from gpuinv.job.inputs import PROVIDERS, Greens
 from gpuinv.job.load import checked, read_toml, with_changes
-from gpuinv.source.kinds import SourceKind
+from gpuinv.source.kinds import FORCE, SourceKind
 
 _LIMITS_KM = {"--depths": 800, "--distances": 180 * KM_PER_DEGREE}
 _MOST_NODES = 100_000
@@ -118,6 +118,9 @@ class Request:
         least_hz = 2 * self.highest_hz / KEPT_SHARE
         _require_within("--sample-rate", self.sample_rate_hz, least_hz, _MOST_RATES * least_hz)
         _require_within("--burial-km", self.burial_km, 0, _DEEPEST_BURIAL_KM)
+        if not self.spec.model and (self.burial_km or self.kind is FORCE):
+            remedy = "Use --model, or leave out --burial-km and --forces."
+            raise InputError("a whole Earth has only tensors, and receivers on its surface", remedy)
 
     @property
     def sample_rate_hz(self) -> float:

@@ -51,7 +51,7 @@ class Writer(Protocol):
 
 
 class PyrockoWriter(Writer):
-    derivative, node_s = 0, 1e-3
+    derivative, node_s = 0, 2e-3
 
     def __init__(self, request: Request, name: str, receiver_km: float) -> None:
         self._scheme = ELASTIC5 if request.kind is FORCE else ELASTIC10
