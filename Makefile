@@ -4,7 +4,7 @@ BIN := .venv/bin
 CUPY ?= cupy-cuda12x>=14; sys_platform == 'linux'
 NATIVE := pyproject.toml CMakeLists.txt $(wildcard kernels/*)
 
-.PHONY: demo test lint bench figures
+.PHONY: demo test lint bench figures wheel
 
 demo: .venv/runs
 	$(BIN)/gpuinv demo --out gpuinv-demo --overwrite
@@ -20,10 +20,29 @@ lint: .venv/develops
 	$(BIN)/mypy
 
 bench: .venv/develops
-	for name in scan root greens occupancy memory linear na catalog node index events networks calibration posterior; do $(BIN)/python -m bench.$$name || exit; done
+	for name in scan root greens rays occupancy memory linear na catalog node index events networks calibration posterior; do $(BIN)/python -m bench.$$name || exit; done
 
 figures: demo
 	$(BIN)/gpuinv plot gpuinv-demo/result --out docs/images --dpi 90
+
+# The wheel is built from the sdist, which proves that one whole. On Linux, auditwheel then checks
+# what it needs of the system, and tags it for the oldest glibc that has it all.
+wheel: build/tools/ready
+	rm -rf dist build/dist
+	build/tools/bin/python -m build --outdir build/dist -Ccmake.define.REQUIRE_KERNELS=ON
+	mkdir dist
+ifeq ($(shell uname),Linux)
+	PATH="$(CURDIR)/build/tools/bin:$$PATH" auditwheel repair --wheel-dir dist build/dist/*.whl
+else
+	cp build/dist/*.whl dist
+endif
+	cp build/dist/*.tar.gz dist
+
+build/tools/ready:
+	$(PYTHON) -m venv build/tools
+	build/tools/bin/python -m pip install --quiet build \
+	  "auditwheel>=6.4; sys_platform == 'linux'" "patchelf; sys_platform == 'linux'"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
