@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from bench.case import job_file
-from bench.scan import MTUQ_PER_S, baseline_rate
+from bench.scan import baseline_rate
 from gpuinv import load_job
 from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Sweep, joined
+from gpuinv.compiled import instruction_sets
 from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.scan.depth import DepthScan
 from gpuinv.methods.scan.presearch import presearch
@@ -46,15 +47,12 @@ def main(scratch: Path) -> None:
     m = grid.sources(np.random.default_rng(0).integers(grid.points, size=2000))
     baseline = baseline_rate(windows, m, scratch)
     print(f"textbook loop: {baseline:,.0f} points/s; the grid has {grid.points:,} points")
-    print(
-        f"{'':<18}{'evaluated':>10}{'points/s':>12}{'× baseline':>12}{f'× {MTUQ_PER_S:,.0f}/s':>12}"
-    )
+    print(f"{instruction_sets()[-1]:<18}{'evaluated':>10}{'points/s':>12}{'× baseline':>12}")
     for norm, prepared in jobs.items():
         (_, whole, _), (_, pruned, _) = found = searches(prepared)
         for name, sweep, seconds in found:
             per_s, share = grid.points / seconds, sweep.evaluated / grid.points
-            ratios = f"{per_s / baseline:>12,.0f}{per_s / MTUQ_PER_S:>12,.0f}"
-            print(f"{f'{norm}, {name}':<18}{share:>10.1%}{per_s:>12.3g}{ratios}")
+            print(f"{f'{norm}, {name}':<18}{share:>10.1%}{per_s:>12.3g}{per_s / baseline:>12,.0f}")
         same = (whole.node_row == pruned.node_row) & (whole.node_misfit == pruned.node_misfit)
         lost = 1 - pruned.row_weight.sum(dtype=float) / whole.row_weight.sum(dtype=float)
         print(f"  the same best at {same.sum()} of {len(same)} nodes; posterior lost {lost:.1e}")

@@ -27,7 +27,7 @@ from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
 
-MTUQ_PER_S = 12_000  # measured on one core of the machine in docs/performance.md
+MTUQ_PER_S = 12_000  # timed once, by no benchmark: see docs/performance.md
 RECORDING_DT = 0.02
 WHOLE = "--set", "search.prune=false"
 BILLIONS = {
@@ -115,14 +115,14 @@ def on_noise(prepared: Prepared, grid: Grid) -> None:
     print(f"noise: pruning {state}; time against exhaustive {(prepared_s + used_s) / whole_s:.2f}")
 
 
-def commands(path: Path, scratch: Path, quoted: float, report: Report) -> None:
+def commands(path: Path, scratch: Path, report: Report) -> None:
     def scan(name: str, *options: str, job: Path = path, threads: int = 1) -> dict[str, float]:
         run = run_scan(job, scratch / "out", "--threads", str(threads), *options)
         report(name, run["points"] / run["seconds"])
         share, wall = 100 * run["evaluated"] / run["points"], run["wall_s"]
         print(
-            f"  {run['points']:,} covered, {share:.1f} % evaluated; command {wall:.1f} s "
-            f"= {wall * quoted:,.0f} tensors"
+            f"  {run['points']:,} covered, {share:.1f} % evaluated; "
+            f"search {run['seconds']:.1f} s, command {wall:.1f} s"
         )
         return run
 
@@ -151,17 +151,17 @@ def main(scratch: Path) -> None:
     grid, windows = prepared.settings.search.make_grid(), next(iter(prepared.windows.values()))
     m = grid.sources(np.random.default_rng(0).integers(grid.points, size=200_000))
     baseline = baseline_rate(windows, m[:3000], scratch)
-    quoted, peaks = max(baseline, MTUQ_PER_S), peak_per_s(scratch)
+    peaks = peak_per_s(scratch)
     print(f"peak: {peaks[0]:.3g} FMAs/s on one thread, {peaks[1] / peaks[0]:.2f} × that on two")
-    print(f"{'':<44}{'points/s':>12}{'× baseline':>12}{f'× {quoted:,.0f}/s':>14}")
+    print(f"{'':<44}{'points/s':>12}{'× baseline':>12}")
 
     def report(name: str, per_s: float) -> None:
-        print(f"{name:<44}{per_s:>12.3g}{per_s / baseline:>12,.0f}{per_s / quoted:>14,.0f}")
+        print(f"{name:<44}{per_s:>12.3g}{per_s / baseline:>12,.0f}")
 
     report("textbook loop", baseline)
     kernels(prepared, grid, m, peaks[0], report)
     on_noise(prepared, grid)
-    commands(path, scratch, quoted, report)
+    commands(path, scratch, report)
 
 
 if __name__ == "__main__":
