@@ -9,6 +9,7 @@ import json
 import os
 import select
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -16,6 +17,8 @@ import time
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import psutil
 
 from gpuinv.catalog.records import LOG, Order
 from gpuinv.errors import InputError
@@ -29,7 +32,10 @@ _POLL_S, _EVENTS_PER_CHILD = 0.05, 200
 
 @dataclass(frozen=True)
 class EventBudget:
-    """Of one run. If `backend` allows, a worker uses its GPUs `devices`, or else all of them."""
+    """Of one run. If `backend` allows, a worker uses its GPUs `devices`, or else all of them.
+
+    `memory_bytes` is the user's limit. Without one, an event has `memory_share` of the machine's.
+    """
 
     run_id: str
     threads: int
@@ -37,10 +43,34 @@ class EventBudget:
     memory_bytes: float | None
     backend: str = "cpu"
     devices: tuple[int, ...] = ()
+    memory_share: float = 0.5  # a cluster's worker does not know how many share its node
 
 
-def machine_bytes() -> int:
+def _machine_bytes() -> int:
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+
+
+def _resident_bytes(pid: int) -> int:
+    """Zero if the process has ended, or if the system does not tell, as Linux without /proc."""
+    try:
+        return psutil.Process(pid).memory_info().rss
+    except (psutil.Error, OSError):
+        return 0
+
+
+def _measures_memory() -> bool:
+    return _resident_bytes(os.getpid()) > 0
+
+
+def check_memory_limit(budget: EventBudget) -> None:
+    """Refuse a limit that the user set, if this machine could not keep it."""
+    if budget.memory_bytes and not _measures_memory():
+        remedy = "Mount /proc, or drop the option and let the batch system set the limit."
+        raise InputError(_unmeasured(), remedy, place="--memory-limit-gb")
+
+
+def _unmeasured() -> str:
+    return f"the memory of a process cannot be measured on {socket.gethostname()}"
 
 
 class _Child:
@@ -65,20 +95,12 @@ class _Child:
         with contextlib.suppress(OSError):
             self.process.communicate()
 
-    def _memory_bytes(self) -> int:
-        try:
-            return int(Path(f"/proc/{self.process.pid}/statm").read_text().split()[1]) * os.sysconf(
-                "SC_PAGE_SIZE"
-            )
-        except OSError:
-            return 0
-
     def ask(self, order: Order, budget: EventBudget, gpus: dict[str, str]) -> Json | str | None:
         """The event's record; the limit that it broke; or None if the process died."""
         assert self.process.stdin and self.process.stdout
         self.events += 1
         deadline = time.monotonic() + budget.seconds
-        most = budget.memory_bytes or 0.5 * machine_bytes()
+        most = budget.memory_bytes or budget.memory_share * _machine_bytes()
         with contextlib.suppress(BrokenPipeError):
             print(
                 json.dumps([asdict(order), asdict(budget), gpus]),
@@ -88,7 +110,7 @@ class _Child:
         while not select.select([self.process.stdout], [], [], _POLL_S)[0]:
             if time.monotonic() > deadline:
                 return f"it ran past the time limit of {budget.seconds:g} s"
-            if self._memory_bytes() > most:
+            if _resident_bytes(self.process.pid) > most:
                 return f"it took more than the memory limit of {most / 1e9:.3g} GB"
         reply = self.process.stdout.readline()
         return json.loads(reply) if reply.endswith("\n") else None
@@ -177,10 +199,12 @@ def run_isolated(order: Order, budget: EventBudget) -> Json:
     """The event's record, with `notes` on the worker that are for the driver to tell."""
     server = gpu_server(budget)
     try:
+        check_memory_limit(budget)
         gpus = server.addresses() if server else {}
     except InputError as error:
         return {"status": "failed", "cause": str(error)}
     record = _run(order, budget, gpus)
-    if server:
-        record["notes"] = [*record.get("notes", ()), *server.notes()]
-    return record
+    notes = [*record.get("notes", ()), *(server.notes() if server else ())]
+    if not _measures_memory():
+        notes.append(f"{_unmeasured()}, so events there have no memory limit")
+    return record | {"notes": notes}

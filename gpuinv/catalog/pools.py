@@ -40,11 +40,12 @@ def _local_pool(
 
     if (backend := checked_name(backend, devices)) == "cpu":
         choose_backend(backend)
+    isolation.check_memory_limit(budget)
     jobs = min(jobs or max(cores() // (threads or 1), 1), events)
     budget = replace(
         budget,
         threads=threads or max(cores() // jobs, 1),
-        memory_bytes=budget.memory_bytes or 0.8 * isolation.machine_bytes() / jobs,
+        memory_share=0.8 / jobs,
         backend=backend,
         devices=tuple(devices or ()),
     )
