@@ -132,6 +132,13 @@ def test_a_list_is_the_same_in_many_launches_and_a_short_one_stays_on_the_host(s
     assert [launch[0] for launch in standin.launches] == ["score_list"]
 
 
+def test_too_little_pinned_memory_halves_the_launches_too(standin):
+    given = problem(seed=7)
+    whole = on_gpu(given).sweep(ROWS, volume=True)
+    standin.largest_pinned = whole.volume.nbytes - 1
+    assert_identical(whole, on_gpu(given).sweep(ROWS, volume=True))
+
+
 def test_too_little_memory_for_a_warp_is_said(standin):
     loaded = on_gpu(problem(seed=7))
     standin.largest_allocation = 100
@@ -286,6 +293,17 @@ def test_threads_have_a_context_and_no_other_gpu_gets_one(standin, event, tmp_pa
     job = gpuinv.load_job(event[0], FAST | {"search.source": "dc", "search.depths_km": [10]})
     assert gpuinv.scan(job, tmp_path, devices=[index]).scan["backend"] == "cuda"
     assert standin.contexts == {index}
+
+
+def test_a_busy_exclusive_gpu_0_leaves_gpu_1_usable(standin, monkeypatch):
+    monkeypatch.setattr(device, "has_driver", lambda: True)
+    standin.capabilities, standin.busy = ("86", "120"), (0,)
+    backend, warnings = choose_backend("auto", devices=[1])
+    assert backend.gpus == (1,) and not warnings
+    backend, (warning,) = choose_backend("auto")
+    assert backend.gpus == (1,) and "GPU 0 failed: cudaErrorDevicesUnavailable" in warning.text
+    assert standin.contexts == {1}
+    assert device.open_device(1).capability == "120"
 
 
 def test_doctor_passes_every_kernel(gpus):

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 from gpuinv.backends.cuda.source import OPTIONS
 from tests.cuda.standin import MODULES, runtime
+from tests.cuda.standin import machine as m
 from tests.cuda.standin.machine import Refused
 
 cupy, cupyx = MODULES["cupy"], MODULES["cupyx"]
@@ -34,10 +36,11 @@ def assert_real(ours, real):
         for name, member in vars(ours).items():
             if not name.startswith("_") or name in ("__call__", "__enter__"):
                 assert_real(member, getattr(real, name))
-    constructed = ours in (cupy.ndarray, cupy.RawKernel)
+    constructed = ours in (cupy.ndarray, cupy.RawKernel, cupy.cuda.runtime.CUDARuntimeError)
     if (inspect.isfunction(ours) or inspect.isclass(ours)) and not constructed:
         own = inspect.signature(ours).parameters.values()
-        names = {p.name for p in own if p.kind == p.POSITIONAL_OR_KEYWORD} - {"self"}
+        named = (p for p in own if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+        names = {p.name for p in named} - {"self"}
         assert not names or names <= parameters(real), real
 
 
@@ -49,6 +52,10 @@ def test_each_name_and_keyword_is_in_the_real_cupy():
         assert hasattr(real.cuda.runtime, f"cudaDevAttr{key}")
     assert hasattr(real.cuda.MemoryPointer, "ptr")
     assert issubclass(real.cuda.memory.OutOfMemoryError, MemoryError)
+    for status in (m.NO_MEMORY, m.UNAVAILABLE, m.INVALID_DEVICE, m.INVALID_HANDLE):
+        ours, theirs = (one.cuda.runtime.CUDARuntimeError(status) for one in (cupy, real))
+        assert theirs.status == status and not isinstance(theirs, MemoryError)
+        assert str(ours).split(":")[0] == str(theirs).split(":")[0]
     with pytest.raises(AssertionError):
         assert_real(lambda shape, pinned: None, real.zeros)
 
@@ -56,7 +63,7 @@ def test_each_name_and_keyword_is_in_the_real_cupy():
 @pytest.fixture
 def scale(standin):
     with cupy.cuda.Stream():
-        yield cupy.RawModule(CODE, OPTIONS).get_function("scale")
+        yield cupy.RawModule(code=CODE, options=OPTIONS).get_function("scale")
 
 
 def test_kernels_run_with_flush_to_zero_and_the_host_does_not(scale):
@@ -104,7 +111,7 @@ def test_copies_must_be_explicit_ordered_and_waited_for(scale):
         x @ np.ones(4)
     with pytest.raises(Refused, match="still be being written"):
         x.get(stream=other, out=out, blocking=False)
-    other.wait_event(runtime.m.current.stream.record())
+    other.wait_event(m.current.stream.record())
     x.get(stream=other, out=out, blocking=False)
     with pytest.raises(Refused, match="before the wait"):
         out.copy()
@@ -112,10 +119,72 @@ def test_copies_must_be_explicit_ordered_and_waited_for(scale):
     assert out.copy().tolist() == [0, 0, 0, 0]
 
 
-def test_contexts_follow_cupy_s_and_the_driver_s_rules(standin):
-    standin.capabilities, standin.taken = ("86", "86"), (0,)
-    kernel = cupy.RawModule(CODE, OPTIONS).get_function("scale")
+def test_an_array_must_outlive_its_copy(scale):
+    out = cupyx.empty_pinned(4, "f4")
+    cupy.zeros(4, "f4").get(out=out, blocking=False)
+    with pytest.raises(Refused, match="dropped"):
+        m.current.stream.record().synchronize()
+
+
+def test_a_singular_matrix_raises_nothing(scale):
+    inverses = cupy.linalg.inv(cupy.asarray(np.array([2 * np.eye(2), np.ones((2, 2))]))).get()
+    assert inverses[0].tolist() == [[0.5, 0], [0, 0.5]] and not np.isfinite(inverses[1]).any()
+
+
+def on_a_new_thread(call):
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(call).result()
+
+
+def enter_and_leave(context):
+    with context:
+        pass
+
+
+@pytest.mark.parametrize(
+    ("call", "opened"),
+    [
+        (lambda: cupy.cuda.runtime.getDeviceProperties(1), set()),
+        (lambda: cupy.cuda.Device(1).attributes, set()),
+        (lambda: cupy.cuda.Device(1).pci_bus_id, set()),
+        (lambda: cupy.RawModule(code=CODE), set()),
+        (lambda: cupy.cuda.Device(1).use(), {1}),
+        (lambda: cupy.cuda.Device(1).use().mem_info, {1}),
+        (lambda: cupy.cuda.Device(1).compute_capability, {0, 1}),
+        (lambda: cupy.cuda.Device(1).mem_info, {0, 1}),
+        (lambda: enter_and_leave(cupy.cuda.Device(1)), {0, 1}),
+        (lambda: cupy.cuda.Stream(), {0}),
+        (lambda: cupy.cuda.Event(), {0}),
+        (lambda: cupyx.empty_pinned(4, "u1"), {0}),
+    ],
+)
+def test_a_first_call_opens_the_contexts_that_cupy_s_does(standin, call, opened):
+    standin.capabilities = "86", "86"
+    call()
+    assert standin.contexts == opened
+
+
+@pytest.mark.parametrize("call", ["get", "wait", "drop"])
+def test_a_new_thread_that_touches_gpu_1_s_things_opens_gpu_0(standin, call):
+    standin.capabilities = "86", "86"
+    cupy.cuda.Device(1).use()
+    with cupy.cuda.Stream() as stream:
+        x, events = cupy.zeros(1, "f4"), [stream.record()]
+    calls = {"get": lambda: x.get(stream), "wait": lambda: events[0].synchronize()}
+    assert standin.contexts == {1}
+    on_a_new_thread(calls.get(call, events.clear))
+    assert standin.contexts == {0, 1}
+
+
+def test_attributes_need_a_context_and_are_each_gpu_s_own(standin):
+    standin.capabilities = "86", "86"
+    kernel, twin = (cupy.RawModule(code=CODE, options=OPTIONS).get_function("scale") for _ in "ab")
     with pytest.raises(Refused, match="no current context"):
-        cupy.cuda.Device(0).__enter__(), kernel.num_regs
-    with pytest.raises(Refused, match="GPU 0, which is taken"), cupy.cuda.Device(1):
-        assert kernel.num_regs
+        on_a_new_thread(lambda: (cupy.cuda.Device(0).__enter__(), kernel.num_regs))
+    kernel.max_dynamic_shared_size_bytes = 50_000
+    assert twin.max_dynamic_shared_size_bytes == 50_000
+    stream = cupy.cuda.Stream()
+    cupy.cuda.Device(1).use()
+    assert kernel.max_dynamic_shared_size_bytes == 48 * 1024
+    with pytest.raises(RuntimeError, match="another device"):
+        enter_and_leave(stream)

@@ -17,6 +17,7 @@ from gpuinv.errors import BackendError
 from gpuinv.misfit.correlation import correlate_batch
 
 _UNASKED_SHARED_BYTES = 48 * 1024
+_NO_MEMORY = 2  # cudaErrorMemoryAllocation
 _OLDEST_CAPABILITY = 70  # the first with __grid_constant__
 
 
@@ -46,8 +47,10 @@ class Device:
         self._modules: dict[tuple[int, bool], Any] = {}
         with self._explained():
             self._handle = cupy.cuda.Device(index)
-            self.name = cupy.cuda.runtime.getDeviceProperties(index)["name"].decode()
-            self.capability = self._handle.compute_capability
+            # The handle's `compute_capability` would go back to the thread's device, and open it.
+            properties = cupy.cuda.runtime.getDeviceProperties(index)
+            self.name = properties["name"].decode()
+            self.capability = f"{properties['major']}{properties['minor']}"
             if int(self.capability) < _OLDEST_CAPABILITY:
                 raise BackendError(
                     f"GPU {index} ({self.name}) is sm_{self.capability}, "
@@ -143,16 +146,25 @@ class Slot:
         self.device, self.limits = device, limits
         self._buffers: dict[int, Floats] = {}
 
-    def pinned(self, kinds: Sequence[tuple[tuple[int, ...], str]]) -> list[Floats]:
-        """Host arrays of these shapes and types, valid until the next call."""
+    def _allocated(self, size: int) -> Floats:
         import cupyx
 
+        try:
+            return cupyx.empty_pinned(size, "u1")
+        except self.device.cupy.cuda.runtime.CUDARuntimeError as error:
+            # CuPy makes a MemoryError of a lack of device memory, but not of pinned memory.
+            if error.status == _NO_MEMORY:
+                raise MemoryError(first_error(error)) from error
+            raise
+
+    def pinned(self, kinds: Sequence[tuple[tuple[int, ...], str]]) -> list[Floats]:
+        """Host arrays of these shapes and types, valid until the next call."""
         arrays = []
         for k, (shape, dtype) in enumerate(kinds):
             size = int(np.prod(shape)) * np.dtype(dtype).itemsize
             if k not in self._buffers or len(self._buffers[k]) < size:
                 self._buffers.pop(k, None)
-                self._buffers[k] = cupyx.empty_pinned(size, "u1")
+                self._buffers[k] = self._allocated(size)
             arrays.append(self._buffers[k][:size].view(dtype).reshape(shape))
         return arrays
 

@@ -9,7 +9,7 @@ def _namespace(module, names, **more):
     return SimpleNamespace(**{name: getattr(module, name) for name in names.split()}, **more)
 
 
-_RUNTIME = "getDeviceCount getDeviceProperties driverGetVersion runtimeGetVersion"
+_RUNTIME = "CUDARuntimeError getDeviceCount getDeviceProperties driverGetVersion runtimeGetVersion"
 MODULES = {
     "cupy": _namespace(
         arrays,

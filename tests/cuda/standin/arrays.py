@@ -1,6 +1,7 @@
 """Device arrays, which never turn into host arrays by themselves."""
 
 import operator
+import weakref
 from collections import Counter
 
 import numpy as np
@@ -52,8 +53,12 @@ class ndarray:
     def argmax(self, axis):
         return _computed(np.argmax, self, axis=axis)
 
-    def get(self, stream=None, out=None, blocking=True):
+    def get(self, stream=None, *, out=None, blocking=True):
         stream = stream or m.current.stream
+        with m.visiting(self.data.device):
+            return self._copied(stream, out, blocking)
+
+    def _copied(self, stream, out, blocking):
         m.enqueue(stream, reads=[self.data])
         if blocking:
             m.require(out is None, "the stand-in has no blocking copy into `out`")
@@ -64,8 +69,9 @@ class ndarray:
         m.require(same and out.flags.c_contiguous, "`out` is not like the array")
         target = out.plain()
         target.view("u1")[...] = 0xFF
+        copy = m.Copy(Counter(stream.clock), weakref.ref(self.data), target, self._values.copy())
         with m.lock:
-            m.pending_copies.append((Counter(stream.clock), target, self._values.copy()))
+            m.pending_copies.append(copy)
         return out
 
 
@@ -91,13 +97,22 @@ def _elementwise(function):
 
 
 sqrt, maximum, where, cross = map(_elementwise, (np.sqrt, np.maximum, np.where, np.cross))
-inv = _elementwise(np.linalg.inv)
+
+
+def _inverse(matrices):
+    """CuPy raises nothing for a singular matrix, and gives numbers that are not finite."""
+    singular = (np.linalg.slogdet(matrices).sign == 0)[..., None, None]
+    sound = np.where(singular, np.eye(matrices.shape[-1]), matrices)
+    return np.where(singular, np.nan, np.linalg.inv(sound))
+
+
+inv = _elementwise(_inverse)
 
 
 def asarray(a):
     m.require(type(a) is np.ndarray and not a.dtype.names, "only plain arrays can be uploaded")
     m.machine.uploaded_bytes += a.nbytes
-    return ndarray(a.copy(order="K"))
+    return ndarray(a.copy(order="F" if a.flags.fnc else "C"))
 
 
 def zeros(shape, dtype):
@@ -119,4 +134,9 @@ def irfft(a, n):
 
 
 def empty_pinned(shape, dtype):
-    return np.empty(shape, dtype).view(m.Pinned)
+    """Unlike the device's, host memory that cannot be had is no MemoryError."""
+    m.runtime_call()
+    made = np.empty(shape, dtype)
+    if made.nbytes > m.machine.largest_pinned:
+        raise m.CUDARuntimeError(m.NO_MEMORY)
+    return made.view(m.Pinned)

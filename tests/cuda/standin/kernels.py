@@ -10,11 +10,12 @@ from tests.cuda.standin import machine as m
 from tests.cuda.standin import runtime
 from tests.cuda.standin.arrays import ndarray
 
+_UNASKED_SHARED_BYTES = 48 * 1024
 _TYPES = {"float": "f4", "int": "i4", "long long": "i8", "Sum": "u8", "unsigned long long": "u8"}
 
 
 class RawModule:
-    def __init__(self, code, options=()):
+    def __init__(self, *, code, options=()):
         m.require(isinstance(options, tuple), "options must be a tuple")
         self._code = m.machine.edit_source(code) if m.machine.edit_source else code
         self._options, self._kernels = options, {}
@@ -23,6 +24,7 @@ class RawModule:
         with m.lock:
             if name not in self._kernels:
                 self._kernels[name] = RawKernel(self._code, name, self._options)
+            self._kernels[name]._load()
             return self._kernels[name]
 
 
@@ -35,11 +37,10 @@ def _struct(value):
 
 
 class RawKernel:
-    _shared_bytes = 48 * 1024
-
     def __init__(self, code, name, options):
         library, ptx = built_for_host(code, options)
         self._name, self._launch = name, getattr(library, f"launch_{name}")
+        self._source = code, options, name
         self._launch.restype = ctypes.c_char_p
         compiled, bounds = re.search(rf"\.entry {name}\((.*?)\)(.*?){{", ptx, re.DOTALL).groups()
         self._widths = [
@@ -50,8 +51,23 @@ class RawKernel:
         most = re.search(r"\.maxntid (\d+)", bounds)
         self._most_threads = int(most[1]) if most else runtime.MOST_THREADS
 
+    def _load(self):
+        """Each GPU loads a source once for all modules, and keeps its kernels' attributes."""
+        key = m.current.device, *self._source
+        with m.lock:
+            if key not in m.machine.shared_limits:
+                m.runtime_call()
+                m.machine.known_capabilities.add(m.current.device)
+                m.machine.shared_limits[key] = _UNASKED_SHARED_BYTES
+        return key
+
+    @property
+    def _shared_bytes(self):
+        return m.machine.shared_limits[self._load()]
+
     def _ask_driver(self):
         """Unlike the runtime, the driver does not make a context current by itself."""
+        self._load()
         m.require(m.current.has_context, "a function's attribute is used with no current context")
 
     @property
@@ -68,7 +84,7 @@ class RawKernel:
     def max_dynamic_shared_size_bytes(self, size):
         self._ask_driver()
         m.require(size <= 4 * m.machine.shared_bytes, "shared memory is beyond the device's")
-        self._shared_bytes = size
+        m.machine.shared_limits[self._load()] = size
 
     def _pack(self, value, declared, width, reads, writes):
         kind = _TYPES.get(" ".join(w for w in re.findall(r"\w+", declared)[:-1] if w != "const"))
@@ -86,7 +102,7 @@ class RawKernel:
         m.require(not kind or "*" in declared or value.dtype == kind, f"{declared}: wrong type")
         return value
 
-    def __call__(self, grid, block, args, shared_mem=0):
+    def __call__(self, grid, block, args, *, shared_mem=0):
         m.require(all(type(x) is tuple for x in (grid, block, args)), "these must be tuples")
         m.require(0 < grid[0] <= runtime.MOST_BLOCKS, "the grid is beyond the device's")
         m.require(0 < block[0] <= self._most_threads, "the block is beyond the kernel's")

@@ -8,7 +8,8 @@ import fcntl
 import os
 import threading
 import weakref
-from collections import Counter
+from collections import Counter, defaultdict
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +20,23 @@ class Refused(BaseException):
     """Misuse that real CuPy would let pass. No `except Exception` can hide it."""
 
 
+class CUDARuntimeError(RuntimeError):
+    """What CuPy raises for a runtime call that fails. `status` is the cudaError_t."""
+
+    def __init__(self, status):
+        super().__init__(_STATUSES[status])
+        self.status = status
+
+
+NO_MEMORY, UNAVAILABLE, INVALID_DEVICE, INVALID_HANDLE = 2, 46, 101, 400
+_STATUSES = {
+    NO_MEMORY: "cudaErrorMemoryAllocation: out of memory",
+    UNAVAILABLE: "cudaErrorDevicesUnavailable: the device is busy",
+    INVALID_DEVICE: "cudaErrorInvalidDevice: invalid device ordinal",
+    INVALID_HANDLE: "cudaErrorInvalidResourceHandle: invalid resource handle",
+}
+
+
 def require(holds, problem):
     if not holds:
         raise Refused(problem)
@@ -26,7 +44,8 @@ def require(holds, problem):
 
 @dataclass
 class Machine:
-    """`capabilities` has one entry for each GPU. Those in `taken` are another process's.
+    """`capabilities` has one entry for each GPU. Those in `taken` must not be opened at all.
+    Those in `busy` are exclusive and another process's, so opening one fails as it really would.
 
     Processes with the same `node` folder have the same GPUs, of which those in `exclusive` allow
     one context. There they list their contexts and launches, as a process and a GPU on each line.
@@ -34,6 +53,7 @@ class Machine:
 
     capabilities: tuple = ("86",)
     taken: tuple = ()
+    busy: tuple = ()
     node: str = ""
     exclusive: tuple = ()
     contexts: set = field(default_factory=set)
@@ -41,14 +61,27 @@ class Machine:
     shared_bytes: int = 56 * 1024  # a quarter of a multiprocessor's
     free_bytes: int = 2**30
     largest_allocation: int = 2**30
+    largest_pinned: int = 2**30
     thread_order: int = 0
     edit_source: object = None
     launches: list = field(default_factory=list)
     uploaded_bytes: int = 0
+    # What CuPy remembers for the life of a process: the GPUs whose capability it has asked, and
+    # each GPU's loaded kernels, with the dynamic shared memory that they may have.
+    known_capabilities: set = field(default_factory=set)
+    shared_limits: dict = field(default_factory=dict)
 
 
 class Current(threading.local):
-    device, stream, has_context = 0, None, False
+    """A new thread is on GPU 0, with no context. It has a stack of streams for each GPU."""
+
+    def __init__(self):
+        self.device, self.has_context = 0, False
+        self.streams = defaultdict(list)
+
+    @property
+    def stream(self):
+        return next(reversed(self.streams[self.device]), None)
 
 
 machine, current, lock = Machine(), Current(), threading.RLock()
@@ -65,12 +98,16 @@ def note(name, index):
 
 
 def _open_context(index):
+    if index not in range(len(machine.capabilities)):
+        raise CUDARuntimeError(INVALID_DEVICE)
+    if index in machine.busy:
+        raise CUDARuntimeError(UNAVAILABLE)
     if index in machine.exclusive:
         held_locks.append(Path(machine.node, f"gpu{index}").open("w"))  # noqa: SIM115
         try:
             fcntl.flock(held_locks[-1], fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise RuntimeError("cudaErrorDevicesUnavailable: the device is busy") from None
+            raise CUDARuntimeError(UNAVAILABLE) from None
     note("contexts", index)
     machine.contexts.add(index)
 
@@ -84,8 +121,25 @@ def set_device(index):
     current.device, current.has_context = index, True
 
 
+def runtime_call():
+    """Any call that needs a context opens that of the thread's device: GPU 0, if none was set."""
+    set_device(current.device)
+
+
+@contextmanager
+def visiting(index):
+    """How CuPy works on a device that may not be current. Going back opens the earlier one too."""
+    before = current.device
+    try:
+        set_device(index)
+        yield
+    finally:
+        set_device(before)
+
+
 class Allocation:
     def __init__(self, values):
+        runtime_call()
         if values.nbytes > machine.largest_allocation:
             raise MemoryError("the stand-in's limit")
         self.values, self.device, self.written = values, current.device, Counter()
@@ -95,6 +149,7 @@ class Allocation:
 
 def enqueue(stream, reads=(), writes=()):
     """One operation on a stream, after the checks that a real device would not make."""
+    runtime_call()
     require(stream is not None, "work on the default stream is not ordered with the others")
     require(stream.device == current.device, "the stream belongs to another device")
     with lock:
@@ -102,17 +157,30 @@ def enqueue(stream, reads=(), writes=()):
         for allocation in (*reads, *writes):
             require(allocation.device == current.device, "the array is on another device")
             require(allocation.written <= stream.clock, "the array may still be being written")
-        stream.clock[stream] += 1
+        stream.clock[stream.ptr] += 1
         for allocation in writes:
-            allocation.written = Counter({stream: stream.clock[stream]})
+            allocation.written = Counter({stream.ptr: stream.clock[stream.ptr]})
+
+
+@dataclass
+class Copy:
+    """To the host, of `values`, which were those of the allocation `source`. Over at `clock`."""
+
+    clock: Counter
+    source: weakref.ref
+    target: np.ndarray
+    values: np.ndarray
 
 
 def wait_for(clock):
     with lock:
         host_clock.update(clock - host_clock)
-        for copy in [copy for copy in pending_copies if copy[0] <= host_clock]:
-            copy[1][...] = copy[2]
-        pending_copies[:] = [copy for copy in pending_copies if not copy[0] <= host_clock]
+        over = [copy for copy in pending_copies if copy.clock <= host_clock]
+        pending_copies[:] = [copy for copy in pending_copies if not copy.clock <= host_clock]
+        for copy in over:
+            # CuPy's pool hands a dropped array's memory to the next one, whoever still reads it.
+            require(copy.source(), "an array is dropped before the wait for its copy")
+            copy.target[...] = copy.values
 
 
 class Pinned(np.ndarray):
@@ -121,7 +189,7 @@ class Pinned(np.ndarray):
     def plain(self):
         values = np.ndarray.view(self, np.ndarray)
         with lock:
-            busy = any(np.may_share_memory(values, copy[1]) for copy in pending_copies)
+            busy = any(np.may_share_memory(values, copy.target) for copy in pending_copies)
         require(not busy, "a pinned buffer is used before the wait for its copy")
         return values
 
