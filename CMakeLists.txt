@@ -32,7 +32,8 @@ endfunction()
 # Without contraction a point gets the same bits on every path through the scan's kernels. Their
 # source says what to unroll and inline, so -O3 would only lengthen the build.
 set_source_files_properties(kernels/cpu.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=off;-fno-trapping-math")
-set_source_files_properties(kernels/layers_cpu.cpp PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+set_source_files_properties(kernels/layers_cpu.cpp PROPERTIES COMPILE_OPTIONS
+  "-O2;-ftree-vectorize;-ffp-contract=fast;-fno-trapping-math")
 
 # The compiler knows the target. CMAKE_SYSTEM_PROCESSOR is the host's, unless a toolchain file
 # says otherwise. A universal build for macOS fails this check, and gets the portable library.

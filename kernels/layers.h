@@ -4,6 +4,7 @@
 // Unit forces act at the receiver. The impedance of the layers on either side of it is built up from
 // their far end; then the field is carried outward to each source. No factor grows with depth, and
 // none loses digits as k grows beyond ω/β. P-SV has two unknowns and SH one; they go side by side.
+// The entry file defines what complex.h asks for, and OUTLINED_FN.
 #pragma once
 #include "complex.h"
 
@@ -93,7 +94,7 @@ template <class V> struct Crossing {
 // The impedance at the receiver of `count` layers, beyond which it is `far`; or, if that is null,
 // of which the last is a half-space.
 template <class V>
-KERNEL_FN Both<V> sweep_inward(const Layer* layers, int count, const Both<V>* far, V k, Crossing<V>* crossings) {
+OUTLINED_FN Both<V> sweep_inward(const Layer* layers, int count, const Both<V>* far, V k, Crossing<V>* crossings) {
     Both<V> impedance = far ? *far : Both<V>{};
     for (int j = 0; j < count; ++j) {
         crossings[j].waves.set(layers[j], k);

@@ -10,6 +10,7 @@
 #include <vector>
 
 #define KERNEL_FN inline __attribute__((always_inline))
+#define OUTLINED_FN __attribute__((noinline))  // a second copy would only slow the build
 #define UNROLLED _Pragma("GCC unroll 16")
 
 namespace {

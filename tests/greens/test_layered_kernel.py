@@ -18,6 +18,7 @@ from tests.greens.traces import CRUST, computed, difference, in_band, routes
 
 CUDA_ENTRY = """
 #define KERNEL_FN __device__ __forceinline__
+#define OUTLINED_FN KERNEL_FN
 #define UNROLLED _Pragma("unroll")
 template <class V> constexpr bool kIsSingle = false;
 template <class V> KERNEL_FN V spread(double x) { return x; }
