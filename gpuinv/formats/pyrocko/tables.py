@@ -20,7 +20,7 @@ from gpuinv.formats.text import read_bytes
 _MARK, _VERSION = b"SPITREE ", 1
 _HEADER = struct.Struct("<8sQQQd")  # mark, version, axes, cells, tolerance
 _ROUNDING_KM = 1e-6
-_FINEST_STEPS = 1 / 8  # cells do not line up with the nodes, so a kink needs them smaller
+_FINEST_STEPS = 1 / 256  # cells do not line up with the nodes, so a kink needs them smaller
 
 
 def table_path(folder: Path, name: str) -> Path:
