@@ -1,25 +1,54 @@
-"""Running the installed command as a user does."""
+"""Running the command as a user does."""
 
+import io
 import json
+import logging
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
+
+from gpuinv.cli import main
 
 GPUINV = str(Path(sys.executable).with_name("gpuinv"))
 
 
 def run(*arguments, code=0, **options):
+    """In a process of its own, whose imports take seconds. Where that is not the point, `call`."""
     done = subprocess.run([GPUINV, *map(str, arguments)], capture_output=True, text=True, **options)
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
 
 
+def call(*arguments, code=0):
+    """As `run`, through the same entry point, in this process."""
+    words, out, err, ended = ["gpuinv", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
+    log = logging.getLogger("gpuinv")
+    level = log.level
+    with (
+        mock.patch.object(sys, "argv", words),
+        mock.patch.object(sys, "excepthook", sys.excepthook),
+        mock.patch.object(log, "handlers", []),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
+        try:
+            main()
+        except SystemExit as leaving:
+            ended = leaving.code or 0
+        finally:
+            log.setLevel(level)
+    assert ended == code, err.getvalue()
+    return subprocess.CompletedProcess(words, ended, out.getvalue(), err.getvalue())
+
+
 def scan(job, out, *arguments):
-    return json.loads(run("scan", job, "--out", out, "--json", "--no-figures", *arguments).stdout)
+    return json.loads(call("scan", job, "--out", out, "--json", "--no-figures", *arguments).stdout)
 
 
 def assert_same_result(first, second):

@@ -8,10 +8,12 @@ from obspy.io.sac import SACTrace
 
 import gpuinv
 from gpuinv.synthetic import write_event
+from tests.sampling import SEED
 
 SMALL = {
     "search.orientations": {"strike": 11, "dip": 3, "rake": 5},
     "search.lune": {"gamma": 5, "delta": 7},
+    "search.seed": SEED,
     "uncertainty.samples": 100,
     "uncertainty.bootstrap": 10,
 }

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import gpuinv
 from gpuinv.intake.fetch import quakeml
 from gpuinv.source.tensors import ELEMENTS, magnitude
-from tests.command import run
+from tests.command import call
 from tests.servers import as_counts
 
 EXAMPLE = Path(__file__).parents[1] / "examples/obspy_objects.py"
@@ -33,7 +33,7 @@ def test_the_example_gets_the_source_that_the_command_gets_from_the_files(
         'event.file = "event.xml"\ndata = { waveforms = "waveforms", stations = "stations" }\n'
         f'greens.model = "{model}"\nsearch.source = "dc"\n'
     )
-    done = run("scan", tmp_path / "job.toml", "--out", tmp_path / "a", "--json", "--no-figures")
+    done = call("scan", tmp_path / "job.toml", "--out", tmp_path / "a", "--json", "--no-figures")
     expected = json.loads(done.stdout)
     monkeypatch.setattr("sys.argv", ["", str(tmp_path), str(model), str(tmp_path / "b")])
     runpy.run_path(str(EXAMPLE))

@@ -9,6 +9,7 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
 import obspy
 import pytest
 import xarray
@@ -18,9 +19,9 @@ from gpuinv.catalog.template import Rule
 from gpuinv.cluster import connected
 from gpuinv.files import locked, safe_name
 from gpuinv.synthetic import write_event
-from tests.command import GPUINV, assert_same_result, run, scan
+from tests.command import GPUINV, assert_same_result, call, run, scan
 from tests.cuda.nodes import noted
-from tests.events import rewrite
+from tests.events import opened, rewrite
 from tests.servers import Fdsn, as_counts, serving
 
 SETTINGS = [
@@ -43,6 +44,20 @@ def events(event, tmp_path):
 def rows(out):
     with (out / "catalog.csv").open(newline="") as file:
         return {row["event"]: row | {"seconds": ""} for row in csv.DictReader(file)}
+
+
+def assert_is_the_solution_s(row, folder):
+    s = json.loads((folder / "solution.json").read_text())
+    ends, azimuths = s["uncertainty"]["intervals"], sorted(x["azimuth_deg"] for x in s["stations"])
+    same = "depth_km", "mw", "misfit", "variance_reduction", "gamma_deg", "delta_deg"
+    expected = {key: s[key] for key in same} | s["tensor_nm"]
+    expected |= {key: s["centroid"][key] for key in ("latitude", "longitude")}
+    expected |= zip(("strike", "dip", "rake"), s["planes"][0], strict=True)
+    expected |= {"mw_low": min(ends["mw"]), "mw_high": max(ends["mw"])}
+    expected |= {"kagan_deg": ends["kagan_deg"][1], "warnings": len(s["warnings"])}
+    expected |= {"stations": 4, "gap_deg": np.diff([*azimuths, azimuths[0] + 360]).max()}
+    assert {key: float(row[key]) for key in expected} == pytest.approx(expected)
+    assert float(row["mw_low"]) < float(row["mw_high"]) and row["grade"] == s["grade"]
 
 
 def station_events(out):
@@ -101,7 +116,7 @@ def test_a_rerun_does_only_what_is_missing_failed_or_changed(events, tmp_path):
     out, job = tmp_path / "out", (events / "e2/scan.toml").read_text()
     (events / "e2/scan.toml").write_text(job.replace("units", "unit"))
     run("catalog", events, "--out", out, *QUICK, code=1)
-    assert "Did you mean units" in run("status", out).stdout
+    assert "Did you mean units" in call("status", out).stdout
     assert station_events(out) == [2] * 4
     first = stamps(out)
     (events / "e2/scan.toml").write_text(job)
@@ -180,7 +195,7 @@ def started(*arguments):
 
 
 def status(out):
-    return json.loads(run("status", out, "--json").stdout)
+    return json.loads(call("status", out, "--json").stdout)
 
 
 def test_a_crash_fails_one_event_a_second_run_is_refused_and_sigterm_stops_cleanly(
@@ -210,6 +225,7 @@ def test_a_crash_fails_one_event_a_second_run_is_refused_and_sigterm_stops_clean
 
 def test_two_gpus_help_an_event_on_every_core_to_the_cpu_s_answers(events, node, tmp_path):
     command = "catalog", events, *QUICK, "--set", "search.orientations={strike=16,dip=4,rake=6}"
+    command += "--set", "search.prune=false"
     run(*command, "--out", tmp_path / "cpu", "--backend", "cpu")
     assert not noted(node, "contexts")
     out, cores = tmp_path / "cuda", min(len(os.sched_getaffinity(0)), 3)
@@ -224,10 +240,18 @@ def test_two_gpus_help_an_event_on_every_core_to_the_cpu_s_answers(events, node,
     (server, first), (same, second) = sorted(noted(node, "contexts"))
     assert (first, second) == (0, 1) and server == same != driver.pid
     assert {gpu for _, gpu in noted(node, "sweep_meridians")} == {0, 1}
+    assert list(rows(out)) == ["e0", "e1", "e2"]
     for name, row in rows(out).items():
         expected = rows(tmp_path / "cpu")[name]
-        for key in ("misfit", "mw", "strike", "dip", "rake", "mw_low", "kagan_deg"):
+        for key in ("misfit", "mw", "strike", "dip", "rake"):
             assert float(row[key]) == pytest.approx(float(expected[key]), rel=1e-5), key
+        # The CPU polishes the row's source from any start. These arrays are the kernels' own.
+        ours, theirs = (opened(folder / "events" / name) for folder in (out, tmp_path / "cpu"))
+        np.testing.assert_allclose(ours.orientation_misfit, theirs.orientation_misfit, atol=1e-5)
+        fitted = theirs.orientation_misfit < 0.99
+        np.testing.assert_allclose(
+            ours.orientation_mw.where(fitted), theirs.orientation_mw.where(fitted), atol=1e-4
+        )
         solution = json.loads((out / "events" / name / "solution.json").read_text())
         assert solution["scan"]["backend"] == "cpu+cuda"
     assert not Path(f"/proc/{server}").exists()
@@ -404,6 +428,8 @@ def test_folders_under_a_template_and_a_template_with_a_mistake(events, tmp_path
     (tmp_path / "t.toml").write_text(text)
     run(*command)
     assert [row["method"] for row in rows(events / "out").values()] == ["linear", "linear", "scan"]
+    for name, row in rows(events / "out").items():
+        assert_is_the_solution_s(row, events / "out/events" / name)
 
 
 def test_a_region_may_cross_the_date_line():

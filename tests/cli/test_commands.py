@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import gpuinv
-from tests.command import run, scan
+from tests.command import call, run, scan
 
 SMALL = "--set", "search.orientations={strike=8,dip=3,rake=4}"
 
@@ -39,13 +39,17 @@ def test_json_on_stdout_is_the_stored_file(event, tmp_path):
     ],
 )
 def test_bad_input_exits_2_with_a_remedy(event, tmp_path, arguments, said):
-    assert said in run("scan", event[0], "--out", tmp_path, *arguments, code=2).stderr
+    assert said in call("scan", event[0], "--out", tmp_path, *arguments, code=2).stderr
+
+
+def test_the_process_itself_ends_with_2_on_bad_input(tmp_path):
+    assert "absent.toml" in run("scan", tmp_path / "absent.toml", "--out", tmp_path, code=2).stderr
 
 
 def test_evaluate_keeps_other_columns_as_text_and_replaces_misfit(event, tmp_path):
     table = tmp_path / "tensors.csv"
     table.write_text("misfit,name,mrr,mtt,mpp,mrt,mrp,mtp\n7,=1+1,0,0,0,0,0,0\n")
-    printed = run("evaluate", event[0], table).stdout
+    printed = call("evaluate", event[0], table).stdout
     assert printed == "name,mrr,mtt,mpp,mrt,mrp,mtp,misfit\n'=1+1,0,0,0,0,0,0,1.0\n"
 
 
@@ -72,10 +76,10 @@ def test_a_broken_file_is_named_with_a_remedy(folder, name, damage):
 
 def test_check_shows_what_a_scan_then_uses(folder):
     options = *SMALL, "--set", 'data.exclude="XX.S02..BHZ"'
-    said = run("check", folder / "scan.toml", *options, "--figure", folder / "a.png").stdout
+    said = call("check", folder / "scan.toml", *options, "--figure", folder / "a.png").stdout
     assert "XX.S02..BHZ: it is in data.exclude" in said and "MB of disk" in said
     assert (folder / "a.png").read_bytes().startswith(b"\x89PNG")
-    planned = json.loads(run("check", folder / "scan.toml", *options, "--json").stdout)
+    planned = json.loads(call("check", folder / "scan.toml", *options, "--json").stdout)
     found = scan(folder / "scan.toml", folder / "out", *options)
     assert (planned["points"], planned["windows"]) == (
         found["scan"]["points"],

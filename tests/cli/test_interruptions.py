@@ -5,7 +5,7 @@ import resource
 import subprocess
 import time
 
-from tests.command import GPUINV, assert_same_result, run, scan
+from tests.command import GPUINV, assert_same_result, call, run, scan
 
 
 def stamp(path):
@@ -62,6 +62,6 @@ def test_a_volume_larger_than_the_disk_is_refused_before_the_search(event, tmp_p
         *("--set", "search.orientations={strike=7200,dip=1800,rake=1800}"),
         *("--set", "search.lune={gamma=21,delta=41}", "--set", "output.volume=true"),
     )
-    done = run("scan", event[0], "--out", tmp_path, *huge, code=1)
+    done = call("scan", event[0], "--out", tmp_path, *huge, code=1)
     assert "will take about" in done.stderr
     assert "MB free" in done.stderr

@@ -13,8 +13,9 @@ import gpuinv
 from gpuinv.greens.base import FUNDAMENTALS, ROWS, TO_SI, element_weights
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
-from tests.command import run, scan
+from tests.command import call, run, scan
 from tests.events import FAST, SMALL, opened, quick, tensor_of
+from tests.sampling import SEED
 from tests.teleseismic import JOB, TENSOR, station_at, write_record
 
 
@@ -34,7 +35,7 @@ def test_anchorage_matches_mtuq(data, tmp_path):
 
 def test_anchorage_misfits_match_mtuq_for_500_tensors(data):
     table = data / "anchorage/reference/mtuq_misfits.csv"
-    printed = run("evaluate", data / "anchorage/scan.toml", table).stdout
+    printed = call("evaluate", data / "anchorage/scan.toml", table).stdout
     ours, theirs = (
         np.array([float(row["misfit"]) for row in csv.DictReader(io.StringIO(text))])
         for text in (printed, table.read_text())
@@ -112,7 +113,8 @@ PUBLISHED = {
     ],
 )
 def test_raw_counts_give_the_published_sources(data, tmp_path, method, name, options):
-    done = run(
+    # Compiled response code warns on the process's own stderr. Both methods read the same files.
+    done = (run if method == "linear" else call)(
         method, data / name / "linear.toml", "--out", tmp_path, "--json", "--no-figures", *options
     )
     found, (plane, mw) = json.loads(done.stdout), PUBLISHED[name]
@@ -134,7 +136,7 @@ def test_raw_counts_give_the_published_sources(data, tmp_path, method, name, opt
 def test_init_then_scan_needs_only_recordings_and_a_model(data, tmp_path, name, parts):
     for part in parts:
         (tmp_path / part).symlink_to(data / name / part)
-    run("init", tmp_path, *(() if name == "byron" else ("--units", "cm/s")))
+    call("init", tmp_path, *(() if name == "byron" else ("--units", "cm/s")))
     found, (plane, mw) = scan(tmp_path / "scan.toml", tmp_path / "out", *COARSE), PUBLISHED[name]
     assert angle_from(found, *plane) < 25
     assert found["mw"] == pytest.approx(mw, abs=0.15)
@@ -177,14 +179,14 @@ def test_illinois_first_motions_are_checked(data, tmp_path):
 
 def test_chile_by_na_and_by_scan_is_global_cmt_s(data, tmp_path):
     job = data / "chile/na.toml"
-    by_na = json.loads(run("na", job, "--out", tmp_path / "na", "--json").stdout)
+    by_na = json.loads(call("na", job, "--out", tmp_path / "na", "--json").stdout)
     by_scan = scan(job, tmp_path / "scan")
     for found in (by_na, by_scan):
         assert angle_from(found, 155, 26, -115) < 25
         assert 100 <= found["depth_km"] <= 125
         assert found["mw"] == pytest.approx(6.3, abs=0.1)
     assert any("rays hold from 30" in entry["reason"] for entry in by_na["rejected"])
-    compared = json.loads(run("compare", tmp_path / "na", tmp_path / "scan", "--json").stdout)
+    compared = json.loads(call("compare", tmp_path / "na", tmp_path / "scan", "--json").stdout)
     assert compared["kagan_deg"] < 15 and abs(compared["difference"]["depth_km"]) < 5
     assert "failed" not in (tmp_path / "na/report.html").read_text()
 
@@ -206,6 +208,7 @@ def test_uturuncu_with_its_authors_settings_has_their_source_and_samples_about_i
     if not job.exists():
         pytest.skip("../shared/events is absent")
     changes = {"time_function.starts_at_origin": True, "uncertainty.evidence": False}
+    changes["search.seed"] = SEED
     found = gpuinv.scan(gpuinv.load_job(job, changes), tmp_path)
     assert kagan_angle_deg(tensor_of(found), unit_tensor(0, 0, 145, 65.8, -80)) < 5
     assert found.mw == pytest.approx(2.9, abs=0.06)
@@ -241,7 +244,7 @@ def test_na_finds_the_source_of_another_program_s_records(data, tmp_path):
     )
     settings = (word for change in changes for word in ("--set", change))
     arguments = tmp_path / "na.toml", "--out", tmp_path / "out", "--json", "--no-figures"
-    found = json.loads(run("na", *arguments, *settings).stdout)
+    found = json.loads(call("na", *arguments, *settings).stdout)
     assert angle_from(found, 202, 38, 156) < 5
     assert found["depth_km"] == pytest.approx(10, abs=1)
     assert found["mw"] == pytest.approx(6, abs=0.05)

@@ -17,7 +17,7 @@ from gpuinv.figures.spheres import small_balls, sphere
 from gpuinv.results.reading import Result
 from gpuinv.results.schema.fit import WindowFit
 from gpuinv.synthetic import write_event
-from tests.command import run
+from tests.command import call
 from tests.events import quick
 
 # In north, east, down.
@@ -184,7 +184,7 @@ def test_a_failed_figure_is_a_warning(results, monkeypatch, caplog):
     ("kind", "mark"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<?xml")]
 )
 def test_plot_writes_each_format(results, tmp_path, kind, mark):
-    run(
+    call(
         "plot",
         results["many"].path.parent,
         "lune",
@@ -201,5 +201,5 @@ def test_plot_writes_each_format(results, tmp_path, kind, mark):
 
 def test_plot_lists_the_figures_that_a_result_has(results):
     assert (
-        "Choose from: beachball" in run("plot", results["linear"].path, "ensemble", code=2).stderr
+        "Choose from: beachball" in call("plot", results["linear"].path, "ensemble", code=2).stderr
     )

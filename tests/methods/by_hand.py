@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.sampling import of_share
+
 
 def from_north_east_down(xx=0, yy=0, zz=0, xy=0, xz=0, yz=0):
     return [zz, xx, yy, xz, -yz, -xy]
@@ -73,8 +75,11 @@ def angles_from(best, tensor):
     }
 
 
-def assert_holds_its_share(interval, values, chances, name, level=0.9, slack=0.02):
-    """Each end has the right probability below it, among `values` with those `chances`."""
+def assert_holds_its_share(interval, values, chances, name, counts, level=0.9, slack=0):
+    """Each end has the right probability below it, among `values` with those `chances`.
+
+    `counts` are those of the samples behind the interval, and of `values` if they are drawn too.
+    """
     values, chances = np.asarray(values), np.asarray(chances) / np.sum(chances)
     ends = zip(interval, [(1 - level) / 2, (1 + level) / 2], strict=True)
     if name in ("kagan_deg", "tensor_angle_deg"):
@@ -83,4 +88,5 @@ def assert_holds_its_share(interval, values, chances, name, level=0.9, slack=0.0
     rounding = 1e-3 * (interval[1] - interval[0])
     for end, share in ends:
         below, up_to = (chances[values <= end + x].sum() for x in (-rounding, rounding))
-        assert below - slack <= share <= up_to + slack, name
+        tolerance = of_share(share, *counts) + slack
+        assert below - tolerance <= share <= up_to + tolerance, name

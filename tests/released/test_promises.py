@@ -9,17 +9,17 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import obspy
 import pytest
-from typer.testing import CliRunner
 
 import gpuinv
-from gpuinv.cli import app
 from gpuinv.source.tensors import tensor_angle_deg
-from tests.events import tensor_of, write_cmt3d_folder
+from tests.command import call
+from tests.events import FAST, tensor_of, write_cmt3d_folder
 from tests.released.inventory import inventory
 from tests.released.make import FETCH_OPTIONS, RUNS, without_windows
 from tests.results.conformance import departures
@@ -28,7 +28,9 @@ from tests.servers import Fdsn, serving
 SHARED = Path(__file__).resolve().parents[3] / "shared/released"
 COMMITS = "a85bde3", "99bec65"  # the folders there of 0.1.0 and 0.2.0
 ARCHIVES = sorted(path.name for path in Path(__file__).parent.glob("*.tar.xz"))
-RESULTS = "scan", "linear", "na", "cmt3d", "catalog/events/one"
+RESULTS = "scan", "linear", "na", "cmt3d", "bare", "catalog/events/one"
+STORED = [x for x in product([*ARCHIVES, *COMMITS], RESULTS) if x != ("0.1.0.tar.xz", "bare")]
+of_every_result = pytest.mark.parametrize(("release", "name"), STORED, indirect=["release"])
 DEPTH_TYPES = {True: "from moment tensor inversion", False: "operator assigned"}
 OWN_FIGURES = {
     "scan": {"lune", "orientation", "confidence"},
@@ -51,9 +53,11 @@ def copied(name, folder):
     return folder
 
 
-@pytest.fixture(scope="module", params=[*ARCHIVES, *COMMITS])
+@pytest.fixture(params=[*ARCHIVES, *COMMITS])
 def release(request, tmp_path_factory):
-    return copied(request.param, tmp_path_factory.mktemp("release"))
+    """A copy that the tests share, in a folder of the release's name."""
+    folder = tmp_path_factory.getbasetemp() / "released" / request.param
+    return folder if folder.exists() else copied(request.param, folder)
 
 
 @pytest.fixture(params=ARCHIVES)
@@ -62,10 +66,7 @@ def archived(request, tmp_path):
 
 
 def printed(*arguments):
-    """A command's output. It runs in this process, as there are many."""
-    done = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
-    assert done.exit_code == 0, done.output
-    return done.stdout
+    return call(*arguments).stdout
 
 
 def stored(folder):
@@ -93,7 +94,7 @@ def test_every_release_is_kept():
     assert {"0.1.0.tar.xz", "0.2.0.tar.xz"} <= set(ARCHIVES)
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@of_every_result
 def test_a_result_is_read_whole(release, name):
     old = stored(release / name)
     for path in ("", "result.h5", "solution.json"):
@@ -106,7 +107,7 @@ def test_a_result_is_read_whole(release, name):
     )
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@of_every_result
 def test_a_result_is_shown_and_compared(release, name):
     old, text = stored(release / name), printed("show", release / name)
     remarks = *old["warnings"], *(entry["trace"] for entry in old["rejected"])
@@ -118,7 +119,7 @@ def test_a_result_is_shown_and_compared(release, name):
 
 
 @pytest.mark.filterwarnings("ignore:Sample spacing read from SAC")
-@pytest.mark.parametrize("name", RESULTS)
+@of_every_result
 def test_a_result_is_exported_in_every_format(release, name, tmp_path):
     old = stored(release / name)
     for kind in ("quakeml", "cmtsolution"):
@@ -137,12 +138,17 @@ def test_a_result_is_exported_in_every_format(release, name, tmp_path):
         assert len(paths) >= len(old["windows"]) and np.any(obspy.read(paths[0])[0].data)
 
 
-@pytest.mark.parametrize("name", RESULTS)
+@of_every_result
 def test_every_figure_of_a_result_is_drawn(release, name, tmp_path):
-    printed("plot", release / name, "--out", tmp_path, "--dpi", 30)
+    """Drawing is slow, so a release's second set of results has only each method's own drawn."""
     old = stored(release / name)
     own = OWN_FIGURES[old["method"]] | ({"depth"} if len(old["depths"]) > 1 else set())
-    assert {path.stem for path in tmp_path.glob("*.png")} >= {"beachball", "waveforms", *own}
+    if old.get("automatic"):
+        own = own - {"confidence"} | {"noise"}  # 0.2.0 stored no curves for an ensemble
+    is_whole = release.name in ARCHIVES and not name.startswith("catalog")
+    printed("plot", release / name, *(() if is_whole else own), "--out", tmp_path, "--dpi", 30)
+    drawn = {path.stem.rstrip("-0123456789") for path in tmp_path.glob("*.png")}
+    assert drawn >= own | ({"beachball", "waveforms"} if is_whole else set())
     assert "Misfit" in gpuinv.report(release / name, figures=False).read_text()
 
 
@@ -195,6 +201,13 @@ def test_a_job_with_no_windows_runs_to_the_same_source_and_loses_nothing(release
     assert inventory(was) - inventory(out) == set()
     printed("plot", out, "confidence", "--out", tmp_path, "--dpi", 30)
     assert (tmp_path / "confidence.png").exists()
+
+
+def test_one_key_gives_a_job_with_no_windows_the_first_release_s_answer(tmp_path):
+    """As docs/upgrading.md says. The polish takes a coarse grid to the same source."""
+    release = copied(COMMITS[0], tmp_path)
+    job = gpuinv.load_job(release / "event/bare.toml", FAST | {"automatic.enabled": False})
+    assert_same_source(gpuinv.scan(job, tmp_path / "out"), stored(release / "bare"))
 
 
 @pytest.mark.parametrize("name", ["linear", "na", "cmt3d"])

@@ -7,12 +7,13 @@ import obspy
 import pytest
 from obspy.io.quakeml.core import _validate
 from obspy.io.sac import SACTrace
+from scipy import stats
 
 from gpuinv.results import exports
 from gpuinv.results.reading import Result
 from gpuinv.source.planes import nearest_planes
 from gpuinv.source.tensors import ELEMENTS, to_matrix
-from tests.command import run
+from tests.command import call
 from tests.events import opened, quick, tensor_of
 
 
@@ -24,7 +25,8 @@ def result(event, tmp_path_factory):
         "uncertainty.enabled": True,
         "search.north_km": [1],
         "search.times_s": [0.25],
-        "uncertainty.samples": 2000,
+        "uncertainty.samples": 400,
+        "uncertainty.evidence": False,
     }
     quick(event[0].parent, changes, out)
     return Result(out)
@@ -33,7 +35,7 @@ def result(event, tmp_path_factory):
 @pytest.mark.parametrize("kind", ["quakeml", "cmtsolution"])
 def test_obspy_reads_the_same_source_back(result, tmp_path, kind):
     s, path = result.solution, tmp_path / "event"
-    run("export", result.path, "--format", kind, "--out", path)
+    call("export", result.path, "--format", kind, "--out", path)
     (event,) = obspy.read_events(str(path))
     tensor, origin = event.focal_mechanisms[0].moment_tensor.tensor, event.preferred_origin()
     np.testing.assert_allclose(
@@ -43,7 +45,7 @@ def test_obspy_reads_the_same_source_back(result, tmp_path, kind):
     assert origin.time == obspy.UTCDateTime(2020, 1, 1, 0, 0, 0.25)
     assert kind != "quakeml" or _validate(str(path))
     compared = json.loads(
-        run("compare", result.path.with_name("solution.json"), path, "--json").stdout
+        call("compare", result.path.with_name("solution.json"), path, "--json").stdout
     )
     assert compared["kagan_deg"] < 0.01 and abs(compared["difference"]["mw"]) < 1e-5
 
@@ -63,7 +65,7 @@ def test_meca_and_cap_lines_hold_the_source_in_their_own_conventions(result):
 
 @pytest.mark.parametrize("kind", ["sac", "mseed"])
 def test_exported_synthetics_lie_on_the_filtered_recordings(result, event, tmp_path, kind):
-    run("export", result.path, "--format", kind, "--out", tmp_path)
+    call("export", result.path, "--format", kind, "--out", tmp_path)
     fit = max(
         (w for w in result.solution.windows if w["set"] == "surface"),
         key=lambda w: w["correlation"],
@@ -80,9 +82,9 @@ def test_exported_synthetics_lie_on_the_filtered_recordings(result, event, tmp_p
 
 
 def test_show_and_compare_with_a_plane(result):
-    assert f"Mw {result.solution.mw:.2f}" in run("show", result.path.parent).stdout
-    assert "Kagan angle 30.0°" in run("compare", "0/90/0", "30/90/0").stdout
-    assert "no result here" in run("show", result.path.parent.parent, code=2).stderr
+    assert f"Mw {result.solution.mw:.2f}" in call("show", result.path.parent).stdout
+    assert "Kagan angle 30.0°" in call("compare", "0/90/0", "30/90/0").stdout
+    assert "no result here" in call("show", result.path.parent.parent, code=2).stderr
 
 
 def zhu_and_ben_zion(tensors):
@@ -93,17 +95,23 @@ def zhu_and_ben_zion(tensors):
     return zeta, np.sqrt(1.5) * deviatoric[..., 1] / np.linalg.norm(deviatoric, axis=-1)
 
 
+def gaussian_deviation(samples):
+    """That of the Gaussian whose 90 % interval is as wide as these samples'."""
+    return np.ptp(np.quantile(samples, [0.05, 0.95], axis=0), axis=0) / (2 * stats.norm.ppf(0.95))
+
+
 def test_cap_s_iso_and_clvd_are_zeta_and_chi_with_their_standard_deviations(result):
+    """Both sides come from the same samples, so they differ only by the rounding of the text."""
     words = exports.cap(result.solution).split("\n")[0].split()
     samples = opened(result.path.parent, "posterior").sample_tensor_nm.values
     best, scatter = zhu_and_ben_zion(tensor_of(result.solution)), zhu_and_ben_zion(samples)
     for name, value, sampled in zip(("ISO", "CLVD"), best, scatter, strict=True):
         found, error = map(float, words[words.index(name) + 1 :][:2])
         assert found == pytest.approx(value, abs=0.005)
-        assert 0 < error == pytest.approx(sampled.std(), rel=0.15, abs=0.005)
+        assert 0 < error == pytest.approx(gaussian_deviation(sampled), abs=0.0051)
     planes = nearest_planes(samples, tensor_of(result.solution))
     errors = np.array(words[words.index("ERR") + 1 :][:3], float)
-    assert errors == pytest.approx(planes.std(axis=0), rel=0.15, abs=0.5)
+    assert errors == pytest.approx(gaussian_deviation(planes), abs=0.501) and errors.max() > 2
     assert np.array(words[5:8], float) == pytest.approx(result.solution.planes[0], abs=0.5)
 
 
@@ -178,5 +186,5 @@ def test_longitudes_stay_within_180_degrees_in_every_output(folder, longitude, e
 
     run_on = exports.cmtsolution(s).replace(f"{expected:.4f}", f" {expected + 360:.4f}")
     (folder / "CMT").write_text(run_on.replace("-160.0000", " 200.0000"))
-    compared = json.loads(run("compare", folder / "out", folder / "CMT", "--json").stdout)
+    compared = json.loads(call("compare", folder / "out", folder / "CMT", "--json").stdout)
     assert compared["distance_km"] < 0.02

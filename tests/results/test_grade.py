@@ -1,7 +1,8 @@
-"""The order of the grades. Where each one begins is a matter of calibration."""
+"""The order of the grades, and where the manual says that each one begins."""
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import gpuinv
@@ -15,8 +16,9 @@ from tests.events import quick
 def graded(event, tmp_path_factory):
     solution = quick(event[0].parent, out=tmp_path_factory.mktemp("graded"))
 
-    def grade(method, bound_deg=3, reduction=95, stations=12, **fields):
-        around = [solution.stations[0].changed(azimuth_deg=30.0 * k) for k in range(stations)]
+    def grade(method, bound_deg=3, reduction=95, stations=12, gap_deg=30, **fields):
+        azimuths = np.linspace(0, 360 - gap_deg, stations).tolist()
+        around = [solution.stations[0].changed(azimuth_deg=x) for x in azimuths]
         intervals = Intervals(kagan_deg=[0, bound_deg])
         uncertainty = SourceUncertainty(
             level=0.9, method=method, intervals=intervals, evidence=None
@@ -37,6 +39,24 @@ def test_the_grade_falls_from_a_to_d_as_any_one_thing_gets_worse(graded, method,
     assert grades == sorted(grades) and (grades[0], grades[-1]) == ("A", "D")
 
 
+@pytest.mark.parametrize(
+    ("method", "letter", "limits"),
+    [
+        ("ensemble", "A", {"bound_deg": 18, "reduction": 65, "stations": 5}),
+        ("ensemble", "B", {"bound_deg": 30, "reduction": 50, "stations": 3}),
+        ("ensemble", "C", {"bound_deg": 60, "reduction": 30, "stations": 2}),
+        (None, "A", {"bound_deg": 30, "reduction": 70, "stations": 5, "gap_deg": 180}),
+        (None, "B", {"bound_deg": 45, "reduction": 50, "stations": 4, "gap_deg": 240}),
+        (None, "C", {"bound_deg": 120, "reduction": 30, "stations": 2}),
+    ],
+)
+def test_a_grade_holds_at_its_limits_and_is_lost_just_beyond_any(graded, method, letter, limits):
+    assert graded(method, **limits) == letter
+    worse = {"bound_deg": 0.1, "reduction": -0.1, "stations": -1, "gap_deg": 0.1}
+    for key, limit in limits.items():
+        assert graded(method, **limits | {key: limit + worse[key]}) == chr(ord(letter) + 1), key
+
+
 def test_a_source_that_is_no_point_is_uncertain_however_well_it_fits(graded):
     assert graded("ensemble", warning_details=[warning("not-a-point", "")]) == "C"
 
@@ -50,6 +70,7 @@ def test_the_grade_rests_on_the_bound_at_90_percent_whatever_the_level(
 ):
     def at(level):
         keys = {"enabled": True, "method": kind, "level": level, "models": 0, "samples": 200}
+        keys["evidence"] = False
         changes = {f"uncertainty.{key}": x for key, x in keys.items()}
         return quick(
             event[0].parent, changes | {"data.exclude": "S0[12]"}, tmp_path / str(level), method

@@ -16,7 +16,8 @@ from gpuinv.source.tensors import norm_of_mw
 from gpuinv.synthetic import MODEL, write_event
 from gpuinv.uncertainty.monte_carlo import sample_with_peak
 from gpuinv.windows.prepare import prepare
-from tests.events import opened, quick, write_cmt3d_folder
+from tests.events import opened, quick, rewrite, write_cmt3d_folder
+from tests.sampling import SEED, STANDARD_ERRORS, of_interval_end
 
 ON = {"uncertainty.enabled": True, "uncertainty.samples": 400, "uncertainty.evidence": False}
 ENSEMBLE = {"uncertainty.method": "ensemble", "uncertainty.models": 1}
@@ -34,9 +35,17 @@ def test_a_peak_that_no_slope_leads_to_gets_its_share():
     def on_tower(x):
         return (np.abs((x - peak + 0.5) % 1 - 0.5) < 10**-1.5 / 2).all(axis=1)
 
-    drawn = sample_with_peak(lambda x: np.log(1e6) * on_tower(x), periodic, 1000, 0, peak)
-    assert on_tower(drawn.points).mean() == pytest.approx(0.5, abs=0.12)
-    assert drawn.log_evidence == pytest.approx(np.log(2), abs=0.25)
+    runs = [
+        sample_with_peak(lambda x: np.log(1e6) * on_tower(x), periodic, 4000, 3 * seed, peak)
+        for seed in range(15 * SEED, 15 * SEED + 15)
+    ]
+    # A run weighs the tower by the six or so particles that first fall on it, and in one run of
+    # seven by a single one. The median of 15 runs has that weight to about 15 %.
+    of_weight = STANDARD_ERRORS * 0.15
+    share = np.median([on_tower(run.points).mean() for run in runs])
+    assert share == pytest.approx(0.5, abs=of_weight / 4)
+    log_evidence = np.median([run.log_evidence for run in runs])
+    assert log_evidence == pytest.approx(np.log(2), abs=of_weight / 2)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -77,8 +86,10 @@ def test_coarse_or_too_few_depths_give_the_interval_of_a_fine_search(folder, met
     fine = with_depths({"from": 7, "to": 13, "step": 0.5}).uncertainty.intervals.depth_km
     coarse, short = with_depths([2, 13, 24]), with_depths([4, 6, 8])
     assert (coarse.depth_km, short.depth_km) == (13, 8)
+    # Both intervals are sampled, and the 400 samples scatter as 100 independent ones would.
+    tolerance = np.sqrt(2) * of_interval_end(100) * np.ptp(fine)
     for found in (coarse, short):
-        assert found.uncertainty.intervals.depth_km == pytest.approx(fine, abs=0.25 * np.ptp(fine))
+        assert found.uncertainty.intervals.depth_km == pytest.approx(fine, abs=tolerance)
         assert "Add some of those to search.depths_km" in said(found, "outside-interval")
 
 
@@ -91,6 +102,18 @@ def test_a_library_says_that_its_depths_are_too_coarse_if_they_are(event, error_
     chi2 = [100 + ((depth - 11) / error_km) ** 2 for depth in prepared.depths_km]
     warnings = fill_depths(library, chi2, lambda x: -x / 2, None)
     assert ["near 11 km, and a library" in one.text for one in warnings] == [True] * matters
+
+
+def test_an_ensemble_s_magnitude_allows_for_a_gain_that_all_stations_share(tmp_path):
+    """No fit or resampling can show it. The manual allows 15 %, which is 0.043 in Mw."""
+    write_event(tmp_path, 4, time_error_s=0, noise=0.002)
+    rewrite(tmp_path, "BH", lambda samples: 1.12 * samples)
+    keys = {"uncertainty.models": 0, "uncertainty.bootstrap": 400}
+    found = quick(tmp_path, ON | ENSEMBLE | keys)
+    low, high = found.uncertainty.intervals.mw
+    assert all(own.mw[0] > 4.6 for own in found.uncertainty.breakdown.values())
+    assert low < 4.6 < high
+    assert (high - low) / 2 == pytest.approx(1.645 * 0.0434, rel=np.sqrt(2) * of_interval_end(400))
 
 
 def test_a_double_couple_in_another_earth_is_not_rejected(tmp_path):
@@ -182,7 +205,10 @@ def test_a_peak_at_the_end_of_the_rakes_or_dips_is_sampled_evenly(tmp_path, plan
     tensor = norm_of_mw(4.6) * unit_tensor(0, 0, *plane)
     write_event(tmp_path, 4, tensor_nm=tensor, noise=0.002, time_error_s=0)
     keys = {f"windows.{name}.max_shift_s": 0 for name in ("body", "surface")}
+    keys["uncertainty.samples"] = 1600
     found = quick(tmp_path, ON | keys | {"uncertainty.effective_data": 200})
+    # The middle of two ends, from samples that scatter as a quarter as many independent ones would.
+    tolerance = of_interval_end(1600 / 4) / np.sqrt(2)
     for key, best in zip(("strike_deg", "dip_deg", "rake_deg"), found.planes[0], strict=True):
         low, high = found.uncertainty.intervals[key]
-        assert (best - low) / (high - low) == pytest.approx(0.5, abs=0.1)
+        assert (best - low) / (high - low) == pytest.approx(0.5, abs=tolerance)

@@ -9,6 +9,7 @@ from gpuinv.misfit.groups import GroupTables
 from gpuinv.source.tensors import to_coordinates
 from gpuinv.uncertainty.ensemble import Ensemble
 from tests.misfit.pulses import TENSOR
+from tests.sampling import SEED, of_deviation, of_mean
 
 M, STATIONS = to_coordinates(TENSOR), 8
 
@@ -28,7 +29,8 @@ def tables(sizes=1.0, unexplained=(0.0,), gain=1.0):
 def ensemble(*by_model, depths_km=(10,)):
     each = np.arange(STATIONS)
     names = list(map(str, each))
-    return Ensemble(list(by_model), np.array(depths_km, float), names, each, 45 * each, 1, False, 0)
+    depths_km = np.array(depths_km, float)
+    return Ensemble(list(by_model), depths_km, names, each, 45 * each, 1, False, SEED)
 
 
 def test_stations_and_models_that_agree_leave_no_scatter():
@@ -38,10 +40,11 @@ def test_stations_and_models_that_agree_leave_no_scatter():
 
 def test_the_residual_scatters_each_coordinate_as_noise_in_a_few_data_would():
     perfect, poor = (ensemble(tables(unexplained=[left])) for left in (0, 0.5))
-    m = poor.draw("full", M, 2000, ["residual"]).m
-    np.testing.assert_allclose(m.mean(axis=0), M, atol=0.01)
+    m = poor.draw("full", M, 2500, ["residual"]).m
+    np.testing.assert_allclose(m.mean(axis=0), M, atol=of_mean(m.std(axis=0).max(), len(m)))
     # A third of the data is unexplained, and the data are 1.5 times the synthetics' energy.
-    np.testing.assert_allclose(m.var(axis=0), 1.5 * poor.variance(np.array(1 / 3)), rtol=0.12)
+    expected = np.sqrt(1.5 * poor.variance(np.array(1 / 3)))
+    np.testing.assert_allclose(m.std(axis=0), expected, rtol=of_deviation(len(m)))
     assert 0 < 5 * perfect.variance(np.array(0.0)) < poor.variance(np.array(0.5)) < 0.05
 
 
@@ -55,7 +58,7 @@ def test_stations_that_disagree_scatter_the_size_as_the_error_of_a_mean_does():
     sizes = 1 + 0.2 * (-1.0) ** np.arange(STATIONS)
     replicates = ensemble(tables(sizes)).draw("full", M, 1000, ["stations"])
     found = replicates.m @ M
-    assert found.mean() == pytest.approx(1, abs=0.015)
+    assert found.mean() == pytest.approx(1, abs=of_mean(found.std(), len(found)))
     assert 0.9 < found.std() / (0.2 / np.sqrt(STATIONS)) < 1.5
     np.testing.assert_allclose(replicates.m, np.outer(found, M), atol=1e-6)
 
@@ -73,10 +76,10 @@ def test_the_depth_is_the_misfit_s_lowest_point_between_those_computed():
     deep = ensemble(tables(unexplained=0.3 + rise), depths_km=depths)
     assert deep.draw("full", M, 5, ["stations"]).depth_km == pytest.approx(10.6, abs=0.15)
     drawn = deep.draw("full", M, 1000, ["residual"]).depth_km
-    assert drawn.mean() == pytest.approx(10.6, abs=0.12)
+    assert drawn.mean() == pytest.approx(10.6, abs=of_mean(drawn.std(), len(drawn)))
     # exp(−misfit / 2 variance) of a parabola is a Gaussian.
     assert drawn.std() == pytest.approx(
-        np.sqrt(1.3 * deep.variance(np.array(0.3 / 1.3)) / 0.005), rel=0.15
+        np.sqrt(1.3 * deep.variance(np.array(0.3 / 1.3)) / 0.005), rel=of_deviation(len(drawn))
     )
 
 

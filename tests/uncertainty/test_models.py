@@ -4,6 +4,7 @@ import pytest
 from gpuinv.formats.models import LayeredModel
 from gpuinv.job.methods import Uncertainty
 from gpuinv.uncertainty.models import even_normals, perturbations
+from tests.sampling import SEED
 
 # Water, the crust in two layers, and the mantle.
 MODEL = LayeredModel(
@@ -22,7 +23,8 @@ MODEL = LayeredModel(
 
 def copies(**keys):
     spec = Uncertainty(**{"models": 200} | keys)
-    return np.array([one(MODEL).columns for one in perturbations(spec, np.random.default_rng(1))])
+    rng = np.random.default_rng(SEED + 1)
+    return np.array([one(MODEL).columns for one in perturbations(spec, rng)])
 
 
 def test_speeds_and_the_moho_scatter_as_the_keys_say():

@@ -7,8 +7,9 @@ from gpuinv.source.tensors import BASIS, moment_of_mw
 from gpuinv.synthetic import write_event
 from gpuinv.uncertainty.monte_carlo import sample
 from tests.events import opened, quick, rewrite
+from tests.sampling import SEED, of_deviation, of_interval_end, of_mean, of_share
 
-ON = {"uncertainty.enabled": True, "uncertainty.samples": 1000}
+ON = {"uncertainty.enabled": True, "uncertainty.samples": 1000, "uncertainty.evidence": False}
 
 
 def test_the_sampler_gives_two_modes_their_shares_and_the_evidence():
@@ -19,13 +20,14 @@ def test_the_sampler_gives_two_modes_their_shares_and_the_evidence():
         apart[..., 0] -= np.round(apart[..., 0])
         return np.logaddexp(*(-0.5 * (apart**2).sum(axis=2) / widths**2).T)
 
-    drawn = sample(log_likelihood, np.array([True, False, False]), 4000, 0)
+    drawn = sample(log_likelihood, np.array([True, False, False]), 16_000, SEED)
     first = drawn.points[drawn.points[:, 1] < 0.5]
-    assert len(first) / 4000 == pytest.approx(27 / 35, abs=0.06)
-    assert first[:, 1:].std(axis=0) == pytest.approx(0.03, rel=0.08)
-    assert drawn.log_evidence == pytest.approx(
-        np.log((2 * np.pi) ** 1.5 * np.sum(widths**3)), abs=0.2
-    )
+    # Particles seldom change mode. Over 24 seeds, the share scattered as that of 14 times fewer
+    # independent ones would, and the log of the evidence by 5/√count.
+    assert len(first) / 16_000 == pytest.approx(27 / 35, abs=of_share(27 / 35, 16_000 / 14))
+    assert first[:, 1:].std(axis=0) == pytest.approx(0.03, rel=of_deviation(len(first)))
+    expected = np.log((2 * np.pi) ** 1.5 * np.sum(widths**3))
+    assert drawn.log_evidence == pytest.approx(expected, abs=of_mean(5, 16_000))
 
 
 @pytest.mark.parametrize("grid", ["regular", "random"])
@@ -52,7 +54,9 @@ def test_with_no_information_the_posterior_is_uniform_in_moment_tensors(folder, 
         lune_point(posterior.sample_tensor_nm.values), (gamma, delta), strict=True
     ):
         assert stats.ks_2samp(ours, uniform).pvalue > 0.01
-    assert found.uncertainty["confidence"] == pytest.approx(0.5, abs=0.03)
+    # It is the mean of a uniform variable, from 1,000 samples and 4,000 of the prior.
+    tolerance = of_mean(np.sqrt(1 / 12), 1 / (1 / 1000 + 1 / 4000))
+    assert found.uncertainty["confidence"] == pytest.approx(0.5, abs=tolerance)
 
 
 def test_the_kernel_s_sums_and_the_samples_are_one_posterior(folder):
@@ -71,9 +75,11 @@ def test_the_kernel_s_sums_and_the_samples_are_one_posterior(folder):
         a: posterior.lune_probability.sum(b)
         for a, b in (("gamma_deg", "delta_deg"), ("delta_deg", "gamma_deg"))
     }
+    # The grid's cells move an end by up to 4 % of the width. A fifth of the samples count.
+    tolerance = 0.04 + of_interval_end(3000 / 5)
     for name, shares in marginals.items():
         ends = np.interp([0.05, 0.95], (shares.cumsum() - shares / 2).values, shares[name].values)
-        assert ends == pytest.approx(intervals[name], abs=0.1 * np.ptp(ends))
+        assert ends == pytest.approx(intervals[name], abs=tolerance * np.ptp(ends))
     mean_depth = (posterior.depth_probability * posterior.depth_km).sum()
     assert float(posterior.sample_depth_km.mean()) == pytest.approx(float(mean_depth), abs=0.3)
 
@@ -85,7 +91,8 @@ def test_a_posterior_narrower_than_the_grid_is_refined(folder):
         low, high = found.uncertainty["intervals"]["delta_deg"]
         assert found.uncertainty["refined"] and low < found.delta_deg < high < low + 15
         widths.append(high - low)
-    assert widths[0] / widths[1] == pytest.approx(4, rel=0.2)
+    # The ratio rests on four ends, each from samples that are worth half as many independent ones.
+    assert widths[0] / widths[1] == pytest.approx(4, rel=2 * of_interval_end(1000 / 2))
     assert opened(folder / "out", "posterior").fine_probability.max() < 0.02
 
 
@@ -103,7 +110,7 @@ def test_the_evidence_prefers_the_simplest_source_that_fits(event, tmp_path, lun
     write_event(
         tmp_path, 6, tensor_nm=np.sqrt(2) * moment_of_mw(4.6) * unit_tensor(*lune, 40, 55, -65)
     )
-    evidence = quick(tmp_path, ON).uncertainty["evidence"]
+    evidence = quick(tmp_path, ON | {"uncertainty.evidence": True}).uncertainty["evidence"]
     assert (evidence["preferred"], evidence["double_couple_rejected"]) == (
         preferred,
         preferred != "dc",

@@ -5,10 +5,12 @@ from obspy.io.sac import SACTrace
 import gpuinv
 from gpuinv.methods.run import one_blas_thread
 from gpuinv.methods.scan.method import prepare_for_scan
+from tests.sampling import SEED
 
 COARSE = {
     "search.lune": {"gamma": 5, "delta": 7},
     "search.orientations": {"strike": 12, "dip": 4, "rake": 6},
+    "search.seed": SEED,
     "uncertainty.enabled": False,
 }
 

@@ -74,8 +74,11 @@ def test_a_quiet_station_is_named_unless_amplitudes_are_not_checked(copy):
     assert faults(chosen(copy, {"quality.amplitude": False}).warnings) == {}
 
 
-def test_a_reversed_vertical_is_named_as_that(copy):
+def test_a_reversed_vertical_and_one_reversed_horizontal_are_named_as_that(copy):
     rewrite(copy, "S05.BHZ", np.negative)
-    warnings = chosen(copy).warnings
-    assert list(faults(warnings)) == ["S05"]
-    assert any("S05" in one.text and "its vertical reversed" in one.text for one in warnings)
+    rewrite(copy, "S02.BHR", np.negative)  # which has 40 % of the station's energy
+    found = inverted(copy, {"search.source": "dc"})
+    reversal = "station-reversed", None, None
+    assert faults(found.warning_details) == {"S02": reversal, "S05": reversal}
+    for station, words in (("S05", "its vertical reversed"), ("S02", "one horizontal reversed")):
+        assert any(station in text and words in text for text in found.warnings)

@@ -8,17 +8,20 @@ import pytest
 from obspy import UTCDateTime
 from obspy.geodetics import gps2dist_azimuth
 from obspy.io.sac import SACTrace
+from scipy import signal
 
 import gpuinv
 from gpuinv.greens.base import Route
 from gpuinv.greens.rays import Rays
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, norm_of_mw
-from gpuinv.synthetic import write_event
-from tests.events import rewrite, tensor_of
+from gpuinv.synthetic import MODEL, write_event
+from tests.events import opened, rewrite, tensor_of
 from tests.methods.automatic.runs import COARSE, alter, chosen, codes, inverted
+from tests.methods.by_hand import size_and_type
 from tests.wrong_earth import EPICENTRE, write_wrong_event
 
+DOUBLE_COUPLE = norm_of_mw(4.6) * unit_tensor(0, 0, 40, 55, -65)
 WITH_INTERVALS = {"uncertainty.enabled": True, "uncertainty.models": 2, "uncertainty.bootstrap": 50}
 
 
@@ -49,21 +52,74 @@ def test_the_intervals_hold_the_true_source_and_the_reported_one(sound, found):
     uncertainty, ends = found.uncertainty, found.uncertainty.intervals
     assert (uncertainty.method, uncertainty.models) == ("ensemble", 4)
     assert kagan_angle_deg(tensor_of(found), sound[1]) < ends.kagan_deg[1] < 20
-    truths = {"mw": (5, 0.3), "depth_km": (10, 8), "gamma_deg": (0, 30), "delta_deg": (0, 30)}
-    for key, (truth, widest) in truths.items():
-        low, high = ends[key]
-        assert all(low - 1e-6 <= x <= high + 1e-6 for x in (truth, getattr(found, key))), key
-        assert high - low < widest, key
+    # An interval is stretched to hold the reported value, so it is the samples that are judged.
+    # Most are double couples; those of the widest kind say what the data know of γ and δ.
+    posterior = opened(sound[0].with_name("out"), "posterior")
+    own, widest = (
+        [size_and_type(tensor) for tensor in posterior[f"{name}_tensor_nm"].values]
+        for name in ("sample", "widest")
+    )
+    # Four models are few: over five seeds the widths were 0.22 ± 0.04 in Mw and 5.9 ± 1.5 km.
+    for key, samples, truth, most in (
+        ("mw", [one["mw"] for one in own], 5, 0.37),
+        ("depth_km", posterior.sample_depth_km.values, 10, 12),
+        ("gamma_deg", [one["gamma_deg"] for one in widest], 0, 30),
+        ("delta_deg", [one["delta_deg"] for one in widest], 0, 30),
+    ):
+        low, high = np.quantile(samples, [0.05, 0.95])
+        assert all(low < x < high for x in (truth, getattr(found, key))), key
+        assert np.ptp(ends[key]) < most, key
+        if key in ("mw", "depth_km"):
+            assert ends[key] == pytest.approx([low, high]), key
     assert np.ptp(ends.mw) > 0.02 and np.ptp(ends.depth_km) > 0.5
     assert list(uncertainty.breakdown) == ["stations", "model", "residual"]
     assert all(0 < own.kagan_deg[1] < 20 for own in uncertainty.breakdown.values())
     assert 3 < uncertainty.effective_stations <= 6 and len(uncertainty.jackknife) == 6
 
 
+def test_the_bands_that_are_used_are_those_that_fit_best(found):
+    """In a wrong Earth, the shortest periods fit worst."""
+    bands = [band for band in found.automatic.bands if band.waves == "surface" and band.fit]
+    used, passed_over = ([band.fit for band in bands if band.used == x] for x in (True, False))
+    assert np.mean(used) > np.mean(passed_over) and max(used) > max(passed_over)
+    assert not max(bands, key=lambda band: band.band_hz).used
+
+
+def with_no_windows(folder, changes=None):
+    """The synthetic event's job, for a double couple at its true depth."""
+    bare = {"windows": {}, "search": {"source": "dc", "depths_km": [10]}}
+    job = gpuinv.load_job(folder / "scan.toml", bare | COARSE | (changes or {}))
+    return gpuinv.scan(job, folder / "out", threads=1)
+
+
+def test_an_earth_slower_than_the_model_delays_the_windows_with_distance(tmp_path):
+    """By 3 %. Love waves, at about 3.2 km/s, are then 0.0097 s late for each km."""
+    layers = np.loadtxt(MODEL.splitlines()) * [1, 0.97, 0.97, 1, 1, 1]
+    slower = "\n".join(" ".join(map(str, layer)) for layer in layers)
+    write_event(tmp_path, 6, tensor_nm=DOUBLE_COUPLE, time_error_s=0, true_model=slower)
+    love = [fit for fit in with_no_windows(tmp_path).windows if fit.component == "T"]
+    total, static = (
+        np.polyfit([fit.distance_km for fit in love], [fit[key] for fit in love], 1)[0]
+        for key in ("total_shift_s", "static_shift_s")
+    )
+    assert total == pytest.approx(0.0097, rel=0.25)
+    # Six distances leave the error of speed in some doubt, so only part of it is taken up.
+    assert 0.1 * total < static < 1.25 * total
+
+
+def test_a_poor_fit_does_not_lower_the_magnitude(tmp_path):
+    """Z is put 45° ahead in phase and R 45° behind, which no shift of both can undo. Their
+    amplitudes stay, but least squares would give cos 45° of the moment, or 0.1 less in Mw."""
+    write_event(tmp_path, 6, tensor_nm=DOUBLE_COUPLE, time_error_s=0, noise=0.002)
+    rewrite(tmp_path, "BHZ", lambda samples: (signal.hilbert(samples) * 1j**0.5).real)
+    rewrite(tmp_path, "BHR", lambda samples: (signal.hilbert(samples) / 1j**0.5).real)
+    found = with_no_windows(tmp_path, {"data.exclude": ["*T"]})
+    assert found.correlation < 0.85 and found.mw == pytest.approx(4.6, abs=0.05)
+
+
 def test_a_wrong_catalogue_entry_is_put_right(tmp_path):
     """It is 2 s early, 9 km too far south, 6 km too far east, too deep and 0.7 too small."""
-    tensor = norm_of_mw(4.6) * unit_tensor(0, 0, 40, 55, -65)
-    write_event(tmp_path, 6, tensor_nm=tensor, time_error_s=0)
+    write_event(tmp_path, 6, tensor_nm=DOUBLE_COUPLE, time_error_s=0)
     wrong = {"latitude": 40 - 9 / 111.0, "longitude": 20 + 6 / 85.4, "depth_km": 20}
     wrong |= {"magnitude": 3.9, "time": "2019-12-31T23:59:58Z"}
     job = gpuinv.load_job(
@@ -75,7 +131,7 @@ def test_a_wrong_catalogue_entry_is_put_right(tmp_path):
     assert (centroid.latitude, centroid.longitude) == pytest.approx((40, 20), abs=0.025)
     assert centroid.time_s == pytest.approx(2, abs=0.6)
     assert set(found.solved_for) == {"depth_km", "time_s", "north_km", "east_km"}
-    assert kagan_angle_deg(tensor_of(found), tensor) < 8
+    assert kagan_angle_deg(tensor_of(found), DOUBLE_COUPLE) < 8
     assert found.mw == pytest.approx(4.6, abs=0.05) and found.depth_km == pytest.approx(10, abs=2)
 
 

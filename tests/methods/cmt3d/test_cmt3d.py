@@ -26,9 +26,10 @@ from gpuinv.results.reading import Result
 from gpuinv.source.lune import lune_point
 from gpuinv.source.time_functions import gaussian
 from gpuinv.windows.filtering import band_pass, filter_and_cut
-from tests.command import run
+from tests.command import call
 from tests.events import FAST, opened, tensor_of
 from tests.methods.by_hand import ISOLA, angles_from, assert_holds_its_share, size_and_type
+from tests.sampling import SEED
 
 
 def error(found, truth):
@@ -40,7 +41,7 @@ def error(found, truth):
 def test_hollywood_runs_unchanged(data, tmp_path, name):
     folder = data / "hollywood" / name
     found = json.loads(
-        run("cmt3d", folder / "INVERSION.PAR", "--out", tmp_path, "--json", "--synthetics").stdout
+        call("cmt3d", folder / "INVERSION.PAR", "--out", tmp_path, "--json", "--synthetics").stdout
     )
     new, truth = (
         read_cmt_values(tmp_path / "CMTSOLUTION_NEW"),
@@ -421,7 +422,7 @@ def test_damping_adds_to_the_hessian_s_diagonal(noisy, tmp_path):
 
 
 def test_the_bootstrap_s_intervals_are_those_of_every_draw_of_the_stations(noisy, tmp_path):
-    changes = {"uncertainty.bootstrap": 3000, "uncertainty.level": 0.8}
+    changes = {"uncertainty.bootstrap": 3000, "uncertainty.level": 0.8, "search.seed": SEED}
     found = gpuinv.cmt3d(write_parameters(noisy, "9"), tmp_path, changes=changes)
     data, synthetic, design, station = rows_by_hand(noisy, [1] * 30)
     drawn, chances = [], []
@@ -435,7 +436,7 @@ def test_the_bootstrap_s_intervals_are_those_of_every_draw_of_the_stations(noisy
     assert (found.uncertainty["level"], found.uncertainty["replicates"]) == (0.8, 3000)
     assert set(found.uncertainty["intervals"]) == set(drawn[0])
     for name, ends in found.uncertainty["intervals"].items():
-        assert_holds_its_share(ends, [one[name] for one in drawn], chances, name, 0.8)
+        assert_holds_its_share(ends, [one[name] for one in drawn], chances, name, [3000], 0.8)
 
 
 def test_the_intervals_of_time_and_duration_close_on_the_true_ones(simulated, tmp_path):

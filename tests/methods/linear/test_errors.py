@@ -14,7 +14,7 @@ from gpuinv.methods.neighbourhood.method import NA
 from gpuinv.results.summary import summary_lines
 from gpuinv.synthetic import write_event
 from gpuinv.uncertainty.intervals import source_intervals
-from tests.command import run
+from tests.command import call
 from tests.events import opened, quick, tensor_of
 from tests.methods.by_hand import (
     ISOLA,
@@ -23,6 +23,7 @@ from tests.methods.by_hand import (
     assert_holds_its_share,
     size_and_type,
 )
+from tests.sampling import SEED, of_deviation
 
 SIGMA = 2e-6
 NO_SHIFTS = {f"windows.{name}.max_shift_s": 0 for name in ("body", "surface")}
@@ -33,7 +34,8 @@ PLAIN = NO_SHIFTS | {
     "windows.surface.distance_power": 0,
 }
 PRESCRIBED = {"uncertainty.data_sigma": SIGMA}
-SAMPLED = {"uncertainty.enabled": True, "uncertainty.samples": 20_000}
+SAMPLES = 20_000
+SAMPLED = {"uncertainty.enabled": True, "uncertainty.samples": SAMPLES, "search.seed": SEED}
 
 
 def linear(folder, changes):
@@ -102,12 +104,15 @@ def assert_singular_values(details, design):
 
 
 def assert_gaussian_intervals(found, covariance):
-    tensors = np.random.default_rng(1).multivariate_normal(tensor_of(found), covariance, 2000)
+    tensors = np.random.default_rng(SEED + 1).multivariate_normal(
+        tensor_of(found), covariance, 2000
+    )
     drawn = [size_and_type(tensor) | angles_from(found, tensor) for tensor in tensors]
     assert set(found.uncertainty["intervals"]) - {"depth_km"} == set(drawn[0])
     for name in drawn[0]:
         values = [one[name] for one in drawn]
-        assert_holds_its_share(found.uncertainty["intervals"][name], values, np.ones(2000), name)
+        ends = found.uncertainty["intervals"][name]
+        assert_holds_its_share(ends, values, np.ones(2000), name, [SAMPLES, 2000])
 
 
 @pytest.mark.parametrize(("source", "count"), [("full", 6), ("deviatoric", 5)])
@@ -166,13 +171,15 @@ def test_singular_values_carry_the_unit_of_what_is_fitted(folder, changes, units
 
 def test_errors_from_the_residuals_are_the_scatter_about_the_true_source(event, tmp_path):
     misses = []
-    for seed in range(12):
+    for seed in range(12 * SEED, 12 * SEED + 12):
         truth = write_event(tmp_path, 4, seed, time_error_s=0, noise=0.05)["tensor_nm"]
         found = linear(tmp_path, NO_SHIFTS | {"quality.enabled": False})
         errors = list(found.details["standard_error_nm"].values())
         misses.append((tensor_of(found) - truth) / errors)
         assert_errors(found.details, np.array(found.details["covariance_nm2"]), 1e-9)
-    assert np.sqrt(np.mean(np.square(misses))) == pytest.approx(1, abs=0.3)
+    assert np.sqrt(np.mean(np.square(misses))) == pytest.approx(
+        1, abs=of_deviation(np.size(misses))
+    )
 
 
 @pytest.mark.parametrize("count", [None, 50])
@@ -193,9 +200,9 @@ def assert_cell_intervals(found, axes, likelihood):
         within = (values[1] - values[0]) * np.linspace(-0.4995, 0.4995, 1000)
         spread = np.add.outer(values, within).clip(values[0], values[-1])
         chances = np.repeat(chances, 1000)
-        assert_holds_its_share(
-            found.uncertainty["intervals"][name], spread.ravel(), chances, name, slack=0.015
-        )
+        ends = found.uncertainty["intervals"][name]
+        # The slack is for the ladder of depths, which is not the one that gpuinv fills in.
+        assert_holds_its_share(ends, spread.ravel(), chances, name, [SAMPLES], slack=0.009)
 
 
 @pytest.mark.parametrize(
@@ -282,7 +289,7 @@ def test_a_scan_gives_the_shares_intervals_and_says_that_it_has_no_use_for_sigma
 
 def test_the_command_shows_sigma_singular_values_and_the_shares_intervals(folder):
     settings = "--set", "uncertainty.data_sigma=2e-6", "--set", "search.depths_km=[10]"
-    said = run("linear", folder / "scan.toml", *settings, "--out", folder / "out", "--no-figures")
+    said = call("linear", folder / "scan.toml", *settings, "--out", folder / "out", "--no-figures")
     found = json.loads((folder / "out/solution.json").read_text())
     for name in ("iso", "clvd", "dc"):
         low, high = found["uncertainty"]["intervals"][f"{name}_percent"]

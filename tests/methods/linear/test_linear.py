@@ -14,8 +14,9 @@ from gpuinv.synthetic import write_event
 from gpuinv.uncertainty.covariance import estimate_errors
 from gpuinv.windows.filtering import band_pass, taper
 from gpuinv.windows.prepare import prepare
-from tests.command import run
+from tests.command import call
 from tests.events import opened, quick, rewrite, tensor_of
+from tests.sampling import SEED
 
 NO_SHIFTS = {f"windows.{name}.max_shift_s": 0 for name in ("body", "surface")}
 
@@ -98,7 +99,7 @@ def test_the_predicted_covariance_is_the_scatter_over_noise(event):
     job = gpuinv.load_job(event[0], NO_SHIFTS | {"search.depths_km": [10]})
     (windows,), rng, truth = (
         prepare(job).windows.values(),
-        np.random.default_rng(0),
+        np.random.default_rng(SEED),
         np.array(event[1]["tensor_nm"]),
     )
     levels = [0.2 * np.abs(truth @ w.greens).max() * rng.uniform(0.5, 2) for w in windows]
@@ -120,7 +121,8 @@ def test_the_predicted_covariance_is_the_scatter_over_noise(event):
     ratios = np.linalg.eigvals(
         np.linalg.solve(np.cov(np.transpose(tensors)), np.mean(predicted, axis=0))
     )
-    assert np.sqrt(ratios.real) == pytest.approx(1, abs=0.25)
+    # The deviations of 300 draws in six dimensions span 1 ± √(6/300), whose ends scatter by 0.025.
+    assert np.sqrt(ratios.real) == pytest.approx(1, abs=np.sqrt(6 / 300) + 4 * 0.025)
 
 
 @pytest.mark.parametrize(
@@ -170,7 +172,7 @@ def test_resolution_of_a_planned_network_foresees_the_real_one(event, tmp_path):
     options = [word for setting in settings for word in ("--set", setting)]
     planned = [
         json.loads(
-            run(
+            call(
                 "resolution",
                 tmp_path / "scan.toml",
                 *options,

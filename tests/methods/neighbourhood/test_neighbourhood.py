@@ -17,6 +17,7 @@ from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
 from tests.backends.cases import random_windows, shift_and_subtract, slid_pairs
 from tests.events import opened, quick, tensor_of
+from tests.sampling import SEED
 from tests.teleseismic import TENSOR, write_iran
 
 SHORT = {"neighbourhood.iterations": 40, "neighbourhood.n_s": 64, "neighbourhood.n_r": 12}
@@ -38,7 +39,7 @@ WITH_ISOTROPIC = {
 @pytest.mark.parametrize("periodic", [[0], [1], [0, 0], [1, 1], [0, 0, 0, 0, 0], [0, 0, 1, 0, 1]])
 def test_the_walk_is_uniform_in_its_cell_and_never_leaves_it(periodic, count):
     """Few models have cells that reach round to themselves; the chosen ones straddle the join."""
-    rng, dimension = np.random.default_rng(count), len(periodic)
+    rng, dimension = np.random.default_rng(count + SEED), len(periodic)
     models = rng.random((count, dimension))
     cells = np.argsort(models[:, -1])[[0, count // 2, -1]]
     tree = KDTree(models, boxsize=np.where(periodic, 1, 10))
@@ -53,7 +54,7 @@ def test_the_walk_is_uniform_in_its_cell_and_never_leaves_it(periodic, count):
 
 def test_a_lone_walker_in_a_small_cell_crosses_the_join():
     models = np.array([[0.01], [0.05], [0.5], [0.93]])
-    points = walk(models, np.array([0]), 500, np.random.default_rng(0), [True]).ravel()
+    points = walk(models, np.array([0]), 500, np.random.default_rng(SEED), [True]).ravel()
     unwrapped = points - (points > 0.5)
     assert stats.kstest(unwrapped, stats.uniform(-0.03, 0.06).cdf).pvalue > 0.002
 
@@ -119,14 +120,16 @@ def iran(tmp_path_factory):
 
 
 def na(path, out, changes=None):
-    job = gpuinv.load_job(path, {"uncertainty.enabled": False} | (changes or {}))
+    job = gpuinv.load_job(
+        path, {"uncertainty.enabled": False, "search.seed": SEED} | (changes or {})
+    )
     return gpuinv.na(job, out, overwrite=True)
 
 
 @pytest.fixture(scope="module")
 def recovered(iran, tmp_path_factory):
     out = tmp_path_factory.mktemp("recovered")
-    return gpuinv.na(iran, out), out
+    return gpuinv.na(gpuinv.load_job(iran, {"search.seed": SEED}), out), out
 
 
 def test_the_paper_s_source_is_recovered_and_the_ensemble_stored(recovered):

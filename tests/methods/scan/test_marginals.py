@@ -8,6 +8,7 @@ from gpuinv.source.planes import direction
 from gpuinv.source.tensors import kagan_angle_deg, to_matrix
 from gpuinv.synthetic import write_event
 from tests.events import opened, quick, tensor_of
+from tests.sampling import of_mean, of_share
 
 ENSEMBLE = {"uncertainty.enabled": True, "uncertainty.method": "ensemble", "uncertainty.models": 0}
 DEPTHS_KM = [14, 6, 9, 10]  # not in order, and uneven
@@ -73,8 +74,8 @@ def test_the_confidence_is_the_chance_that_a_sample_is_nearer_than_any_tensor(fo
     assert posterior.tensor_angle_probability.values == pytest.approx(within)
     volumes = (angles - 2 * np.sin(2 * angles) / 3 + np.sin(4 * angles) / 12) / np.pi
     # The prior's share is counted among 4,000 tensors.
-    error = np.sqrt(volumes.mean() / 4000)
-    assert found.uncertainty.confidence == pytest.approx(1 - volumes.mean(), abs=4 * error)
+    tolerance = of_share(volumes.mean(), 4000)
+    assert found.uncertainty.confidence == pytest.approx(1 - volumes.mean(), abs=tolerance)
     bound_deg = np.interp(0.8, posterior.kagan_probability, posterior.angle_deg)
     assert bound_deg == pytest.approx(found.uncertainty.intervals.kagan_deg[1], abs=1)
 
@@ -100,8 +101,8 @@ def test_a_searched_offset_has_its_samples_and_its_interval(tmp_path):
     assert -1 < low < found.centroid.time_s < high < 1
     times_s = opened(tmp_path / "out", "posterior").sample_time_s.values
     # The mean of n samples, about a best that is known to half a step.
-    error = times_s.std() / np.sqrt(len(times_s))
-    assert times_s.mean() == pytest.approx(found.centroid.time_s, abs=0.075 + 4 * error)
+    tolerance = of_mean(times_s.std(), len(times_s)) + 0.075
+    assert times_s.mean() == pytest.approx(found.centroid.time_s, abs=tolerance)
     assert "bootstrap" not in found.uncertainty
 
 
