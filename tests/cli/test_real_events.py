@@ -15,8 +15,10 @@ from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from tests.command import call, run, scan
 from tests.events import FAST, SMALL, opened, quick, tensor_of
-from tests.sampling import SEED
+from tests.sampling import SEED, STANDARD_ERRORS
 from tests.teleseismic import JOB, TENSOR, station_at, write_record
+
+SEEDED = "--set", f"search.seed={SEED}"
 
 
 def angle_from(solution, *plane):
@@ -24,7 +26,7 @@ def angle_from(solution, *plane):
 
 
 def test_anchorage_matches_mtuq(data, tmp_path):
-    found = scan(data / "anchorage/scan.toml", tmp_path)
+    found = scan(data / "anchorage/scan.toml", tmp_path, *SEEDED)
     assert found["scan"]["points"] == 40_170_816
     assert angle_from(found, 211.5, 56, -74) < 12
     assert found["mw"] == pytest.approx(4.47, abs=0.04)
@@ -65,7 +67,7 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
     job = data / "dprk/events/20170903033001000/scan.toml"
     published = np.array([9.18, 51.28, 45.55, 3.51, 7.51, 11.47]) * 1e15
     assert gpuinv.evaluate(job, published) == pytest.approx(0.063, abs=0.01)
-    found = scan(job, tmp_path / "full")
+    found = scan(job, tmp_path / "full", *SEEDED)
     assert found["misfit"] <= 0.065
     assert found["mw"] == pytest.approx(5.05, abs=0.1)
     assert found["delta_deg"] > 15
@@ -192,7 +194,7 @@ def test_chile_by_na_and_by_scan_is_global_cmt_s(data, tmp_path):
 
 
 def test_chile_s_volume_change_is_within_the_error_of_the_model(data, tmp_path):
-    changes = {"search.source": "full", "search.depths_km": [110]}
+    changes = {"search.source": "full", "search.depths_km": [110], "search.seed": SEED}
     job = gpuinv.load_job(data / "chile/na.toml", changes | {"neighbourhood.iterations": 15})
     by_na = gpuinv.na(job, tmp_path / "na")
     test = by_na.details.isotropic
@@ -213,10 +215,11 @@ def test_uturuncu_with_its_authors_settings_has_their_source_and_samples_about_i
     assert kagan_angle_deg(tensor_of(found), unit_tensor(0, 0, 145, 65.8, -80)) < 5
     assert found.mw == pytest.approx(2.9, abs=0.06)
     low, high = found.uncertainty.intervals.dip_deg
-    assert low < found.planes[0][1] < high
+    # The best dip is at the interval's lower end, which scattered by 1.8° over eight seeds.
+    assert low - STANDARD_ERRORS * 1.8 < found.planes[0][1] < high
     turns = kagan_angle_deg(opened(tmp_path, "posterior").sample_tensor_nm.values, tensor_of(found))
-    # Missing the peak gives none. On so rough a misfit, its share is good to a factor of two.
-    assert 0.37 / 2 < np.mean(turns < 20) < 0.37 * 2
+    # Missing the peak gives none. On so rough a misfit, the log of its share scatters by 0.22.
+    assert abs(np.log(np.mean(turns < 20) / 0.37)) < STANDARD_ERRORS * 0.22
 
 
 def test_na_finds_the_source_of_another_program_s_records(data, tmp_path):
