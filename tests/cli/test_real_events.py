@@ -244,6 +244,7 @@ def test_na_finds_the_source_of_another_program_s_records(data, tmp_path):
     changes = (
         *("data.units=m/s", "time_function.shape=triangle", "time_function.duration_s=4"),
         *("windows.s.shift_groups=['T']", "windows.s.max_shift_s=6", "windows.p.max_shift_s=4"),
+        f"search.seed={SEED}",
     )
     settings = (word for change in changes for word in ("--set", change))
     arguments = tmp_path / "na.toml", "--out", tmp_path / "out", "--json", "--no-figures"
