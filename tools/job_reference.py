@@ -10,9 +10,11 @@ from pydantic import BaseModel
 
 from gpuinv.catalog.template import Rule
 from gpuinv.job.base import MOST_AXIS_VALUES, Range
+from gpuinv.job.defaults import AUTOMATIC_DEFAULTS
 from gpuinv.job.schema import SECTIONS, Job
 from gpuinv.job.search import MOST_CENTROIDS, MOST_POINTS
 from gpuinv.job.selection import Selection
+from gpuinv.job.write import toml_value
 
 PAGE = Path(__file__).parents[1] / "docs/job.md"
 Schema = dict[str, Any]
@@ -27,12 +29,37 @@ Unknown keys are errors, and letter case in keys is ignored. Where a list of tex
 text will do. Limits are written `[low, high]`. `--set section.key=VALUE` changes a key for one run,
 and `result.h5` holds the job with its defaults filled in.
 """
+_AUTOMATIC = """\
+## A job with no windows
+
+`linear`, `na` and `evaluate` give such a job [default windows](method.md#default-windows), and the
+defaults in the tables below. `scan` [chooses its windows](automatic.md), and has these defaults for
+the keys that are marked †. A key that you state is obeyed, even if it has the tables' default.
+
+| Key | Default in an automatic job |
+|---|---|
+"""
+# The keys whose default the automatic inversion works out for each event.
+CHOSEN = {
+    "event.time_shift_s": "What the onsets give, if the records fit that clearly better",
+    "data.filtered": "The filter that the records seem to have had, if any",
+    "data.high_pass_hz": "One that removes another earthquake's waves, if any are passing",
+    "data.corrections": "Yours, and one for a wrong ground motion or reversed verticals",
+    "greens.rays": '`"ak135"` for teleseismic stations, if the job has only a layered model',
+    "time_function.shape": '`"triangle"`',
+    "time_function.duration_s": "Measured, or else Global CMT's for the moment",
+    "time_function.delay_s": "The centroid time that the shifts give",
+    "quality.noise": "On while the windows are chosen, and off in the final scan",
+    "quality.amplitude": "The same",
+    "misfit.damping": "Enough for the terms that radiate least",
+    "search.source": "The simplest kind that the data support. Stating any kind, "
+    '`"full"` too, reports that kind',
+    "search.depths_km": "Five about the best of a wider search",
+    "search.north_km": "What the shifts give, if they resolve it",
+    "search.east_km": "The same",
+    "uncertainty.reversed_share": "What the phase across the bands leaves to the opposite slip",
+}
 _CLOSING = f"""\
-## Default windows
-
-`scan` [chooses the windows](automatic.md) of a job that has none. The other methods give it
-[sets that suit its magnitude and distances](method.md#default-windows).
-
 ## Limits
 
 An axis has at most {MOST_AXIS_VALUES:,} values, depths × north × east at most {MOST_CENTROIDS:,}
@@ -75,6 +102,20 @@ def _default(key: str, table: Schema) -> str:
     return "" if value in (None, []) else f"`{json.dumps(value)}`"
 
 
+def _automatic_default(dotted: str) -> str | None:
+    """What a job with no windows has instead, if that differs."""
+    section, _, key = dotted.partition(".")
+    if dotted in CHOSEN or (value := AUTOMATIC_DEFAULTS.get(section, {}).get(key)) is None:
+        return CHOSEN.get(dotted)
+    return f"`{toml_value(value.model_dump() if isinstance(value, BaseModel) else value)}`"
+
+
+def _automatic_table() -> str:
+    keys = [*(f"{name}.{key}" for name, own in AUTOMATIC_DEFAULTS.items() for key in own), *CHOSEN]
+    keys = sorted(dict.fromkeys(keys), key=lambda dotted: SECTIONS.index(dotted.partition(".")[0]))
+    return _AUTOMATIC + "".join(f"| `{key}` | {_automatic_default(key)} |\n" for key in keys)
+
+
 def _sections(title: str, table: Schema, known: Schema) -> Iterator[str]:
     """A table's section, then those of the tables in it. `title` is a heading with {} for more."""
     rows, inner = [], {}
@@ -92,7 +133,10 @@ def _sections(title: str, table: Schema, known: Schema) -> Iterator[str]:
         elif "description" not in schema:
             raise ValueError(f"{table['title']}.{key} has no description")
         else:
-            cells = f"`{key}`", _type(schema), _default(key, table), schema["description"]
+            default, section = _default(key, table), title.format("").strip("#[] ")
+            if _automatic_default(f"{section}.{key}") or section == "search.orientations":
+                default += " [†](#a-job-with-no-windows)"
+            cells = f"`{key}`", _type(schema), default.strip(), schema["description"]
             rows.append(f"| {' | '.join(cells)} |\n")
     if rows:
         head = "| Key | Type | Default | Meaning |\n|---|---|---|---|\n"
@@ -114,6 +158,7 @@ def reference() -> str:
     return "\n".join(
         [
             _OPENING,
+            _automatic_table(),
             *_described("## [{}]", Job),
             *_described("## Axes", Range),
             _CLOSING,

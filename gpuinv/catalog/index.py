@@ -28,6 +28,11 @@ _EVENT_COLUMNS = (
     ("warning_codes", "Codes", ""),
     ("faulty_stations", "Faulty stations", ""),
 )
+_UNSOLVED_COLUMNS = (
+    ("time", "Time", ""),
+    ("stations", "Stations", "d"),
+    ("warning_codes", "Codes", ""),
+)
 _STATION_COLUMNS = (
     ("station", "Station", ""),
     ("latitude", "Latitude", "z.3f"),
@@ -122,12 +127,23 @@ def _figures() -> Markup:
     )
 
 
+def _is_rejected(row: Json) -> bool:
+    return "no-solution" in (row.get("warning_codes") or "").split()
+
+
 def index_page(rows: Sequence[Json], stations: Sequence[Json], total: int, figures: bool) -> str:
     good, failed = ([row for row in rows if row["status"] == status] for status in ("ok", "failed"))
     parts = [tag("p", f"{len(good):,} of {total:,} events are done, and {len(failed):,} failed.")]
     if failed:
         lines = (tag("tr", _link(row, LOG), tag("td", row["cause"])) for row in failed)
         parts += [tag("h2", "Failed"), _table("failed", (_LINK, ("cause", "Cause", "")), lines)]
+    if unsolved := [row for row in good if _is_rejected(row)]:
+        good = [row for row in good if not _is_rejected(row)]
+        shown = (row | {"time": row["time"][:19]} for row in unsolved)
+        lines = (tag("tr", _link(row, REPORT), *_cells(row, _UNSOLVED_COLUMNS)) for row in shown)
+        note = "No source fits these better than one would fit noise. They are not on the map."
+        table = _table("unsolved", (_LINK, *_UNSOLVED_COLUMNS), lines)
+        parts += [tag("h2", "No solution"), tag("p", note), table]
     parts += [tag("h2", "Solutions"), _filters(good)]
     if figures and good:
         parts.append(_figures())

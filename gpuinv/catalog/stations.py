@@ -36,7 +36,12 @@ def _measures(solution: "Solution") -> dict[str, dict[str, float]]:
 
 
 def station_entries(solution: "Solution") -> dict[str, Json]:
-    """For an event's record: each station that was used, or found faulty."""
+    """For an event's record: each station that was used, or found faulty.
+
+    An event with no solution says nothing of its stations.
+    """
+    if solution.is_rejected:
+        return {}
     measures = _measures(solution)
     entries: dict[str, Json] = {
         one.station: {"place": [one.latitude, one.longitude], **measures.get(one.station, {})}

@@ -18,6 +18,7 @@ from gpuinv.source.geography import wrapped_longitude
 
 Motion = Annotated[Literal["displacement", "velocity", "acceleration"], Lowered]
 Weight = Annotated[Number, Field(ge=0)]
+_HIGH_PASS_POLES = 6  # waves of three times the corner's period keep a thousandth of their size
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 
 
@@ -70,6 +71,17 @@ class Event(Section):
         return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
 
 
+def _butterworth(s: Floats, count: int) -> Floats:
+    """The low-pass with `count` poles whose corner is at s = i."""
+    poles = np.exp(1j * np.pi * (0.5 + (np.arange(count) + 0.5) / count))
+    return 1 / (s[..., None] - poles).prod(axis=-1)
+
+
+def high_pass(corner_hz: float) -> time_functions.Spectrum:
+    """That of `data.high_pass_hz`, at frequencies above zero."""
+    return lambda f: _butterworth(corner_hz / (1j * f), _HIGH_PASS_POLES)
+
+
 class AppliedFilter(Section):
     """A Butterworth band-pass that the recordings have had already. Synthetics get it too."""
 
@@ -87,13 +99,15 @@ class AppliedFilter(Section):
     def gain(self, f: Floats) -> Floats:
         low, high = self.band_hz
         s = 1j * (f * f - low * high) / (f * (high - low))
-        poles = np.exp(1j * np.pi * (0.5 + (np.arange(self.poles) + 0.5) / self.poles))
-        causal = 1 / (s[..., None] - poles).prod(axis=-1)
+        causal = _butterworth(s, self.poles)
         return causal if self.passes == 1 else np.abs(causal) ** 2
 
 
 class Correction(Section):
-    """What is wrong with some stations' recordings. They are put right as they are read."""
+    """What is wrong with some stations' recordings. They are put right as they are read.
+
+    Write each correction as a table of its own, under `[[data.corrections]]`.
+    """
 
     stations: Texts = Field(
         default=("*",), min_length=1, description="STA, NET.STA or NET.STA.LOC; * and ? work."
@@ -132,6 +146,13 @@ class Data(Section):
     )
     weights: str | None = Field(
         default=None, description="CAP weight file. Default: every weight is 1."
+    )
+    high_pass_hz: Number | None = Field(
+        default=None,
+        ge=1e-3,
+        le=100,
+        description="The corner of a causal 6-pole high-pass that whole records and synthetics get "
+        "before windows are cut. It removes long waves that are loud enough to leak into a band.",
     )
     filtered: AppliedFilter | None = None
     corrections: tuple[Correction, ...] = ()

@@ -50,6 +50,62 @@ class MisfitSpec(Section):
         return self
 
 
+class ErrorRules(Section):
+    """The errors of [the ensemble](uncertainty.md#the-ensemble) that no resampling shows. The
+    defaults are set so that 90 % intervals hold on real earthquakes."""
+
+    data_per_path: Number = Field(
+        default=24,
+        gt=0,
+        description="The independent data that each path gives on the error that all share.",
+    )
+    max_data: Number = Field(
+        default=160, gt=0, description="Their most: more stations do not average a model's error."
+    )
+    hidden_misfit: Number = Field(
+        default=0.08,
+        ge=0,
+        le=1,
+        description="Added to the misfit, for errors of the model that the source has taken up.",
+    )
+    size: Number = Field(
+        default=0.15,
+        ge=0,
+        le=2,
+        description="The relative standard error of the moment, from gains and densities.",
+    )
+    depth: Number = Field(
+        default=0.1,
+        ge=0,
+        le=1,
+        description="That of a shallow depth, from layers that no copy of the model has.",
+    )
+    other_crust: Number = Field(
+        default=0.35,
+        ge=0,
+        le=1,
+        description="The share of a shallow source's depths that come from a crust with another "
+        "top. Ordinary crusts differ most there, and that can halve a depth.",
+    )
+    epicentre_km: Number = Field(
+        default=3, ge=0, description="That of the epicentre, to the north and to the east."
+    )
+
+
+class SourceTypeRules(Section):
+    """The ensemble's test of [the kind of source](uncertainty.md#the-kind-of-source)."""
+
+    data_per_path: Number = Field(default=32, gt=0, description="Independent data for each path.")
+    max_data: Number = Field(default=100, gt=0, description="Their most.")
+    ordinary_deg: Number = Field(
+        default=5,
+        gt=0,
+        le=90,
+        description="How far from the double couple a bent fault or 3-D structure puts any "
+        "earthquake on the lune.",
+    )
+
+
 class Uncertainty(Section):
     """The posterior, and what is derived from it."""
 
@@ -105,6 +161,15 @@ class Uncertainty(Section):
     evidence: Flag = Field(
         default=True, description="Weigh double couple, deviatoric and full against each other."
     )
+    reversed_share: Number = Field(
+        default=0,
+        ge=0,
+        le=0.5,
+        description="For the ensemble: the probability that the slip is the other way, at another "
+        "origin time. The automatic inversion sets it where the phase cannot tell.",
+    )
+    errors: ErrorRules = ErrorRules()
+    source_type: SourceTypeRules = SourceTypeRules()
 
 
 class Neighbourhood(Section):

@@ -54,7 +54,7 @@ class BandRules(Section):
         description="Periods under this share of the source's usual duration are not fitted. They "
         "show the details of the rupture.",
     )
-    min_merit: Number = Field(
+    min_fit_share: Number = Field(
         default=0.15,
         ge=0,
         le=1,
@@ -183,6 +183,43 @@ class CentroidRules(Section):
     )
 
 
+class EntryRules(Section):
+    """When [another explanation](automatic.md#when-the-catalogue-is-wrong) overrules the
+    catalogue's entry, or the stated units and signs."""
+
+    enabled: Flag = Field(default=True, description="false takes them all at their word.")
+    max_origin_error_s: Number = Field(
+        default=60, ge=0, le=400, description="How far from the origin time onsets are sought."
+    )
+    min_onset: Number = Field(
+        default=0.4,
+        ge=0,
+        le=1,
+        description="The clarity of onsets at which another origin is tried. Noise stays under "
+        "0.3, and a well recorded earthquake has 0.8.",
+    )
+    poor_fit: Number = Field(
+        default=0.4,
+        ge=0,
+        le=1,
+        description="If the best bands fit less than this on average, other magnitudes and depths "
+        "are tried.",
+    )
+    min_gain: Number = Field(
+        default=0.2,
+        ge=0,
+        description="Another origin, magnitude, depth, motion or sign must raise the score by "
+        "this much. The score of a perfect fit is 4.",
+    )
+    min_phase_gain: Number = Field(
+        default=0.06,
+        ge=0,
+        le=1,
+        description="The mirror image must agree this much better under one lag for each station, "
+        "and another ground motion no worse than this. A perfect agreement is 1.",
+    )
+
+
 class Automatic(Section):
     """What `scan` does with a job that has no windows: [the automatic inversion](automatic.md)."""
 
@@ -195,3 +232,4 @@ class Automatic(Section):
     weights: WeightRules = WeightRules()
     faults: FaultRules = FaultRules()
     centroid: CentroidRules = CentroidRules()
+    entry: EntryRules = EntryRules()

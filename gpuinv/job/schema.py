@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from gpuinv.errors import InputError, JobError
@@ -15,7 +17,7 @@ from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.formats.waveforms import Segment
 from gpuinv.job.base import Section
 from gpuinv.job.defaults import REGIONAL_SETS, TELESEISMIC_SETS, amend
-from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet
+from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet, high_pass
 from gpuinv.job.methods import MisfitSpec, Neighbourhood, Uncertainty
 from gpuinv.job.rules import Automatic
 from gpuinv.job.search import Output, Search
@@ -151,9 +153,13 @@ class Job(Settings):
         return filled
 
     def source_spectrum(self) -> Spectrum:
-        """All that Green's functions are convolved with: the moment rate, and the data's filter."""
-        rate, applied = self.time_function.spectrum(self.folder), self.data.filtered
-        return rate if applied is None else lambda f: rate(f) * applied.gain(f)
+        """All that Green's functions are convolved with: the moment rate and the data's filters."""
+        gains = [self.time_function.spectrum(self.folder)]
+        if self.data.filtered:
+            gains.append(self.data.filtered.gain)
+        if self.data.high_pass_hz:
+            gains.append(high_pass(self.data.high_pass_hz))
+        return lambda f: reduce(np.multiply, (gain(f) for gain in gains))
 
     def single_files(self) -> list[Path]:
         """Those that the job names one by one."""

@@ -1,15 +1,24 @@
-"""The ensemble about one source, for the methods that do not choose among kinds of source."""
+"""The ensemble about one source, and the grade that it gives."""
+
+from dataclasses import replace
 
 from gpuinv.diagnostics import CodedWarning
 from gpuinv.job.schema import Job, Settings
 from gpuinv.methods.run import MODEL_KEYS, unused_keys
 from gpuinv.misfit.source_fit import SourceFit
+from gpuinv.results.grade import grade_of
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.uncertainty import SourceUncertainty
+from gpuinv.results.solution import Solution
 from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
-from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
+from gpuinv.uncertainty.ensemble_tables import at_one_depth, depth_scale_of, make_ensemble
+from gpuinv.uncertainty.intervals import bound_90_deg
 from gpuinv.uncertainty.source_type import NESTED
 from gpuinv.windows.assembly import Prepared
+
+_QUICK_COUNT = 200  # replicates, which give the bound to about 7 %
+_OTHER_MODELS = 1.45  # how other models and depths widen the bound, on real earthquakes
+_REVERSED_DEG = 90  # the Kagan angle to the same plane with the opposite slip
 
 
 def unused_model_keys(settings: Settings) -> list[CodedWarning]:
@@ -25,6 +34,29 @@ def unused_model_keys(settings: Settings) -> list[CodedWarning]:
 def spread_about(prepared: Prepared, fit: SourceFit, source: str) -> Spread:
     scale = depth_scale_of(prepared.forward_at(fit.centroid.depth_km))
     return Spread(make_ensemble(prepared, fit, source), fit, source, scale)
+
+
+def _quick_bound_deg(settings: Settings, fit: SourceFit, source: str) -> float:
+    ensemble, kind = at_one_depth(settings, fit), fit.function.tables.kind
+    replicates = ensemble.draw(source, fit.m, _QUICK_COUNT)
+    bound_deg = bound_90_deg(ensemble.scale_nm * replicates.m @ kind.basis, fit.source, kind)
+    return min(_OTHER_MODELS * bound_deg, 180)
+
+
+def graded(solution: Solution, settings: Settings, fit: SourceFit) -> Solution:
+    """With its grade. Unless an ensemble gave its intervals, a small one gives the grade's bound.
+
+    The other intervals count noise alone, and a wrong model leaves little of that.
+    """
+    uncertainty = solution.uncertainty
+    bound_deg = uncertainty.bound_90_deg if uncertainty else None
+    if fit.function.tables.groups and not (uncertainty and uncertainty.method == "ensemble"):
+        source = "full" if solution.source == "dc+iso" else solution.source or "full"
+        bound_deg = max(bound_deg or 0, _quick_bound_deg(settings, fit, source))
+        if settings.uncertainty.reversed_share > 0.1:
+            bound_deg = max(bound_deg, _REVERSED_DEG)
+    solution = replace(solution, graded_bound_deg=bound_deg)
+    return replace(solution, grade=grade_of(solution))
 
 
 def assessed(spread: Spread, settings: Settings) -> tuple[SourceUncertainty, Content]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 from gpuinv.errors import job_error
-from gpuinv.job.schema import Settings
 from gpuinv.misfit.correlation import Correlator, correlate_batch
 from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.polarities import polarity_vectors
@@ -23,8 +22,9 @@ Score = Callable[[Floats], tuple[Floats, Floats]]
 
 
 def _waveform_tables(
-    settings: Settings, windows: Sequence[Window], times_s: Sequence[float], correlator: Correlator
+    prepared: Prepared, windows: Sequence[Window], times_s: Sequence[float], correlator: Correlator
 ) -> list[Tables]:
+    settings = prepared.settings
     try:
         return make_delayed_tables(
             windows,
@@ -34,6 +34,7 @@ def _waveform_tables(
             damping=settings.misfit.damping,
             tie_s=settings.misfit.max_love_rayleigh_s,
             correlator=correlator,
+            memory=prepared.memory,
         )
     except ValueError as error:
         raise job_error("windows", str(error), "Check the windows and their weights.") from error
@@ -61,7 +62,7 @@ def misfits_at(
         remedy = "End names in the weight file with /+1 or /-1, or set the weight to 0."
         raise job_error("misfit.polarity_weight", "there are no first motions", remedy)
     if windows:
-        by_time = _waveform_tables(settings, windows, times_s, correlator)
+        by_time = _waveform_tables(prepared, windows, times_s, correlator)
     else:
         by_time = _empty_tables(settings.event.magnitude, kind, times_s)
     return [

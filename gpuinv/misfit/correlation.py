@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.windows.memory import Memory
 from gpuinv.windows.types import Window
 
 Correlator = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
@@ -64,6 +65,22 @@ def correlate(
         made = made.transpose(0, 2, 1).reshape(len(members), len(delays_s), lags, elements)
         tables.update(zip(members, made, strict=True))
     return [tables[k] for k in range(len(windows))], grams
+
+
+def correlate_once(
+    windows: Sequence[Window], delays_s: Sequence[float], correlator: Correlator, memory: Memory
+) -> tuple[list[Floats], Floats]:
+    """As `correlate`, for those windows that the `memory` has not seen."""
+    keys = [
+        (hash(w.data.tobytes()), hash(w.greens.tobytes()), w.dt, w.max_shift_s, *delays_s)
+        for w in windows
+    ]
+    if new := [k for k, key in enumerate(keys) if key not in memory]:
+        made = correlate([windows[k] for k in new], delays_s, correlator)
+        for k, table, gram in zip(new, *made, strict=True):
+            memory[keys[k]] = table, gram
+    tables, grams = zip(*(memory[key] for key in keys), strict=True)
+    return list(tables), np.array(grams)
 
 
 def shifted_data(window: Window, delays_s: Sequence[float]) -> Floats:

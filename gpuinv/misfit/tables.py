@@ -15,9 +15,16 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.misfit.correlation import Correlator, correlate, correlate_batch, lags_of
+from gpuinv.misfit.correlation import (
+    Correlator,
+    correlate,
+    correlate_batch,
+    correlate_once,
+    lags_of,
+)
 from gpuinv.source.kinds import TENSOR, SourceKind
 from gpuinv.source.tensors import norm_of_mw
+from gpuinv.windows.memory import Memory
 from gpuinv.windows.types import Window
 
 DAMPING = 1e-12  # as in kernels/misfit.h
@@ -194,6 +201,7 @@ def make_delayed_tables(
     tie_s: float | None = None,
     damping: float = 0,
     correlator: Correlator = correlate_batch,
+    memory: Memory | None = None,
 ) -> list[Tables]:
     """The tables of one centroid's windows, with every lag, for each delay of the source.
 
@@ -206,7 +214,8 @@ def make_delayed_tables(
         by_key[windows[k].group_key].append(k)
     members = list(by_key.values())
     kind = windows[0].kind
-    parts, grams = correlate(windows, delays_s, correlator)
+    given = windows, delays_s, correlator
+    parts, grams = correlate_once(*given, memory) if memory else correlate(*given)
     grams = shares[:, None, None] * (kind.basis @ grams @ kind.basis.T)
     if not (power := float(np.trace(grams.sum(axis=0)))):
         raise ValueError("the Green's functions are zero in every window")

@@ -14,13 +14,13 @@ from gpuinv.job.schema import Job
 from gpuinv.misfit.source_fit import SourceFit, least_misfit
 from gpuinv.record import given
 from gpuinv.results.fits import combined_variance_reduction, overall_fit, polarity_fits, window_fits
-from gpuinv.results.grade import grade_of
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.fit import DepthFit, DepthParabola, FittedSet, SearchSummary
 from gpuinv.results.schema.source import CentroidOrigin, EventOrigin
 from gpuinv.results.solution import Solution, describe, with_warnings
 from gpuinv.results.store import windows_group
 from gpuinv.results.warnings import (
+    chance_warnings,
     interval_warnings,
     rank_warnings,
     source_warnings,
@@ -142,18 +142,18 @@ def make_solution(
     if solution.uncertainty and (ends := solution.uncertainty.intervals.time_s):
         ends[:] = (end + delay_s for end in ends)
     has_units = isinstance(settings, Job) and settings.data.units is not None
-    solution = with_warnings(
+    return with_warnings(
         solution,
         [
             *prepared.warnings,
             *warnings,
             *station_warnings(prepared),
+            *(() if method == "resolution" else chance_warnings(solution, misfit)),
             *rank_warnings(solution.source or "", misfit.tables, best.m),
             *source_warnings(solution, settings.search.mw, searched, has_units),
             *(() if method == "resolution" else interval_warnings(solution)),
         ],
     )
-    return solution if method == "resolution" else replace(solution, grade=grade_of(solution))
 
 
 def stored_windows(prepared: Prepared, by_depth: Sequence[SourceFit]) -> Content:

@@ -1,55 +1,49 @@
-"""A letter for how likely the mechanism is to be right."""
+"""The rule for the grade: a letter for how likely the mechanism is to be right.
+
+These are no keys, so that a letter means the same in every catalog.
+"""
 
 from typing import NamedTuple
 
-from gpuinv.results.schema.uncertainty import SourceUncertainty
 from gpuinv.results.solution import Solution
-from gpuinv.source.geography import azimuthal_gap_deg
+from gpuinv.source.geography import path_shares
 
 
 class _Needs(NamedTuple):
-    reduction: float
-    stations: float
-    gap_deg: float
     bound_deg: float
+    reduction: float
+    paths: int
 
 
-# The posterior's bound counts noise alone, so it is not trusted as far as an ensemble's.
-_OF_POSTERIOR = {
-    "A": _Needs(70, 5, 180, 30),
-    "B": _Needs(50, 4, 240, 45),
-    "C": _Needs(30, 2, 360, 120),
+# Analysts' catalogs differ by about 19°, and at 30° a mechanism is still of the same kind. The
+# fit and the paths guard the bound, which assumes that the model explains most of the records, and
+# that there are stations enough to resample.
+_NEEDS = {"A": _Needs(18, 65, 5), "B": _Needs(30, 50, 3), "C": _Needs(60, 30, 2)}
+# With these, the bound leaves out an error of unknown size, so that the grade is C at best.
+_DOUBTS = {
+    "not-a-point",
+    "wrong-motion",
+    "verticals-reversed",
+    "origin-time-kept",
+    "band-unexplained",
 }
-_OF_ENSEMBLE = {
-    "A": _Needs(65, 5, 360, 18),
-    "B": _Needs(50, 3, 360, 30),
-    "C": _Needs(30, 2, 360, 60),
-}
-
-
-def _bound_deg(uncertainty: SourceUncertainty | None) -> float:
-    """Results of the first release have only the bound at their own level."""
-    if not uncertainty:
-        return 0
-    if uncertainty.bound_90_deg is not None:
-        return uncertainty.bound_90_deg
-    ends = uncertainty.intervals.kagan_deg or uncertainty.intervals.direction_deg
-    return ends[1] if ends else 0
+_NOT_TO_BE_USED = {"no-solution", "few-data"}
 
 
 def grade_of(s: Solution) -> str:
-    uncertainty, stations = s.uncertainty, len(s.stations)
-    gap_deg = azimuthal_gap_deg([station.azimuth_deg for station in s.stations])
-    bound_deg, reduction = _bound_deg(uncertainty), s.variance_reduction or 0
-    is_ensemble = uncertainty and uncertainty.method == "ensemble"
-    is_point = all(one.code != "not-a-point" for one in s.warning_details)
-    for letter, needs in (_OF_ENSEMBLE if is_ensemble else _OF_POSTERIOR).items():
-        is_well_recorded = stations >= needs.stations and gap_deg <= needs.gap_deg
+    """A result of gpuinv 0.1 has no bound that counts the model's error, and gets C at best."""
+    codes = {one.code for one in s.warning_details}
+    if codes & _NOT_TO_BE_USED:
+        return "D"
+    places = [(station.distance_km, station.azimuth_deg) for station in s.stations]
+    paths = round(float(path_shares(*zip(*places, strict=True)).sum()))
+    is_in_doubt = s.graded_bound_deg is None or bool(codes & _DOUBTS)
+    for letter, needs in _NEEDS.items():
         if (
-            is_well_recorded
-            and (is_point or letter == "C")
-            and reduction >= needs.reduction
-            and bound_deg <= needs.bound_deg
+            (letter == "C" or not is_in_doubt)
+            and (s.graded_bound_deg or 0) <= needs.bound_deg
+            and (s.variance_reduction or 0) >= needs.reduction
+            and paths >= needs.paths
         ):
             return letter
     return "D"

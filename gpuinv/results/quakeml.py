@@ -24,7 +24,7 @@ _INVERSION_TYPES = {
 _WAVE_TYPES = {"body": "body waves", "surface": "surface waves", "combined": "combined"}
 
 
-def _provenance() -> dict[str, object]:
+def _provenance(s: Solution) -> dict[str, object]:
     """Nobody has reviewed a solution when it is written."""
     info = quake.CreationInfo(
         author="gpuinv", version=version("gpuinv"), creation_time=obspy.UTCDateTime()
@@ -32,7 +32,7 @@ def _provenance() -> dict[str, object]:
     return {
         "creation_info": info,
         "evaluation_mode": "automatic",
-        "evaluation_status": "preliminary",
+        "evaluation_status": "rejected" if s.is_rejected else "preliminary",
     }
 
 
@@ -89,7 +89,7 @@ def _centroid(s: Solution, stem: str) -> quake.Origin:
         depth_type="from moment tensor inversion" if _solves_depth(s) else "operator assigned",
         method_id=f"smi:local/gpuinv/{s.method}",
         quality=quake.OriginQuality(used_station_count=len(s.stations), azimuthal_gap=_gap_deg(s)),
-        **_provenance(),
+        **_provenance(s),
     )
     if s.solved_for is not None:
         origin.time_fixed = "time_s" not in s.solved_for
@@ -132,7 +132,7 @@ def _moment_tensor(s: Solution, stem: str) -> quake.MomentTensor:
         method_id=f"smi:local/gpuinv/{s.method}",
         category="teleseismic" if far else "regional",
         inversion_type=_INVERSION_TYPES.get(s.source or ""),
-        creation_info=_provenance()["creation_info"],
+        creation_info=_provenance(s)["creation_info"],
     )
 
 
@@ -156,7 +156,7 @@ def _mechanism(s: Solution, stem: str) -> quake.FocalMechanism:
         principal_axes=quake.PrincipalAxes(**axes),
         azimuthal_gap=_gap_deg(s),
         method_id=f"smi:local/gpuinv/{s.method}",
-        **_provenance(),
+        **_provenance(s),
     )
     if s.polarities:
         mechanism.station_polarity_count = len(s.polarities)
@@ -175,7 +175,7 @@ def quakeml(s: Solution) -> str:
         origin_id=f"{stem}/centroid",
         station_count=len(s.stations),
         azimuthal_gap=_gap_deg(s),
-        **_provenance(),
+        **_provenance(s),
     )
     name = "".join(x if x.isprintable() else " " for x in s.event["name"])
     event = quake.Event(
@@ -187,7 +187,7 @@ def quakeml(s: Solution) -> str:
         preferred_origin_id=f"{stem}/centroid",
         preferred_magnitude_id=f"{stem}/mw",
         preferred_focal_mechanism_id=f"{stem}/mechanism",
-        creation_info=_provenance()["creation_info"],
+        creation_info=_provenance(s)["creation_info"],
     )
     content = io.BytesIO()
     obspy.Catalog([event], resource_id=f"{stem}/catalog").write(content, format="QUAKEML")

@@ -83,6 +83,12 @@ class Solution:
         "With `search.simplest`: the best of each kind, the reported one too", default_factory=list
     )
     grade: str | None = about("A to D: [how far to trust it](uncertainty.md#grades)", default=None)
+    graded_bound_deg: float | None = about(
+        "The 90 % bound on the Kagan angle that the grade rests on. It counts the model's error, "
+        "whatever `uncertainty` holds",
+        "°",
+        default=None,
+    )
     automatic: AutomaticChoices | None = about("If gpuinv chose the windows", default=None)
     solved_for: list[str] | None = about(
         "Those of `depth_km`, `north_km`, `east_km` and `time_s` that were not held fixed",
@@ -110,6 +116,11 @@ class Solution:
     rejected: list[Rejection] = about("The traces that were left out")
     scan: SearchSummary = about("What the search cost")
     format_version: int = about("See [versions](results.md#versions)", default=FORMAT_VERSION)
+
+    @property
+    def is_rejected(self) -> bool:
+        """Whether the source fits no better than one would fit noise."""
+        return any(one.code == "no-solution" for one in self.warning_details)
 
     def to_json(self) -> str:
         return json.dumps(vars(self), indent=2, allow_nan=False) + "\n"

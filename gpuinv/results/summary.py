@@ -169,7 +169,12 @@ def choice_lines(choices: AutomaticChoices | None) -> Lines:
 
 
 def _fit(s: Solution) -> Lines:
-    if s.grade:
+    if s.is_rejected:
+        yield (
+            "Grade",
+            f"{s.grade}: no solution. This source fits no better than one would fit noise",
+        )
+    elif s.grade:
         yield "Grade", f"{s.grade}: {_GRADES[s.grade]}"
     if s.method != "resolution":
         text = f"{s.misfit:.4f}"

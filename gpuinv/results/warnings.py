@@ -6,8 +6,10 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import CodedWarning, counted, warning
+from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.least_squares import free_directions
 from gpuinv.misfit.tables import Tables
+from gpuinv.results.chance import chance_correlation
 from gpuinv.results.schema.fit import WindowFit
 from gpuinv.results.solution import Solution
 from gpuinv.source.geography import azimuthal_gap_deg
@@ -16,10 +18,16 @@ from gpuinv.source.time_functions import rupture_length_km
 from gpuinv.windows.assembly import Prepared
 
 _LOUD = 20  # times the median rms of a set; radiation patterns alone stay well below this
+# Free shifts alone explain about a fifth, and past this gap all stations are on one side.
 _POOR_REDUCTION, _WIDE_GAP_DEG = 20, 180
-_FITTING, _UNFITTING = 0.6, 0.5  # correlations
-_FAR_MW, _NEAR_NODE = 0.6, 0.1
-_MANY_STUCK, _ROUNDING = 0.4, 1e-4
+_FITTING, _UNFITTING = 0.6, 0.5  # correlations: that of a usual fit, and what chance reaches
+# Correlations. Where chance reaches the first, it fits as well as real earthquakes do, and a good
+# fit says nothing. No noise gives the second.
+_UNTESTED, _SURELY_SIGNAL = 0.8, 0.98
+_FAR_MW = 0.6  # other scales differ from Mw by less, short of saturation
+_NEAR_NODE = 0.1  # of the largest radiation: a few degrees of take-off angle reverse it
+_MANY_STUCK, _ROUNDING = 0.4, 1e-4  # of an automatic job's windows, a fifth are stuck in any case
+# Above this share of a wavelength, the free surface leaves little of the strain of Mrt and Mrp.
 _CRUST_KM_S, _SHALLOW_WAVELENGTHS = 3.2, 1 / 16
 # The code of the warning, the name and the unit of each quantity that has a range.
 _SEARCHED = {
@@ -47,6 +55,22 @@ def station_warnings(prepared: Prepared) -> Warnings:
             yield warning("loud-kept", text, (window.station for window in loud))
     if (gap := azimuthal_gap_deg([s.azimuth_deg for s in prepared.stations])) > _WIDE_GAP_DEG:
         yield warning("azimuthal-gap", f"the azimuthal gap is {gap:.0f}°")
+
+
+def chance_warnings(s: Solution, misfit: Misfit) -> Warnings:
+    if s.correlation is None or s.variance_reduction is None:
+        return
+    chance = min(chance_correlation(misfit), _SURELY_SIGNAL)
+    if s.correlation < chance or s.variance_reduction <= 0:
+        text = (
+            "no source fits better than one would fit noise. The best has a variance reduction of "
+            f"{s.variance_reduction:.0f} % and a correlation of {s.correlation:.2f}, where chance "
+            f"gives up to {chance:.2f}. Do not use its mechanism or its magnitude"
+        )
+        yield warning("no-solution", text)
+    elif chance > _UNTESTED:
+        text = f"the windows hold so few cycles that noise could correlate by {chance:.2f}"
+        yield warning("few-data", text)
 
 
 def unresolved_parts(gram: Floats, free: Floats, kind: SourceKind = TENSOR) -> str:
@@ -84,9 +108,10 @@ def _magnitude_warnings(
     if limits and np.ptp(limits) and np.isclose(mw, limits).any():
         yield warning("magnitude-at-limit", f"Mw {mw:.2f} is at a limit of search.mw")
     if stated is not None and abs(excess := mw - stated) > _FAR_MW:
-        suspects = "data.units" if has_units else "the responses and the event's magnitude"
+        suspects = f"event.magnitude, and then {'data.units' if has_units else 'the responses'}"
         text = (
-            f"Mw {mw:.2f} is far from the event's {stated:g}: if that is right, the "
+            f"the records fit Mw {mw:.2f}, {abs(excess):.1f} {'above' if excess > 0 else 'below'} "
+            f"the listed magnitude of {stated:g}. If the listed one is right, the "
             f"samples are {10 ** (1.5 * excess):.2g} times what they should be, a factor of about "
             f"{10.0 ** round(1.5 * excess):g}. Check {suspects}"
         )

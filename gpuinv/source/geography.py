@@ -1,8 +1,14 @@
-"""Small steps on WGS84, and longitudes within ±180°."""
+"""Small steps on WGS84, longitudes within ±180°, and how well stations surround a source."""
 
 import numpy as np
+from numpy.typing import ArrayLike
+
+from gpuinv.arrays import Floats
 
 _EQUATORIAL_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014
+# Paths this close lie within one Fresnel zone at the usual few wavelengths, and see one part of
+# the radiation pattern.
+_SAME_AZIMUTH_DEG, _SAME_LOG_DISTANCE = 10, 0.25
 
 
 def wrapped_longitude(degrees: float) -> float:
@@ -39,3 +45,16 @@ def offsets_km(
 def azimuthal_gap_deg(azimuths: list[float]) -> float:
     ordered = np.sort(azimuths)
     return float(np.diff(ordered, append=ordered[0] + 360).max())
+
+
+def shared_paths(distances_km: ArrayLike, azimuths_deg: ArrayLike) -> Floats:
+    """How much [n, n] of their error the paths to two stations share: 1 for one place."""
+    log_km, azimuths = np.log(np.maximum(distances_km, 1e-3)), np.asarray(azimuths_deg, float)
+    across = ((azimuths[:, None] - azimuths + 180) % 360 - 180) / _SAME_AZIMUTH_DEG
+    along = (log_km[:, None] - log_km) / _SAME_LOG_DISTANCE
+    return np.exp(-(across**2) - along**2)
+
+
+def path_shares(distances_km: ArrayLike, azimuths_deg: ArrayLike) -> Floats:
+    """What each station counts for. Their sum is the number of separate paths."""
+    return 1 / shared_paths(distances_km, azimuths_deg).sum(axis=1)

@@ -6,25 +6,27 @@ resampling shows it. So each replicate is also drawn from the likelihood of a fe
 """
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
-from gpuinv.interpolation import stencil
+from gpuinv.interpolation import depth_profile
+from gpuinv.job.methods import ErrorRules
 from gpuinv.misfit.groups import GroupTables, amplitude_factor
 from gpuinv.misfit.least_squares import coarse_couples, explained, improved
 
 ERRORS = ("stations", "model", "residual")
+# A narrow band has few minima besides the best, and the lags settle within as many rounds.
 _RIVALS, _ROUNDS = 3, 3
-_OWN_PATH_SHARE = 0.5
+_APART, _ALIKE = 0.6, 0.97  # cosines: of starts that are rivals, and of those that have met
+_OWN_PATH_SHARE = 0.5  # an error of the model is as often a path's own as it is the region's
 _SECTORS = 8  # paths within one share much of their error
-_STATION_SHAPE, _GROUP_SHAPE = 2, 3  # of the gamma distributions of their weights
-# The independent data of that likelihood. They and the next are set on real earthquakes.
-_DATA_PER_STATION, _MOST_DATA = 24, 160
-_HIDDEN_MISFIT = 0.08  # errors of the model that a fitted source has taken up, and that leave none
-_FINE_DEPTHS = 60
+# Of the gamma distributions of their weights. The sectors' have 1, so these add less scatter.
+_STATION_SHAPE, _GROUP_SHAPE = 2, 3
+_LEAST_EXPLAINED = 0.25  # by then the bound is as wide as it can be
+_FINE_DEPTHS, _DIP = 60, 0.8  # the ensemble's depths are close, so the misfit dips little between
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ def _joined(parts: Sequence[Replicates]) -> Replicates:
 def _distinct(m: Floats) -> list[int]:
     """Those starts of m [depth, start, 6] that have not all come to an earlier one."""
     units = m / (np.linalg.norm(m, axis=-1, keepdims=True) + 1e-30)
-    alike = (units @ units.swapaxes(1, 2)).mean(axis=0) > 0.97
+    alike = (units @ units.swapaxes(1, 2)).mean(axis=0) > _ALIKE
     return [k for k in range(m.shape[1]) if not alike[k, :k].any()]
 
 
@@ -54,7 +56,9 @@ class Ensemble:
     """`tables` are the stated model's, then the others'. `station_of` [group] indexes `stations`,
     and `azimuths_deg` are by group too.
 
-    With `by_amplitudes`, sizes are those of `amplitude_factor`.
+    With `by_amplitudes`, sizes are those of `amplitude_factor`. `shared_paths` [station, station]
+    is how much of their error they share; by default none. `other_crust_km` are the depths of
+    replicates in a crust with another top.
     """
 
     tables: list[GroupTables]
@@ -65,24 +69,29 @@ class Ensemble:
     scale_nm: float
     by_amplitudes: bool
     seed: int
+    shared_paths: Floats | None = None
+    errors: ErrorRules = field(default_factory=ErrorRules)
+    other_crust_km: Floats | None = None
 
     @cached_property
     def effective_stations(self) -> float:
+        """As many as these would be worth if they had one weight, and each a path of its own."""
         shares = np.bincount(self.station_of, self.tables[0].energies)
-        return float(shares.sum() ** 2 / (shares @ shares))
+        shared = shares if self.shared_paths is None else self.shared_paths @ shares
+        return float(shares.sum() ** 2 / (shares @ shared))
 
     @property
     def effective_data(self) -> float:
         """The independent data in the likelihood of the error that all stations share."""
-        return float(min(_DATA_PER_STATION * self.effective_stations, _MOST_DATA))
+        return float(min(self.errors.data_per_path * self.effective_stations, self.errors.max_data))
 
     def variance(self, misfit: Floats) -> Floats:
         """Of the error that all stations share.
 
         It grows fast as the fit gets poor, since much of what is explained is then chance.
         """
-        count = self.effective_data
-        return (np.maximum(misfit, 0) + _HIDDEN_MISFIT) / np.maximum(1 - misfit, 0.25) ** 2 / count
+        left = np.maximum(misfit, 0) + self.errors.hidden_misfit
+        return left / np.maximum(1 - misfit, _LEAST_EXPLAINED) ** 2 / self.effective_data
 
     def rescaled(self, scale_nm: float) -> "Ensemble":
         """For coordinates in another unit."""
@@ -111,19 +120,14 @@ class Ensemble:
         fit = terms.cross[0].sum(axis=1) / np.sqrt(terms.energy[0].sum(axis=1))
         starts = [best / np.linalg.norm(best)]
         for _ in range(_RIVALS):
-            fit[couples @ starts[-1] > 0.6] = -np.inf
+            fit[couples @ starts[-1] > _APART] = -np.inf
             starts.append(couples[fit.argmax()])
         return np.linalg.norm(best) * np.array(starts)
 
     def _chosen(self, misfits: Floats, rng: np.random.Generator | None) -> tuple[Floats, Ints]:
         """Each replicate's depth and start, from misfits [depth, start, n]."""
-        steps = np.linspace(0, len(self.depths_km) - 1, min(_FINE_DEPTHS, len(self.depths_km) ** 2))
-        fine_km = np.interp(steps, np.arange(len(self.depths_km)), self.depths_km)
-        index, weights = stencil(self.depths_km, fine_km, 3)
-        # A parabola through coarse depths may dip further than any misfit could.
-        fine = np.maximum(
-            np.einsum("kf,kfsn->fsn", weights, misfits[index]), 0.8 * misfits[index].min(axis=0)
-        )
+        count = min(_FINE_DEPTHS, len(self.depths_km) ** 2)
+        fine_km, fine = depth_profile(self.depths_km, misfits, count, _DIP)
         logs = -fine / (2 * self.variance(fine.min(axis=(0, 1))))
         start, each = logs.max(axis=0).argmax(axis=0), np.arange(logs.shape[2])
         if rng is None:

@@ -22,9 +22,10 @@ from gpuinv.uncertainty.intervals import bound_90_deg, source_intervals
 from gpuinv.uncertainty.modes import find_modes
 from gpuinv.uncertainty.source_type import NESTED, ensemble_evidence
 
-# Of log size and of log depth: what the replicates, which all share the sensors' gains and the
-# model's densities, do not show.
-_SIZE_ERROR, _DEPTH_ERROR = 0.15, 0.03
+# Below this depth, depth phases and the times of P and S set the depth, and the layers above
+# matter less: its error in km grows only as the root of the depth.
+_SHALLOW_KM = 12
+# Replicates: the fewest that give a 90 % bound, and enough for a mean and for a rough interval.
 _LEAST_COUNT, _TYPE_COUNT, _BREAKDOWN_COUNT = 50, 64, 100
 _TYPE_KEYS = ("gamma_deg", "delta_deg", "iso_percent", "clvd_percent", "dc_percent")
 
@@ -54,15 +55,18 @@ class Spread:
     def samples(self, replicates: Replicates) -> SourceSamples:
         """With the errors that all replicates share, and within the limits of Mw."""
         sources, depths = self.plain(replicates).sources, replicates.depth_km.copy()
+        errors = self.ensemble.errors
         size, depth = np.random.default_rng(self.ensemble.seed + 1).normal(size=(2, len(depths)))
+        if (others_km := self.ensemble.other_crust_km) is not None:
+            is_other = _evenly(errors.other_crust, len(depths))
+            depths[is_other] = np.resize(others_km, is_other.sum())
         if len(self.ensemble.depths_km) > 1:
-            depths = np.maximum(
-                self.scale.depth_km(self.scale.log_depth(depths) + _DEPTH_ERROR * depth),
-                self.scale.top_km,
-            )
+            logs = self.scale.log_depth(depths)
+            error = errors.depth * np.minimum(_SHALLOW_KM / np.exp(logs), 1) ** 0.5
+            depths = np.maximum(self.scale.depth_km(logs + error * depth), self.scale.top_km)
         tables = self.fit.function.tables
         sizes = np.linalg.norm(replicates.m, axis=1) + 1e-30
-        allowed = np.clip(sizes * np.exp(_SIZE_ERROR * size), *tables.limits)
+        allowed = np.clip(sizes * np.exp(errors.size * size), *tables.limits)
         return SourceSamples(sources * (allowed / sizes)[:, None], depths)
 
     def intervals(self, samples: SourceSamples, level: float) -> Intervals:
@@ -107,6 +111,11 @@ def stretched_to_hold(intervals: Intervals, best: Intervals) -> Intervals:
     )
 
 
+def _evenly(share: float, count: int) -> np.ndarray:
+    """Marks that share of so many, spread over them all."""
+    return np.diff(np.floor(share * np.arange(count + 1))) > 0
+
+
 def replicate_count(spec: Uncertainty) -> int:
     return max(spec.bootstrap, _LEAST_COUNT)
 
@@ -123,7 +132,9 @@ def type_evidence(
         others = ensemble.draw(source, start, _TYPE_COUNT, ["stations", "model"])
         misfits[source] = np.append(as_it_is.misfit, others.misfit)
     replicates = ensemble.draw(spread.source, spread.fit.m, replicate_count(spec))
-    return replicates, ensemble_evidence(replicates.m @ BASIS, misfits, ensemble.effective_stations)
+    return replicates, ensemble_evidence(
+        replicates.m @ BASIS, misfits, ensemble.effective_stations, spec.source_type
+    )
 
 
 def assess_ensemble(
@@ -138,9 +149,10 @@ def assess_ensemble(
     replicates = spread.ensemble.draw(spread.source, fit.m, replicate_count(spec))
     samples = spread.samples(replicates)
     if of_type and wider_share:
-        is_wider = np.diff(np.floor(wider_share * np.arange(len(replicates.m) + 1))) > 0
+        is_wider = _evenly(wider_share, len(replicates.m))
         for own, wider_values in zip(samples, of_type, strict=True):
             own[is_wider] = wider_values[is_wider]
+    samples.sources[_evenly(spec.reversed_share, len(replicates.m))[::-1]] *= -1
     intervals = spread.intervals(samples, spec.level)
     if of_type and not wider_share:
         wider = spread.intervals(of_type, spec.level)

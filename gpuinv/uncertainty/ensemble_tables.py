@@ -14,19 +14,31 @@ from gpuinv.misfit.groups import GroupTables, ShiftGroups
 from gpuinv.misfit.source_fit import SourceFit
 from gpuinv.misfit.tables import coefficients
 from gpuinv.source.depths import DepthScale, depth_scale
+from gpuinv.source.geography import shared_paths
 from gpuinv.uncertainty.ensemble import Ensemble
-from gpuinv.uncertainty.models import even_normals, other_models
+from gpuinv.uncertainty.models import even_normals, other_models, with_another_top
 from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.types import Centroid
 
-_RUNGS = np.array([-0.6, -0.33, -0.17, -0.07, 0, 0.07, 0.17, 0.33, 0.6])
+# The ensemble's depths, as differences of log depth from the best. They are spread wider by the
+# factor if over the share of a few trial replicates is within a quarter step of an end.
+_WIDER, _AT_AN_END, _TRIAL_COUNT = 2.2, 0.1, 60
+_STEPS = np.array([-0.6, -0.33, -0.17, -0.07, 0, 0.07, 0.17, 0.33, 0.6])
+# Another top may move a source by a factor of three, but does not move one below the crust.
+_OTHER_CRUST_STEPS, _OTHER_CRUST_COUNT, _CRUST_KM = np.linspace(-1.2, 0.6, 7), 100, 40
+_NEAR_MIDDLE = 0.12  # of log depth: within the closest of those steps, or little beyond
 _FINE_BELOW_KM = 50  # from here down, they stay as far apart in km
-_EPICENTRE_ERROR_KM, _EPICENTRE_ERROR_SHARE = 3, 0.03
+_DEEPEST_KM = 800  # the most that a job may search
+_EPICENTRE_ERROR_SHARE = 0.03  # of the median distance: a small network locates more closely
+_CRUST_KM_S = {"P": 6, "S": 3.2}
 
 
 class _Builder:
-    def __init__(self, settings: Settings, fit: SourceFit, forward: Forward | None) -> None:
+    def __init__(
+        self, settings: Settings, fit: SourceFit, forward: Forward | None, middle_km: float = 0
+    ) -> None:
+        self.middle_km = middle_km
         self.settings, self.fit, self.forward = settings, fit, forward
         self.windows = [cut.window for cut in forward.cuts] if forward else fit.function.windows
         energies = np.array([window.data @ window.data for window in self.windows])
@@ -48,51 +60,71 @@ class _Builder:
             synthetics = self.forward.predict(depths_km, self.fit.centroid, draft=True).synthetics
         else:
             synthetics = [window.greens[None] for window in self.windows]
-        stations, station_of = np.unique(
-            [w.station for w in self.groups.firsts], return_inverse=True
-        )
+        names = [window.station for window in self.groups.firsts]
+        stations, first, station_of = np.unique(names, return_index=True, return_inverse=True)
+        azimuths_deg = np.array([window.azimuth_deg for window in self.groups.firsts])
         return Ensemble(
             [self._tables(synthetics, self.reaches_s)],
             np.array(depths_km),
             stations.tolist(),
             station_of,
-            np.array([window.azimuth_deg for window in self.groups.firsts]),
+            azimuths_deg,
             self.fit.function.tables.scale_nm,
             self.settings.misfit.size == "amplitudes",
             self.settings.search.seed,
+            shared_paths(self.distances_km[first], azimuths_deg[first]),
+            self.settings.uncertainty.errors,
         )
+
+    def _depths(self, scale: DepthScale, steps: Floats) -> Floats:
+        """So far from the best in log depth. If that is near the middle of the searched ones they
+        are laid about the middle, so that like fits share their Green's functions."""
+        best_km = self.fit.centroid.depth_km
+        shrink = min(1, _FINE_BELOW_KM / math.exp(scale.log_depth(best_km)))
+        if abs(scale.log_depth(best_km) - scale.log_depth(self.middle_km)) < _NEAR_MIDDLE * shrink:
+            best_km = self.middle_km
+        middle, least_km = float(scale.log_depth(best_km)), min(scale.shallowest_km, best_km)
+        logs = middle + min(1, _FINE_BELOW_KM / math.exp(middle)) * steps
+        return np.unique(np.clip(scale.depth_km(logs), least_km, _DEEPEST_KM).round(3))
 
     def on_needed_depths(self, scale: DepthScale, source: str) -> Ensemble:
         """Close together near the best, and spread wider while many replicates are at an end."""
-        best_km = self.fit.centroid.depth_km
-        middle, least_km = float(scale.log_depth(best_km)), min(scale.shallowest_km, best_km)
-        for spread in (1, 2.2):
-            rungs = middle + spread * min(1, _FINE_BELOW_KM / math.exp(middle)) * _RUNGS
-            depths = np.unique(np.clip(scale.depth_km(rungs), least_km, 800).round(3))
+        for factor in (1, _WIDER):
+            depths = self._depths(scale, factor * _STEPS)
             ensemble = self.stated(depths.tolist())
-            found = ensemble.draw(source, self.fit.m, 60).depth_km
+            found = ensemble.draw(source, self.fit.m, _TRIAL_COUNT).depth_km
             too_shallow = (found < 0.75 * depths[0] + 0.25 * depths[1]) & (
-                depths[0] > least_km + 1e-3
+                depths[0] > scale.shallowest_km + 1e-3
             )
-            if np.mean(too_shallow | (found > 0.75 * depths[-1] + 0.25 * depths[-2])) < 0.1:
+            if np.mean(too_shallow | (found > 0.75 * depths[-1] + 0.25 * depths[-2])) < _AT_AN_END:
                 break
         return ensemble
 
     def other(self, depths_km: Sequence[float], model: OtherModel, normals: Floats) -> GroupTables:
         """From another epicentre too. Shifts, if there are any, take up the change in times."""
         assert self.forward
-        error_km = min(_EPICENTRE_ERROR_KM, _EPICENTRE_ERROR_SHARE * np.median(self.distances_km))
+        usual_km = np.median([sensor.distance_km for sensor in self.forward.sensors])
+        error_km = min(
+            self.settings.uncertainty.errors.epicentre_km, _EPICENTRE_ERROR_SHARE * usual_km
+        )
         north, east = np.add(self.fit.centroid[1:3], error_km * normals).tolist()
         epicentre = Centroid(0, north, east)
         synthetics = self.forward.predict(depths_km, epicentre, model, draft=True).synthetics
         sets = [self.settings.windows[window.set_name] for window in self.groups.firsts]
         paths_km = np.where(self.distances_km > REGIONAL_KM, 0, self.distances_km)
         slack_s = (self.settings.uncertainty.speed_error * paths_km + error_km) / [
-            6 if s.phase == "P" else 3.2 for s in sets
+            _CRUST_KM_S[spec.phase] for spec in sets
         ]
         periods_s = np.array([1 / spec.band_hz[1] for spec in sets if spec.band_hz])
         widened = np.maximum(np.minimum(self.reaches_s + slack_s, periods_s), self.reaches_s)
         return self._tables(synthetics, np.where(self.reaches_s > 0, widened, 0))
+
+    def in_another_crust(self, ensemble: Ensemble, scale: DepthScale, source: str) -> Floats:
+        """The depths of some replicates."""
+        depths = self._depths(scale, _OTHER_CRUST_STEPS)
+        tables = self.other(depths.tolist(), with_another_top, np.zeros(2))
+        other = replace(ensemble, tables=[tables], depths_km=depths)
+        return other.draw(source, self.fit.m, _OTHER_CRUST_COUNT).depth_km
 
 
 def depth_scale_of(forward: Forward | None) -> DepthScale:
@@ -101,19 +133,24 @@ def depth_scale_of(forward: Forward | None) -> DepthScale:
     return depth_scale([sensor.distance_km for sensor in forward.sensors], forward.shallowest_km)
 
 
+def at_one_depth(settings: Settings, fit: SourceFit) -> Ensemble:
+    """With the windows of the `fit` alone, so that no Green's function is computed."""
+    return _Builder(settings, fit, None).stated([fit.centroid.depth_km])
+
+
 def make_ensemble(
     prepared: Prepared, fit: SourceFit, source: str, *, models: bool = True
 ) -> Ensemble:
     """About a `fit` of the kind `source`. A job that holds its depth fixed holds it here too."""
     forward = prepared.forward_at(fit.centroid.depth_km)
-    builder = _Builder(prepared.settings, fit, forward)
+    builder = _Builder(prepared.settings, fit, forward, float(np.median(prepared.depths_km)))
     if not forward or len(prepared.depths_km) == 1:
         ensemble = builder.stated([fit.centroid.depth_km])
     elif forward.job.greens.library:
         ensemble = builder.stated(
             sorted(
                 sorted(prepared.depths_km, key=lambda z: abs(z - fit.centroid.depth_km))[
-                    : len(_RUNGS)
+                    : len(_STEPS)
                 ]
             )
         )
@@ -124,4 +161,9 @@ def make_ensemble(
         return ensemble
     pairs = zip(others, even_normals(len(others), 2, rng), strict=True)
     tables = [builder.other(ensemble.depths_km.tolist(), *pair) for pair in pairs]
+    spec = prepared.settings.uncertainty
+    is_free_in_crust = len(ensemble.depths_km) > 1 and fit.centroid.depth_km < _CRUST_KM
+    if is_free_in_crust and spec.errors.other_crust and not spec.model_files:
+        others_km = builder.in_another_crust(ensemble, depth_scale_of(forward), source)
+        ensemble = replace(ensemble, other_crust_km=others_km)
     return replace(ensemble, tables=ensemble.tables + tables)

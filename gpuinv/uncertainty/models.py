@@ -1,6 +1,6 @@
 """Other Earths that the stated velocity model could stand for."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
@@ -17,16 +17,16 @@ from gpuinv.job.schema import Job
 _KNOTS_KM, _MULTIPLES = np.array([0, 4, 15, 35, 60]), np.array([2, 1, 0.8, 0.6, 1 / 3])
 _CRUST_IN_COMMON = 0.6  # the correlation of each knot with a factor on them all
 _VP_VS_ERROR, _Q_ERROR = 0.4, 0.5  # of the error in speed; and of log Q
-_TOP_KM = 2
+_TOP_KM = 2  # the depth of weathered rock and usual sediments
 _COLUMNS = "top_km", "vp_km_s", "vs_km_s", "density_g_cm3", "qp", "qs"
-_LEAST_VP_VS = 1.45
+_LEAST_VP_VS = 1.45  # that of quartz, the lowest of any rock
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Perturbation:
     """Changes of the logarithms: `speeds` at the knots, vp/vs, the interfaces' depths, and Q."""
 
-    speeds: Floats
+    speeds: tuple[float, ...]
     vp_vs: float
     interfaces: float
     q: float
@@ -51,6 +51,24 @@ class Perturbation:
         return replace(model, **dict(zip(_COLUMNS, columns, strict=True)))
 
 
+# Every crust is crystalline at this depth. One is bare if it has that share of the speed there at
+# 1 km. Sediments are about those of coastal California.
+_BASEMENT_KM, _BARE = 10, 0.9
+_SEDIMENTS = Perturbation((-0.25, -0.08, 0, 0, 0), 0, 0, 0)
+
+
+def with_another_top(model: LayeredModel) -> LayeredModel:
+    """Bare rock up to the surface if the model has slow layers on top, and else sediments."""
+    solid = np.flatnonzero(model.vs_km_s > 0)
+    below_km = model.top_km[solid] - model.sea_floor_km
+    near, deep = (solid[np.searchsorted(below_km, km, "right") - 1] for km in (1, _BASEMENT_KM))
+    if model.vs_km_s[near] > _BARE * model.vs_km_s[deep]:
+        return _SEDIMENTS(model)
+    columns = model.columns.copy()
+    columns[1:, solid[0] : deep] = columns[1:, [deep]]
+    return replace(model, **dict(zip(_COLUMNS, columns, strict=True)))
+
+
 def even_normals(count: int, size: int, rng: np.random.Generator) -> Floats:
     """[count, size]. Each column has a mean square of one, so that few draws are enough."""
     levels = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
@@ -65,7 +83,7 @@ def perturbations(spec: Uncertainty, rng: np.random.Generator) -> list[Perturbat
         speeds = spec.speed_error * _MULTIPLES * normals
         made.append(
             Perturbation(
-                speeds,
+                tuple(speeds),
                 _VP_VS_ERROR * spec.speed_error * vp_vs,
                 spec.interface_error * interfaces,
                 _Q_ERROR * q,
@@ -74,10 +92,17 @@ def perturbations(spec: Uncertainty, rng: np.random.Generator) -> list[Perturbat
     return made
 
 
-def _always(model: LayeredModel) -> OtherModel:
-    return lambda stated: (
-        model if model.spherical is not None else replace(model, spherical=stated.spherical)
-    )
+@dataclass(frozen=True)
+class ListedModel:
+    """One of `uncertainty.model_files`, in place of any stated model."""
+
+    name: str
+    model: LayeredModel = field(compare=False)
+
+    def __call__(self, stated: LayeredModel) -> LayeredModel:
+        if self.model.spherical is None:
+            return replace(self.model, spherical=stated.spherical)
+        return self.model
 
 
 def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
@@ -88,5 +113,5 @@ def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
             "uncertainty.model_files", "they stand for a layered model", "Give greens.model."
         )
     if spec.model_files:
-        return [_always(named_model(job.folder, name)) for name in spec.model_files]
+        return [ListedModel(name, named_model(job.folder, name)) for name in spec.model_files]
     return list(perturbations(spec, rng)) if job.greens.model else []

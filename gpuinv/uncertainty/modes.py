@@ -8,7 +8,8 @@ from gpuinv.source.planes import fault_planes
 from gpuinv.source.tensors import eigenframe, frame_angle_deg, kagan_angle_deg, magnitude
 
 _TURN_DEG, _DEPTH_STEP = 30, 0.45  # what makes one unit of distance
-_APART, _NEAR = 1.2, 0.55
+_APART, _NEAR = 1.2, 0.55  # in those units: two modes' centres, and a centre's neighbours
+# A smaller mode hardly moves a 90 % interval, and so many samples find one of that size.
 _LEAST_SHARE, _MOST_SAMPLES, _MOST_MODES = 0.05, 200, 4
 
 
@@ -27,9 +28,9 @@ def find_modes(
     """None if there is but one. The first is about the best source."""
     some = np.unique(np.linspace(0, len(tensors) - 1, _MOST_SAMPLES).astype(int))
     tensors, depths_km = np.vstack([best, tensors[some]]), np.append(best_km, depths_km[some])
-    axes, rungs = eigenframe(tensors)[1], np.log(np.maximum(depths_km, 0) + 3)
+    axes, logs = eigenframe(tensors)[1], np.log(np.maximum(depths_km, 0) + 3)
     apart = np.hypot(
-        frame_angle_deg(axes[:, None], axes) / _TURN_DEG, (rungs[:, None] - rungs) / _DEPTH_STEP
+        frame_angle_deg(axes[:, None], axes) / _TURN_DEG, (logs[:, None] - logs) / _DEPTH_STEP
     )
     neighbours, centres = (apart[:, 1:] < _NEAR).sum(axis=1), [0]
     for k in np.argsort(-neighbours, kind="stable").tolist():

@@ -10,16 +10,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.job.methods import SourceTypeRules
 from gpuinv.results.schema.uncertainty import Evidence
 from gpuinv.source.lune import lune_point
 
 NESTED = ("dc", "deviatoric", "full")
-REJECTED_BELOW = 0.01
-_DATA_PER_STATION, _MOST_DATA = 32, 100
-# So far from the double couple an ordinary earthquake may seem, for a bent fault or 3-D structure.
-_ORDINARY_DEG = 5
+REJECTED_BELOW = 0.01  # a catalog may call one earthquake in a hundred something else
 _MISFIT_FLOOR = 0.01  # what a rupture that is no point, and no plane, leaves unexplained
-_LEAST_WIDTH_DEG = 3
+_LEAST_WIDTH_DEG = 3  # no layered model places a source on the lune more closely
 _PRIOR_AT_ZERO = np.radians([1.5, 8 / (3 * np.pi)])  # per degree of γ and of δ, for uniform tensors
 
 
@@ -35,20 +33,28 @@ def evidence_from(logs: Mapping[str, float]) -> Evidence:
     )
 
 
-def ensemble_evidence(tensors: Floats, misfits: Mapping[str, Floats], stations: float) -> Evidence:
+def ensemble_evidence(
+    tensors: Floats,
+    misfits: Mapping[str, Floats],
+    stations: float,
+    rules: SourceTypeRules | None = None,
+) -> Evidence:
     """From replicates [n, 6] of the widest kind, each kind's `misfits`, and the effective number
     of stations. The first misfit is that of the job as it is, and the rest are of like replicates.
     """
+    rules = rules or SourceTypeRules()
     *simpler, widest = misfits
     angles = np.transpose(lune_point(tensors))[:, : len(simpler)]
     covariance = np.atleast_2d(np.cov(angles.T)) + _LEAST_WIDTH_DEG**2 * np.eye(len(simpler))
-    count, logs = min(_MOST_DATA, _DATA_PER_STATION * stations), {}
+    count, logs = min(rules.max_data, rules.data_per_path * stations), {}
     for k, source in enumerate(simpler):
         gains = misfits[source] - misfits[widest]
         gain = max(gains[0] - abs(np.quantile(gains[1:], [0.25, 0.5, 0.75]).mean() - gains[0]), 0)
         # The misfit rises as the square of the distance, whose first few degrees do not count.
-        away_deg = max(float(np.median(np.linalg.norm(angles[:, k:], axis=1))), _ORDINARY_DEG)
-        rise = gain * (1 - _ORDINARY_DEG / away_deg) ** 2 / (misfits[widest][0] + _MISFIT_FLOOR)
+        away_deg = max(float(np.median(np.linalg.norm(angles[:, k:], axis=1))), rules.ordinary_deg)
+        rise = (
+            gain * (1 - rules.ordinary_deg / away_deg) ** 2 / (misfits[widest][0] + _MISFIT_FLOOR)
+        )
         likelihood = -count / 2 * np.log1p(rise)
         narrowing = -np.linalg.slogdet(2 * np.pi * covariance[k:, k:])[1] / 2
         logs[source] = likelihood + max(

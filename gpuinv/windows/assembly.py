@@ -19,6 +19,7 @@ from gpuinv.windows.centroids import centroids_at, middle_centroid
 from gpuinv.windows.cutter import AtCentroid, Cutter, Offsets, Ways
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.inputs import provider_for
+from gpuinv.windows.memory import Memory
 from gpuinv.windows.quality import one_sensor_each, sound_windows
 from gpuinv.windows.sv_range import reject_sv_out_of_range, warn_of_unsound_sv
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
@@ -33,7 +34,7 @@ class Prepared:
     """All that a search needs: the same windows and first motions at each trial centroid.
 
     `settings` has its defaults filled in. `unused` has, by depth, those windows of the `stations`
-    that are not fitted. `files` are those that it was made from. If
+    that are not fitted. `files` are those that it was made from, unless it has a `memory`. If
     `greens_are_computed`, they follow from those; `greens_s` is about how long a layered model's
     take on one thread. `forwards` make other synthetics for each depth's fitted windows.
     """
@@ -49,6 +50,7 @@ class Prepared:
     greens_are_computed: bool = False
     greens_s: float = 0
     forwards: dict[float, Forward] = field(default_factory=dict)
+    memory: Memory | None = None
 
     @property
     def depths_km(self) -> list[float]:
@@ -127,11 +129,15 @@ def _fitted(
 
 
 def _cutter(
-    job: Job, sensors: list[Sensor], provider: Provider, diagnostics: Diagnostics
+    job: Job,
+    sensors: list[Sensor],
+    provider: Provider,
+    diagnostics: Diagnostics,
+    memory: Memory | None = None,
 ) -> Cutter:
     sets = {name: spec for name, spec in job.windows.items() if spec.weight}
     return Cutter(
-        job.event, sets, job.quality, job.source_spectrum(), sensors, provider, diagnostics
+        job.event, sets, job.quality, job.source_spectrum(), sensors, provider, diagnostics, memory
     )
 
 
@@ -142,13 +148,18 @@ def cut_all(
     provider: Provider,
     depths: Sequence[float],
     threads: int | None = None,
+    memory: Memory | None = None,
 ) -> Prepared:
     """`job` has its defaults filled in. Quality is judged nearest to the event's hypocentre."""
-    cutter = _cutter(job, sensors, provider, diagnostics)
+    cutter = _cutter(job, sensors, provider, diagnostics, memory)
     ways = cutter.ways(centroids_at(job.search, depths[0]))
     if job.search.fixed_windows:
         forward = Forward(
-            job, sensors, cutter.place_all(middle_centroid(job.search, depths)), threads
+            job,
+            sensors,
+            cutter.place_all(middle_centroid(job.search, depths)),
+            threads,
+            memory=memory,
         )
         made, greens_s = cutter.fixed(forward, depths, ways), 0.0
     else:
@@ -182,7 +193,7 @@ def cut_all(
         warnings=diagnostics.warnings,
         rejected=list(diagnostics.rejected.values()),
         unused=unused,
-        files=job.input_files(),
+        files=[] if memory else job.input_files(),
         greens_are_computed=job.greens.is_computed,
         greens_s=greens_s,
         forwards={
@@ -192,9 +203,11 @@ def cut_all(
                 [c for c in cuts if c.window.key in keys],
                 threads,
                 provider.shallowest_km,
+                memory,
             )
             for depth, cuts in cutter.cuts.items()
         },
+        memory=memory,
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from gpuinv.record import given
 from gpuinv.source.kinds import kind_of
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.centroids import routes_from
-from gpuinv.windows.cutting import Cut, arrivals_s, empty_cuts, with_data
+from gpuinv.windows.cutting import Cut, Fault, arrivals_s, empty_cuts, with_data
 from gpuinv.windows.forward import Forward
+from gpuinv.windows.memory import Memory
 from gpuinv.windows.synthetics import with_synthetics
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
 
@@ -79,6 +81,7 @@ class Cutter:
     sensors: list[Sensor]
     provider: Provider
     diagnostics: Diagnostics
+    memory: Memory | None = None
     stations: dict[tuple[str, float], Station] = field(default_factory=dict)
     mismatch_km: float = 0
     cuts: dict[float, list[Cut]] = field(default_factory=dict)
@@ -87,6 +90,24 @@ class Cutter:
     def _has_moved(self, empty: Cut) -> bool:
         last = self._last.get(empty.window.key)
         return not (last and np.array_equal(last.times_s, empty.times_s))
+
+    def _with_data(
+        self, empties: Sequence[Cut], sensor: Sensor, p_time_s: float | None
+    ) -> list[Cut | Fault]:
+        make = partial(with_data, empties, sensor, self.quality, p_time_s)
+        if not self.memory:
+            return make()
+        known = self.memory.recall((sensor, p_time_s, *(empty.place for empty in empties)), make)
+        return [
+            old
+            if isinstance(old, Fault)
+            else replace(
+                old,
+                spec=new.spec,
+                window=replace(new.window, data=old.window.data, noise=old.window.noise),
+            )
+            for old, new in zip(known, empties, strict=True)
+        ]
 
     def _filled(self, empties: Sequence[Cut], sensor: Sensor, p_time_s: float) -> list[Cut]:
         """Those of one set that can be filled.
@@ -101,7 +122,7 @@ class Cutter:
                 for last, empty in zip(lasts, empties, strict=True)
             ]
         is_new = any(key not in self._last for key in keys)
-        each = with_data(empties, sensor, self.quality, p_time_s if is_new else None)
+        each = self._with_data(empties, sensor, p_time_s if is_new else None)
         cuts = []
         for wanted, made in zip((empty.window for empty in empties), each, strict=True):
             if isinstance(made, Cut):

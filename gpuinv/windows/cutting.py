@@ -1,7 +1,7 @@
 """Placing one sensor's windows of one set, and filling them with its recordings."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,6 +50,13 @@ class Cut:
     @property
     def times_s(self) -> Floats:
         return self.window.start_s + self.window.dt * np.arange(len(self.window.data))
+
+    @property
+    def place(self) -> Hashable:
+        """The same for cuts of one sensor that are filtered and cut alike, at any weight."""
+        w, spec = self.window, self.spec
+        timing = w.start_s, w.dt, len(w.data), w.static_s, self.span, self.origin_s
+        return w.component, w.scale, spec.phase, spec.band_hz, spec.motion, spec.taper, timing
 
 
 def band_gain(spec: WindowSet) -> Spectrum:

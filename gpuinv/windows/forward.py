@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from gpuinv.job.schema import Job
 from gpuinv.windows.centroids import routes_from
 from gpuinv.windows.cutting import Cut
 from gpuinv.windows.inputs import provider_for
+from gpuinv.windows.memory import Memory
 from gpuinv.windows.synthetics import synthetics
 from gpuinv.windows.types import Centroid
 
@@ -37,6 +38,7 @@ class Forward:
     cuts: Sequence[Cut]
     threads: int | None = None
     shallowest_km: float = 0
+    memory: Memory | None = None
 
     def _tiers(self) -> Iterable[dict[tuple[str, str], list[int]]]:
         """The cuts by sensor and set, for each lot of sets that shares Green's functions."""
@@ -69,18 +71,9 @@ class Forward:
         by_depth = list(provider.get_many(depths_km, routes))
         return [dict(zip(depths_km, own, strict=True)) for own in zip(*by_depth, strict=True)]
 
-    def predict(
-        self,
-        depths_km: Sequence[float],
-        epicentre: Centroid,
-        other: OtherModel | None = None,
-        *,
-        draft: bool = False,
+    def _computed(
+        self, depths_km: Sequence[float], epicentre: Centroid, other: OtherModel | None, draft: bool
     ) -> Predicted:
-        """`other` makes another layered model of each that the job has.
-
-        A `draft` is several times quicker, and too rough for a source that is reported.
-        """
         source = self.job.source_spectrum()
         made: dict[int, Floats] = {}
         all_greens: dict[str, dict[float, Fundamentals]] = {}
@@ -102,3 +95,46 @@ class Forward:
                     )
                 )
         return Predicted([made[k] for k in range(len(self.cuts))], all_greens)
+
+    def _recalled(
+        self, depths_km: Sequence[float], epicentre: Centroid, other: OtherModel | None, draft: bool
+    ) -> Predicted:
+        """Only the windows and depths that the memory lacks are computed. It keeps the times and
+        angles of Green's functions, but not their traces."""
+        memory, job = self.memory, self.job
+        assert memory
+        source = job.time_function.model_dump_json(), repr(job.data.filtered), job.data.high_pass_hz
+        common = *source, epicentre.north_km, epicentre.east_km, other, draft
+        known: list[dict[float, tuple[Floats, Fundamentals]]] = [
+            memory.recall((cut.window.station, cut.place, common), dict) for cut in self.cuts
+        ]
+        if lacking := [k for k, own in enumerate(known) if not own.keys() >= set(depths_km)]:
+            depths = [z for z in depths_km if any(z not in known[k] for k in lacking)]
+            some = replace(self, cuts=[self.cuts[k] for k in lacking])
+            made = some._computed(depths, epicentre, other, draft)
+            for k, by_depth in zip(lacking, made.synthetics, strict=True):
+                greens = made.greens[self.cuts[k].window.station]
+                for z, own in zip(depths, by_depth, strict=True):
+                    known[k].setdefault(z, (own, replace(greens[z], traces=np.zeros((0, 0)))))
+        return Predicted(
+            [np.array([own[z][0] for z in depths_km]) for own in known],
+            {
+                cut.window.station: {z: own[z][1] for z in depths_km}
+                for cut, own in zip(self.cuts, known, strict=True)
+            },
+        )
+
+    def predict(
+        self,
+        depths_km: Sequence[float],
+        epicentre: Centroid,
+        other: OtherModel | None = None,
+        *,
+        draft: bool = False,
+    ) -> Predicted:
+        """`other` makes another layered model of each that the job has.
+
+        A `draft` is several times quicker, and too rough for a source that is reported.
+        """
+        make = self._recalled if self.memory else self._computed
+        return make(depths_km, epicentre, other, draft)

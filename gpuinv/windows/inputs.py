@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from gpuinv.data.corrections import corrected
+from gpuinv.data.corrections import corrected, high_passed
 from gpuinv.data.recordings import completed_event, read_data
 from gpuinv.data.sensors import Sensor, gather_sensors
 from gpuinv.diagnostics import Diagnostics
@@ -52,6 +52,7 @@ def read_recordings(job: Job) -> Recordings:
     event = completed_event(job.event, job.folder, files.segments, diagnostics)
     sensors = gather_sensors(event, job.data, job.quality, files, diagnostics)
     sensors = corrected(sensors, job.data.corrections, diagnostics)
+    sensors = high_passed(sensors, job.data.high_pass_hz)
     sensors = within_reach(job.greens, sensors, diagnostics)
     return Recordings(job.model_copy(update={"event": event}), sensors, diagnostics)
 

@@ -3,6 +3,7 @@ import pytest
 
 from gpuinv.source import time_functions
 from gpuinv.source.decomposition import percentages, principal_axes
+from gpuinv.source.geography import path_shares
 from gpuinv.source.lune import lune_point, unit_tensor
 from gpuinv.source.planes import fault_planes
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
@@ -58,3 +59,13 @@ def test_time_functions_have_unit_area_and_their_centroid_at_zero():
     drawn = time_functions.sampled(np.array([5.0, 6, 8, 9]), np.array([0.0, 7, 7, 0]))
     np.testing.assert_allclose(drawn(f), time_functions.trapezoid(3, 1)(f), atol=1e-4)
     assert [time_functions.cap_duration_s(mw) for mw in (3, 5.2, 6, 8)] == [1, 1, 3, 9]
+
+
+def test_stations_count_as_their_separate_paths():
+    def paths(distances_km, azimuths_deg):
+        return path_shares(distances_km, azimuths_deg).sum()
+
+    assert paths([100, 101, 99, 100], [359.5, 0, 0.5, 1]) == pytest.approx(1, abs=0.02)
+    assert paths([100, 100, 100, 100], [0, 90, 180, 270]) == pytest.approx(4)
+    assert paths([30, 100, 300], [45, 45, 45]) == pytest.approx(3)
+    assert paths([100, 100, 100], [10, 10, 200]) == pytest.approx(2)

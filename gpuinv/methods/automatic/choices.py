@@ -1,9 +1,11 @@
 """What an analyst would choose, as one small value. explicit.py writes it as a job."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from gpuinv.errors import InputError
+from gpuinv.formats.codes import sensor_codes
 from gpuinv.job.inputs import AppliedFilter, Correction
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.windows.types import Centroid
@@ -30,6 +32,8 @@ class Choices:
     depths_km: tuple[float, ...] = ()
     """Those that are searched."""
     bands: Mapping[Band, WeightedBand] = field(default_factory=dict)
+    high_pass_hz: float | None = None
+    """Longer periods are drowned by other waves."""
     source: str | None = None
     """The kind of source, or None for the job's."""
     damping: float = 0
@@ -39,6 +43,66 @@ class Choices:
     filtered: AppliedFilter | None = None
     reversed_share: float = 0
     """The probability that the slip is the other way."""
+
+    @property
+    def traces(self) -> set[str]:
+        """Those that have weight in some band."""
+        return {
+            name + component
+            for own in self.bands.values()
+            for name, weights in own.sensors.items()
+            for component, weight in zip("ZRT", weights, strict=True)
+            if weight
+        }
+
+    def changed(
+        self, *, depths_km: Iterable[float] | None = None, source: str | None = None
+    ) -> Self:
+        """With these depths to search, or this kind of source: dc, deviatoric or full."""
+        if source not in (None, "dc", "deviatoric", "full"):
+            remedy = "Use dc, deviatoric or full."
+            raise InputError("unknown kind of source", remedy, place=f"source={source!r}")
+        depths = self.depths_km if depths_km is None else tuple(sorted(set(map(float, depths_km))))
+        if not depths or not all(0 <= depth <= 800 for depth in depths):
+            remedy = "Give at least one depth, and all between 0 and 800 km."
+            raise InputError("these cannot be searched", remedy, place=f"depths_km={list(depths)}")
+        return replace(self, depths_km=depths, source=source or self.source)
+
+    def without(self, *stations: str, components: str = "ZRT", bands: Collection[str] = ()) -> Self:
+        """With no weight on these `components` of the `stations` in the `bands` of these names.
+
+        A station is STA, NET.STA or NET.STA.LOC; * and ? work. The default is every band.
+        """
+        bands = [bands] if isinstance(bands, str) else bands
+        names = [band.name for band in self.bands]
+        if unknown := [name for name in bands if name not in names]:
+            raise InputError("there is no such band", f"Use {', '.join(names)}.", place=unknown[0])
+        if not components or set(components) - set("ZRT"):
+            raise InputError(
+                "unknown components", "Use Z, R and T.", place=f"components={components!r}"
+            )
+        sensors = {name: sensor_codes(name) for own in self.bands.values() for name in own.sensors}
+        for pattern in stations:
+            if not any(codes.matches_any([pattern]) for codes in sensors.values()):
+                remedy = f"Name one of {', '.join(sorted({c.label for c in sensors.values()}))}."
+                raise InputError("it matches no station that is fitted", remedy, place=pattern)
+
+        def kept(name: str, weights: tuple[float, float, float]) -> tuple[float, float, float]:
+            if stations and not sensors[name].matches_any(stations):
+                return weights
+            z, r, t = (0 if c in components else x for c, x in zip("ZRT", weights, strict=True))
+            return z, r, t
+
+        changed = {
+            band: replace(own, sensors={name: kept(name, x) for name, x in own.sensors.items()})
+            for band, own in self.bands.items()
+            if not bands or band.name in bands
+        }
+        every = {**self.bands, **changed}
+        left = {band: own for band, own in every.items() if any(map(any, own.sensors.values()))}
+        if not left:
+            raise InputError("no window would be left", "Leave out less.", place="without")
+        return replace(self, bands=left)
 
     def at_depth(self, depth_km: float) -> Self:
         return replace(self, centroid=self.centroid._replace(depth_km=depth_km))

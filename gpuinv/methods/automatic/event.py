@@ -1,19 +1,21 @@
 """An event in memory: what stays the same whatever is chosen."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from gpuinv.data.corrections import corrected
+from gpuinv.data.corrections import corrected, high_passed
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.base import Provider, Route
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.base import axis_values
-from gpuinv.job.inputs import Correction, WindowSet
+from gpuinv.job.inputs import WindowSet
 from gpuinv.job.rules import Automatic
 from gpuinv.job.schema import Job
+from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM, TrialDepths, trial_depths
 from gpuinv.source.depths import DEEPEST_KM, depth_scale
 from gpuinv.windows.assembly import nothing_usable
@@ -23,6 +25,7 @@ from gpuinv.windows.prepare import below_water
 from gpuinv.windows.types import Centroid
 
 _FAR_EARTH = "ak135"
+_KEPT_VERSIONS = 2  # of the records, each of which may take as much memory as they do
 # A travel time errs by about 1 s at any regional distance, and by less within 50 km.
 _TIME_ERROR_S, _NEAREST_KM, _REGIONAL_KM = 1, 10, 60
 
@@ -40,8 +43,9 @@ class LoadedEvent:
     provider: Provider
     depths: TrialDepths
     threads: int | None
-    _corrected: dict[tuple[Correction, ...], list[Sensor]] = field(default_factory=dict)
+    _corrected: dict[Hashable, list[Sensor]] = field(default_factory=dict)
     _routes: dict[tuple[float, float], list[Route]] = field(default_factory=dict)
+    _arrivals: dict[Centroid, list[dict[str, float]]] = field(default_factory=dict)
 
     @property
     def rules(self) -> Automatic:
@@ -66,6 +70,10 @@ class LoadedEvent:
         return bool(stated) or "times_s" in self.job.search.model_fields_set
 
     @property
+    def fixes_origin(self) -> bool:
+        return self.fixes_time or self.job.event.time_shift_s is not None
+
+    @property
     def fixes_epicentre(self) -> bool:
         """A library has the distances that it has."""
         stated = self.job.search.model_fields_set & {"north_km", "east_km"}
@@ -76,10 +84,16 @@ class LoadedEvent:
         spec = self.job.uncertainty
         return spec.enabled and spec.method == "posterior" and "method" in spec.model_fields_set
 
-    def sensors_with(self, corrections: tuple[Correction, ...]) -> list[Sensor]:
-        if corrections not in self._corrected:
-            self._corrected[corrections] = corrected(self.sensors, corrections, Diagnostics())
-        return self._corrected[corrections]
+    def sensors_with(self, choices: Choices) -> list[Sensor]:
+        """With the corrections and the high-pass of these choices. The last few are kept."""
+        key = choices.corrections, choices.high_pass_hz
+        if (sensors := self._corrected.pop(key, None)) is None:
+            sensors = corrected(self.sensors, choices.corrections, Diagnostics())
+            sensors = high_passed(sensors, choices.high_pass_hz)
+        self._corrected[key] = sensors
+        if len(self._corrected) > _KEPT_VERSIONS:
+            del self._corrected[next(iter(self._corrected))]
+        return sensors
 
     def routes(self, centroid: Centroid) -> list[Route]:
         """From its epicentre to each sensor."""
@@ -98,7 +112,10 @@ class LoadedEvent:
 
     def arrivals_s(self, centroid: Centroid) -> list[dict[str, float]]:
         """Of P and S at each sensor."""
-        return self.provider.arrivals_s(centroid.depth_km, self.routes(centroid))
+        place = centroid._replace(time_s=0)
+        if place not in self._arrivals:
+            self._arrivals[place] = self.provider.arrivals_s(place.depth_km, self.routes(place))
+        return self._arrivals[place]
 
 
 def _recordings(job: Job) -> Recordings:

@@ -1,5 +1,7 @@
 """Choices, written as an ordinary job."""
 
+import numpy as np
+
 from gpuinv.job.base import Toml
 from gpuinv.job.defaults import (
     AUTOMATIC_DEFAULTS,
@@ -21,7 +23,22 @@ DIRECTIVITY = 1 / 8  # of the duration: how a rupture's direction moves the wave
 _NEAR_SHIFT_PERIODS, _FAR_SHIFT_PERIODS = 0.6, 0.85
 # Depth phases follow within twice the time that S takes to the surface, and ring in the crust.
 _DEPTH_PHASES_S_KM, _CRUSTAL_ECHOES_S = 0.6, 10
+# A band whose windows are less recorded than this would be lost to `quality.coverage`. They are
+# shortened to what the records hold, if that is enough of the longest period for the first pulse.
+_MOSTLY_HELD, _LEAST_HELD_PERIODS = 0.6, 1.2
 _TRAPEZOID_BASE = 1.5  # of its rupture time
+
+
+def _held_s(event: LoadedEvent, choices: Choices, band: Band) -> float:
+    """How long the records of the band's stations usually go on after its arrival."""
+    names, centroid = choices.bands[band].sensors, choices.centroid
+    held_s = [
+        min(channel.end_s for parts in sensor.components.values() for _, channel in parts)
+        - arrivals[band.wave.phase]
+        for sensor, arrivals in zip(event.sensors, event.arrivals_s(centroid), strict=True)
+        if sensor.name in names
+    ]
+    return float(np.median(held_s)) - choices.origin_shift_s - centroid.time_s
 
 
 def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
@@ -34,11 +51,16 @@ def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
     after_s = wave.ringing_periods * band.longest_s + half_s + shift_s
     if wave.is_teleseismic:
         after_s += _DEPTH_PHASES_S_KM * choices.centroid.depth_km + _CRUSTAL_ECHOES_S
+    trail_s_km, held_s = wave.trail_s_km, _held_s(event, choices, band)
+    whole_s = before_s + after_s + trail_s_km * event.median_distance_km
+    is_cut_short = before_s + held_s < _MOSTLY_HELD * whole_s
+    if is_cut_short and held_s > _LEAST_HELD_PERIODS * band.longest_s + half_s:
+        after_s, trail_s_km = held_s, 0
     return WindowSet(
         phase=wave.phase,
         before_s=rounded(before_s - choices.centroid.time_s),
         length_s=rounded(before_s + after_s),
-        length_per_km_s=wave.trail_s_km,
+        length_per_km_s=trail_s_km,
         ends_at_s_wave=wave.ends_at_s_wave,
         band_hz=band.band_hz,
         shift_groups=tuple(group for group, _ in wave.groups),
@@ -70,6 +92,8 @@ def windows_job(event: LoadedEvent, choices: Choices) -> Job:
         job = job.changed("event", time_shift_s=choices.origin_shift_s)
     if choices.corrections:
         job = job.changed("data", corrections=job.data.corrections + choices.corrections)
+    if choices.high_pass_hz:
+        job = job.changed("data", high_pass_hz=choices.high_pass_hz)
     if choices.filtered:
         job = job.changed("data", filtered=choices.filtered)
     sets = {band.name: window_set(event, choices, band) for band in choices.bands}

@@ -8,7 +8,7 @@
 
 import logging
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from gpuinv.diagnostics import Diagnostics
@@ -16,7 +16,9 @@ from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
 from gpuinv.methods.automatic.account import account_of, note_what_is_left_out, survey_content
 from gpuinv.methods.automatic.choices import Choices
-from gpuinv.methods.automatic.entry.rivals import best_survey
+from gpuinv.methods.automatic.entry.contest import best_survey
+from gpuinv.methods.automatic.entry.findings import findings
+from gpuinv.methods.automatic.entry.mirror import mirror_image
 from gpuinv.methods.automatic.event import LoadedEvent, load_event
 from gpuinv.methods.automatic.explicit import explicit_job
 from gpuinv.methods.automatic.steps.passes import last_pass
@@ -24,12 +26,13 @@ from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.windows.assembly import Prepared, cut_all
 from gpuinv.windows.inputs import provider_for
+from gpuinv.windows.memory import Memory
 
 log = logging.getLogger("gpuinv")
 
 
 @dataclass(frozen=True, eq=False)
-class Chosen:
+class ChoicesMade:
     """The automatic `choices`, with their `account`, the group `survey` and all the warnings."""
 
     choices: Choices
@@ -64,32 +67,41 @@ def is_automatic(job: Job) -> bool:
     return job.automatic.enabled and not job.windows and has_waveforms and is_tensor
 
 
-def choose(event: LoadedEvent) -> Chosen:
+def choose(event: LoadedEvent) -> ChoicesMade:
     log.info("choosing bands, weights and centroid")
     diagnostics = deepcopy(event.diagnostics)
-    surveyed = best_survey(event, diagnostics)
+    surveyed, onsets = best_survey(event)
     last = last_pass(event, surveyed)
+    diagnostics.warnings += findings(event, surveyed, last.choices, onsets)
+    if mirror := mirror_image(last, onsets):
+        last = replace(last, choices=replace(last.choices, reversed_share=mirror.probability))
+        diagnostics.warn("slip-in-doubt", mirror.text)
     note_what_is_left_out(event, surveyed, last, diagnostics)
     survey = survey_content(event, surveyed, last.choices)
-    return Chosen(last.choices, account_of(event, surveyed, last), survey, diagnostics)
+    return ChoicesMade(last.choices, account_of(event, surveyed, last), survey, diagnostics)
 
 
-def windows_of(event: LoadedEvent, chosen: Chosen, choices: Choices) -> AutomaticWindows:
-    """Those of the `choices`, which may be a change to what was `chosen`."""
-    job, sensors = explicit_job(event, choices), event.sensors_with(choices.corrections)
+def windows_of(
+    event: LoadedEvent, made: ChoicesMade, choices: Choices, memory: Memory | None = None
+) -> AutomaticWindows:
+    """Those of the `choices`, which may be a change to those that were `made`."""
+    job, sensors = explicit_job(event, choices), event.sensors_with(choices)
     depths, threads = list(choices.depths_km), event.threads
     provider = provider_for(job, sensors, depths, threads, Diagnostics())
-    prepared = cut_all(job, sensors, deepcopy(chosen.diagnostics), provider, depths, threads)
+    diagnostics = deepcopy(made.diagnostics)
+    for trace in sorted(made.choices.traces - choices.traces):
+        diagnostics.reject("not-chosen", trace, "the choices leave it out")
+    prepared = cut_all(job, sensors, diagnostics, provider, depths, threads, memory)
     solved_for = [] if event.fixes_time else ["time_s"]
     if choices.centroid.offset_km and not event.fixes_epicentre:
         solved_for += ["north_km", "east_km"]
     return AutomaticWindows(
-        **vars(prepared), account=chosen.account, survey=chosen.survey, solved_for=solved_for
+        **vars(prepared), account=made.account, survey=made.survey, solved_for=solved_for
     )
 
 
 def prepare_automatically(job: Job, threads: int | None) -> AutomaticWindows:
     with job.named_in_errors():
         event = load_event(job, threads)
-        chosen = choose(event)
-        return windows_of(event, chosen, chosen.choices)
+        made = choose(event)
+        return windows_of(event, made, made.choices)

@@ -17,6 +17,7 @@ from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.explicit import windows_job
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.misfit.groups import GroupTables, ShiftGroups
+from gpuinv.source.geography import path_shares
 from gpuinv.source.tensors import BASIS
 from gpuinv.windows.assembly import nothing_usable
 from gpuinv.windows.cutter import Cutter
@@ -29,6 +30,7 @@ from gpuinv.windows.types import Window
 # While the centroid is not known, shifts must take up its error too: these multiples of the
 # network's error in time, of the model's, and of the shift that a window is allowed in the end.
 _WIDE_TIME, _WIDE_MODEL, _WIDE_SHIFT = 1.5, 1.25, 1.5
+_STATIONS_TO_A_PATH = 3  # so many on one path still average out their sites and their noise
 _LONGEST_SHIFT_PERIODS = 1.5  # of the shortest: by then the next cycle fits as well
 
 
@@ -43,20 +45,25 @@ class Waveforms:
     choices: Choices
     forward: Forward
     cuts: Sequence[Cut]
+    synthetics: list[Floats]
+    """Each window's [depth, element, n]."""
 
     def moved(self, choices: Choices) -> "Waveforms":
         """The same windows, with synthetics from another epicentre and other depths."""
-        return replace(self, choices=choices)
+        return replace(self, choices=choices, synthetics=_synthetics(self.forward, choices))
+
+    def with_verticals_reversed(self) -> "Waveforms":
+        cuts = [
+            replace(cut, window=replace(cut.window, data=-cut.window.data))
+            if cut.window.component == "Z"
+            else cut
+            for cut in self.forward.cuts
+        ]
+        return replace(self, forward=replace(self.forward, cuts=cuts))
 
     @cached_property
     def windows(self) -> list[Window]:
         return [cut.window for cut in self.forward.cuts]
-
-    @cached_property
-    def synthetics(self) -> list[Floats]:
-        """Each window's [depth, element, n]."""
-        choices = self.choices
-        return self.forward.predict(choices.depths_km, choices.centroid, draft=True).synthetics
 
     @cached_property
     def groups(self) -> ShiftGroups:
@@ -80,6 +87,14 @@ class Waveforms:
     @cached_property
     def distances_km(self) -> Floats:
         return np.array([window.distance_km for window in self.groups.firsts])
+
+    @cached_property
+    def path_shares(self) -> Floats:
+        """What each group's station counts for: less than 1 if many share its path."""
+        _, first, station_of = np.unique(self.stations, return_index=True, return_inverse=True)
+        azimuths_deg = [self.groups.firsts[k].azimuth_deg for k in first]
+        shares = path_shares(self.distances_km[first], azimuths_deg)[station_of]
+        return np.minimum(_STATIONS_TO_A_PATH * shares, 1)
 
     @cached_property
     def periods_s(self) -> Floats:
@@ -132,6 +147,10 @@ class Waveforms:
             common_s + _WIDE_MODEL * self.model_errors_s, _WIDE_SHIFT * self.max_shifts_s
         )
         return self.tables(np.full(len(reaches_s), centre_s), reaches_s)
+
+
+def _synthetics(forward: Forward, choices: Choices) -> list[Floats]:
+    return forward.predict(choices.depths_km, choices.centroid, draft=True).synthetics
 
 
 def noise_shares(windows: Sequence[Window]) -> Floats:
@@ -193,7 +212,7 @@ def _job(event: LoadedEvent, choices: Choices) -> Job:
 
 def cut_waveforms(event: LoadedEvent, choices: Choices, diagnostics: Diagnostics) -> Waveforms:
     """Of one sensor at each station: the windows that have weight and a recording."""
-    job, sensors = _job(event, choices), event.sensors_with(choices.corrections)
+    job, sensors = _job(event, choices), event.sensors_with(choices)
     source = job.source_spectrum()
     cutter = Cutter(
         job.event, job.windows, job.quality, source, sensors, event.provider, diagnostics
@@ -205,5 +224,5 @@ def cut_waveforms(event: LoadedEvent, choices: Choices, diagnostics: Diagnostics
     cuts = [cut for cut in cuts if cut.window in chosen]
     if not (cuts := _served(event, cuts, choices.centroid.depth_km, diagnostics)):
         raise nothing_usable(diagnostics)
-    loud = _above_noise(cuts, job.quality, diagnostics)
-    return Waveforms(event, choices, Forward(job, sensors, loud, event.threads), cuts)
+    forward = Forward(job, sensors, _above_noise(cuts, job.quality, diagnostics), event.threads)
+    return Waveforms(event, choices, forward, cuts, _synthetics(forward, choices))

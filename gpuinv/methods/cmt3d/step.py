@@ -12,6 +12,7 @@ from gpuinv.diagnostics import CodedWarning, warning
 from gpuinv.errors import job_error
 from gpuinv.methods.cmt3d import gauss_newton
 from gpuinv.methods.cmt3d.folder import CENTROID_KEYS, Folder, prepared_of, window_of
+from gpuinv.methods.ensembles import graded
 from gpuinv.methods.run import Outcome
 from gpuinv.misfit.centroids import misfits_at
 from gpuinv.misfit.source_fit import SourceFit
@@ -139,4 +140,4 @@ def take_step(folder: Folder, max_shift_s: float) -> Outcome:
         solved_for=["depth_km", "east_km", "north_km", "time_s"][: p.count - 6],
         centroid=centroid_origin(settings.event, shaped.settings.time_function, timed),
     )
-    return Outcome(solution, groups)
+    return Outcome(graded(solution, settings, fit), groups)

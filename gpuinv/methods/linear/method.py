@@ -13,7 +13,7 @@ from gpuinv.diagnostics import CodedWarning
 from gpuinv.errors import job_error
 from gpuinv.job.schema import Settings
 from gpuinv.job.search import Search
-from gpuinv.methods.ensembles import assessed, spread_about, unused_model_keys
+from gpuinv.methods.ensembles import assessed, graded, spread_about, unused_model_keys
 from gpuinv.methods.fine_depths import fill_depths
 from gpuinv.methods.linear.centroid_grid import fit_centroids
 from gpuinv.methods.linear.errors import LinearErrors, linear_errors, sampled
@@ -278,7 +278,7 @@ def _search(task: Task) -> Outcome:
         details=details,
         scan=scan,
     )
-    return Outcome(solution, groups)
+    return Outcome(graded(solution, settings, best), groups)
 
 
 LINEAR = Method("linear", _check, _search)

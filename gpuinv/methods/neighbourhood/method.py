@@ -16,7 +16,7 @@ from gpuinv.greens.base import Provider
 from gpuinv.job.base import Range
 from gpuinv.job.inputs import TimeFunction
 from gpuinv.job.schema import Job, Settings
-from gpuinv.methods.ensembles import spread_about, unused_model_keys
+from gpuinv.methods.ensembles import graded, spread_about, unused_model_keys
 from gpuinv.methods.neighbourhood import voronoi
 from gpuinv.methods.neighbourhood.batch_misfit import BatchMisfit
 from gpuinv.methods.neighbourhood.errors import na_uncertainty
@@ -343,7 +343,7 @@ def _outcome(
         scan=scan,
         uncertainty=uncertainty,
     )
-    return Outcome(_with_shares(solution, windows, shares[0]), groups)
+    return Outcome(_with_shares(graded(solution, settings, best_fit), windows, shares[0]), groups)
 
 
 def _search(task: Task) -> Outcome:

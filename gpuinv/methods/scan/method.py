@@ -40,17 +40,21 @@ from gpuinv.methods.scan.output import all_variables, streamed_variables
 from gpuinv.methods.scan.posterior import assess, sample_posterior
 from gpuinv.methods.scan.presearch import presearch, thinned
 from gpuinv.methods.scan.pruning import pruning_limits
-from gpuinv.methods.scan.reported import Reported, reported_source, wants_ensemble
+from gpuinv.methods.scan.reported import (
+    best_by_kind,
+    reported_source,
+    scan_solution,
+    wants_ensemble,
+)
 from gpuinv.methods.scan.rescoring import rescore
 from gpuinv.methods.scan.sweep import ScanState, WorkerPool, sweep_grid, threads
 from gpuinv.misfit.centroids import misfits_by_depth
-from gpuinv.misfit.source_fit import least_misfit
 from gpuinv.results import store
-from gpuinv.results.assembly import make_solution, stored_windows
+from gpuinv.results.assembly import stored_windows
 from gpuinv.results.layout import lay_out
 from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.solution import Solution
-from gpuinv.uncertainty.posterior import effective_data, make_likelihood
+from gpuinv.uncertainty.posterior import make_likelihood
 from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.prepare import prepare
 
@@ -175,30 +179,6 @@ def _sweep(
     return stream, state, summary
 
 
-def _solution(
-    prepared: Prepared, reported: Reported, summary: SearchSummary, warnings: Sequence[CodedWarning]
-) -> Solution:
-    settings, best = prepared.settings, least_misfit(reported.by_depth)
-    chosen = prepared if isinstance(prepared, AutomaticWindows) else None
-    solution = make_solution(
-        "scan",
-        prepared,
-        reported.by_depth,
-        effective_data(settings.changed("search", source=reported.source), best),
-        warnings,
-        source=reported.source,
-        alternatives=reported.alternatives,
-        uncertainty=reported.uncertainty,
-        scan=summary,
-        automatic=chosen and chosen.account,
-    )
-    if settings.misfit.size == "amplitudes":
-        solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
-    if chosen:
-        solution = replace(solution, solved_for=[*(solution.solved_for or ()), *chosen.solved_for])
-    return solution
-
-
 def _search(pool: WorkerPool, task: Task) -> Outcome:
     prepared, backend, settings = task.prepared, task.backend, task.prepared.settings
     grid = settings.search.make_grid()
@@ -214,7 +194,7 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     stream, state, summary = _sweep(pool, task, depth_scans)
 
     bests = [rescore(exact[k], scan, state, k, settings) for k, scan in enumerate(depth_scans)]
-    reported = reported_source(prepared, exact, depth_scans, bests)
+    reported = reported_source(prepared, best_by_kind(settings.search, exact, depth_scans, bests))
     by_depth, uncertainty = reported.by_depth, reported.uncertainty
     groups = {
         "/": all_variables(prepared, bests, by_depth, state),
@@ -231,7 +211,9 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     texts = {}
     if isinstance(prepared, AutomaticWindows):
         groups["survey"], texts[EXPLICIT_JOB] = prepared.survey, prepared.job_text(task.folder)
-    solution = _solution(prepared, replace(reported, uncertainty=uncertainty), summary, warnings)
+    solution = scan_solution(
+        prepared, replace(reported, uncertainty=uncertainty), summary, warnings
+    )
     return Outcome(solution, groups, stream, texts)
 
 

@@ -1,11 +1,15 @@
 """From a finished sweep to the source that is reported: its kind, its size, and its ensemble."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from gpuinv.diagnostics import CodedWarning
 from gpuinv.job.schema import Settings
+from gpuinv.job.search import Search
+from gpuinv.methods.automatic.method import AutomaticWindows
+from gpuinv.methods.ensembles import graded
 from gpuinv.methods.scan.depth import DepthScan
 from gpuinv.methods.scan.polish import polish
 from gpuinv.methods.scan.rescoring import BestAtDepth
@@ -13,19 +17,24 @@ from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.groups import amplitude_factor
 from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
 from gpuinv.record import Json
+from gpuinv.results.assembly import make_solution
 from gpuinv.results.layout import Content
+from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.schema.source import Alternative
 from gpuinv.results.schema.uncertainty import SourceUncertainty
-from gpuinv.results.solution import describe
+from gpuinv.results.solution import Solution, describe
 from gpuinv.source.grids import whole_ranges
 from gpuinv.uncertainty.ensemble import Ensemble
 from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
 from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
+from gpuinv.uncertainty.posterior import effective_data
 from gpuinv.uncertainty.source_type import NESTED, simplest_supported
 from gpuinv.windows.assembly import Prepared
 
-_STARTS = 3
-_MUCH_BETTER = 0.75  # of a double couple's misfit
+_STARTS, _NEAREST_DEG = 3, 5  # so many nodes, within about a grid step of being of a simpler kind
+# Of a double couple's misfit: below it the source is likely none, and the ensemble's depths are
+# laid about the widest kind's best.
+_MUCH_BETTER = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +57,7 @@ def _best_of_kind(
     angles = scan.grid.angles(best.nodes.index)
     held = [1] if source == "deviatoric" else [0, 1]
     off = np.abs(angles[:, held]).sum(axis=1)
-    nearest = np.flatnonzero(off <= off.min() + 5)
+    nearest = np.flatnonzero(off <= off.min() + _NEAREST_DEG)
     nodes = nearest[np.argsort(best.nodes.misfit[nearest], kind="stable")[:_STARTS]]
     angles[:, held] = 0
     offsets = best.nodes.offset[nodes]
@@ -98,24 +107,28 @@ def _spread(prepared: Prepared, ensemble: Ensemble, fit: SourceFit, source: str)
     return Spread(ensemble.rescaled(fit.function.tables.scale_nm), fit, source, scale)
 
 
-def reported_source(
-    prepared: Prepared,
+def kinds_of(search: Search) -> Sequence[str]:
+    """Those whose best source is wanted, the widest last."""
+    return NESTED[: NESTED.index(search.source) + 1] if search.simplest else (search.source,)
+
+
+def best_by_kind(
+    search: Search,
     exact: Sequence[Sequence[Misfit]],
     scans: Sequence[DepthScan],
     bests: Sequence[BestAtDepth],
-) -> Reported:
-    settings, spec, widest = (
-        prepared.settings,
-        prepared.settings.uncertainty,
-        prepared.settings.search.source,
-    )
-    kinds: dict[str, list[SourceFit]] = {widest: [best.best for best in bests]}
-    if settings.search.simplest:
-        simpler = NESTED[: NESTED.index(widest)]
-        depths = list(zip(exact, scans, bests, strict=True))
-        kinds = {
-            s: [_best_of_kind(s, *own, settings.search.polish) for own in depths] for s in simpler
-        } | kinds
+) -> dict[str, list[SourceFit]]:
+    """Each depth's best source, from a finished sweep."""
+    *simpler, widest = kinds_of(search)
+    depths = list(zip(exact, scans, bests, strict=True))
+    kinds = {s: [_best_of_kind(s, *own, search.polish) for own in depths] for s in simpler}
+    return kinds | {widest: [best.best for best in bests]}
+
+
+def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) -> Reported:
+    """From each depth's best source of each of the `kinds_of` the search."""
+    settings = prepared.settings
+    spec, widest = settings.uncertainty, settings.search.source
     kinds = {source: at_amplitudes(settings, fits) for source, fits in kinds.items()}
     if not (wants_ensemble(prepared) or (settings.search.simplest and has_waveforms(prepared))):
         return Reported(widest, kinds[widest])
@@ -151,6 +164,30 @@ def reported_source(
     )
     uncertainty = uncertainty.changed(evidence=evidence if spec.evidence else None)
     return Reported(source, kinds[source], alternatives, uncertainty, posterior, ensemble)
+
+
+def scan_solution(
+    prepared: Prepared, reported: Reported, summary: SearchSummary, warnings: Sequence[CodedWarning]
+) -> Solution:
+    settings, best = prepared.settings, least_misfit(reported.by_depth)
+    chosen = prepared if isinstance(prepared, AutomaticWindows) else None
+    solution = make_solution(
+        "scan",
+        prepared,
+        reported.by_depth,
+        effective_data(settings.changed("search", source=reported.source), best),
+        warnings,
+        source=reported.source,
+        alternatives=reported.alternatives,
+        uncertainty=reported.uncertainty,
+        scan=summary,
+        automatic=chosen and chosen.account,
+    )
+    if settings.misfit.size == "amplitudes":
+        solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
+    if chosen:
+        solution = replace(solution, solved_for=[*(solution.solved_for or ()), *chosen.solved_for])
+    return graded(solution, settings, best)
 
 
 def has_waveforms(prepared: Prepared) -> bool:

@@ -73,8 +73,7 @@ class SourceUncertainty(Record):
         "Of the posterior or the ensemble, or for `cmt3d` of the bootstrap"
     )
     bound_90_deg: float | None = about(
-        "The bound on the Kagan angle or a force's direction at 90 %, whatever the `level`. The "
-        "grade rests on it",
+        "The bound on the Kagan angle or a force's direction at 90 %, whatever the `level`",
         "°",
         default=None,
     )

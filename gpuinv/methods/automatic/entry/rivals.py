@@ -1,17 +1,27 @@
-"""The survey that the passes start from."""
+"""The explanations that may beat the catalogue's entry, and when each is worth a survey.
 
-from dataclasses import replace
+One is put forward only if a cheap measurement points to it, or if little fits.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gpuinv.diagnostics import Diagnostics
-from gpuinv.job.defaults import complete_time_function
+from gpuinv.job.defaults import complete_time_function, rounded
+from gpuinv.job.inputs import Correction
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM
+from gpuinv.methods.automatic.entry.amplitudes import grows_with_period, passing_waves_m
+from gpuinv.methods.automatic.entry.onsets import Onsets, other_origin, tolerance_s
+from gpuinv.methods.automatic.entry.phase import DERIVATIVES, phase_test
 from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.fit import fit_source
 from gpuinv.methods.automatic.steps.centroid import moved_km
-from gpuinv.methods.automatic.steps.filters import likely_filters
-from gpuinv.methods.automatic.steps.survey import Survey, survey
+from gpuinv.methods.automatic.steps.filters import band_sizes_nm, likely_filters, looks_filtered
+from gpuinv.methods.automatic.steps.survey import Survey
+from gpuinv.source.tensors import mw_of_norm
 from gpuinv.source.time_functions import usual_duration_s
 from gpuinv.windows.centroids import middle_centroid
 from gpuinv.windows.inputs import Recordings
@@ -19,7 +29,33 @@ from gpuinv.windows.magnitude import first_magnitude
 
 # A survey is made again if it finds a magnitude so far from its own, or an epicentre that has moved
 # by this share of the median distance: its bands were those of another source.
-_FAR_MW, _FAR_MOVE = 0.8, 0.25
+FAR_MW, _FAR_MOVE = 0.8, 0.25
+_ORDINARY_MW = 4.5  # its bands serve any source from 3 to 6
+# Surveys about these depths, and the ranges that they stand for.
+_OTHER_DEPTHS_KM = {10: (0, 45), 100: (45, 150), 250: (150, 370), 550: (370, 800)}
+# A filter leaves its own band nearly as loud as it was. One that hides a source so much larger than
+# any band shows is invented, and could make anything fit.
+_HIDDEN_MW = 0.5
+_UNMISTAKABLE = 0.8  # a clarity that noise does not give even at one station
+_SEEN_CLEARLY = 0.5  # if the listed origin has under this share of the clarity, it loses a tie
+_NEARLY_IN_PHASE = 0.03  # the test keeps the source as it is, so a rival may do better than this
+_HIGH_PASS_PERIODS_S = (16, 10, 6.3, 4)  # distant surface waves are loudest near 20 s
+_NOISE_SCORE = 1  # a survey of mere noise stays below it, and proves nothing of a sign or a unit
+
+
+@dataclass(frozen=True)
+class Rival:
+    """It wins if it raises the score by `min_gain`, and passes the tests that it names."""
+
+    name: str
+    start: Choices
+    min_gain: float
+    min_score: float = 0
+    min_phase_gain: float | None = None
+    """Its agreement in phase must rise by this, and be best with the records as it takes them."""
+    max_mw: float = np.inf
+    known_depths_km: tuple[float, float] = (0, 0)
+    """A source between these is none that the rival has found."""
 
 
 def listed_choices(event: LoadedEvent, mw: float) -> Choices:
@@ -34,28 +70,150 @@ def listed_choices(event: LoadedEvent, mw: float) -> Choices:
         time_s = float(np.median(job.search.offsets["time_s"]))
         time_s += duration_s / 2 if shape.starts_at_origin else shape.delay_s
     centroid = middle_centroid(job.search, [event.depths.nearest(listed_km)])
-    return Choices(centroid=centroid._replace(time_s=time_s), mw=mw, duration_s=duration_s)
+    return Choices(
+        centroid=centroid._replace(time_s=time_s),
+        mw=mw,
+        duration_s=duration_s,
+        origin_shift_s=job.event.time_shift_s or 0,
+    )
 
 
-def _score(one: Survey) -> float:
-    fits = [fit for band, fit in one.fits.items() if band.wave.measures_size]
-    return sum(sorted(fits, reverse=True)[:4])
-
-
-def best_survey(event: LoadedEvent, diagnostics: Diagnostics) -> Survey:
-    mw = first_magnitude(Recordings(event.job, event.sensors, diagnostics), event.threads)
+def of_size(event: LoadedEvent, start: Choices, mw: float) -> Choices:
     listed = listed_choices(event, mw)
-    best = survey(event, listed)
-    least = _score(best) + event.rules.bands.filter_gain
-    for applied in () if event.job.data.filtered else likely_filters(best.fit.waveforms):
-        rival = survey(event, replace(listed, filtered=applied))
-        if _score(rival) > least:
-            best, least = rival, _score(rival)
-    if found := best.choices.filtered:
-        text = "the recordings seem to be band-passed at {:g} to {:g} Hz".format(*found.band_hz)
-        text += ", and the synthetics are filtered alike. State data.filtered if you know it"
-        diagnostics.warn("records-filtered", text)
-    has_moved = moved_km(listed, best.choices) > _FAR_MOVE * event.median_distance_km
-    if has_moved or abs(best.choices.mw - mw) > _FAR_MW:
-        return survey(event, best.choices)
-    return best
+    centroid = start.centroid._replace(time_s=listed.centroid.time_s)
+    return replace(start, centroid=centroid, mw=mw, duration_s=listed.duration_s)
+
+
+def _is_poor(event: LoadedEvent, best: Survey | None) -> bool:
+    return not best or float(np.mean(best.best_fits)) < event.rules.entry.poor_fit
+
+
+def _at_depth(
+    event: LoadedEvent, start: Choices, depth_km: float, known_km: Sequence[float] = (0,)
+) -> Rival:
+    start, gain = start.at_depth(event.depths.nearest(depth_km)), event.rules.entry.min_gain
+    return Rival("depth", start, gain, _NOISE_SCORE, known_depths_km=(known_km[0], known_km[-1]))
+
+
+def by_onsets(event: LoadedEvent, start: Choices, onsets: Onsets) -> Iterator[Rival]:
+    """Onsets that are not on time mean another origin time, or else another depth."""
+    gain, on_time = event.rules.entry.min_gain, (start.origin_shift_s, tolerance_s(event))
+    if not (found := other_origin(event, onsets, start.origin_shift_s, start.duration_s)):
+        return
+    deeper = onsets.at_any_depth(*on_time)
+    if deeper.clarity >= found.clarity and not event.depths.fixed:
+        yield _at_depth(event, start, deeper.depth_km)
+    elif onsets.at_listed_depth(*on_time).clarity < _SEEN_CLEARLY * found.clarity:
+        gain = -gain / 2
+    if not event.fixes_origin:
+        least = _NOISE_SCORE if found.clarity < _UNMISTAKABLE else 0
+        yield Rival("origin time", replace(start, origin_shift_s=found.shift_s), gain, least)
+
+
+def short_periods_alone(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    """Another earthquake's surface waves, or a sensor's drift, may drown the long periods."""
+    if event.job.data.high_pass_hz or not _is_poor(event, best):
+        return
+    if grows_with_period(best) or passing_waves_m(event, best.tried):
+        for period_s in _HIGH_PASS_PERIODS_S:
+            start = replace(best.tried, high_pass_hz=rounded(1 / period_s))
+            yield Rival("short periods alone", start, event.rules.entry.min_gain)
+
+
+def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) -> Iterator[Rival]:
+    """That which the survey found, if it is far off; and if little fits, the amplitudes' own."""
+    gain, tried = event.rules.entry.min_gain, [start.mw]
+    if best and abs(best.choices.mw - start.mw) > FAR_MW:
+        tried.append(best.choices.mw)
+        yield Rival("magnitude", of_size(event, start, best.choices.mw), -gain)
+    if not _is_poor(event, best):
+        return
+    job = event.job.changed("event", magnitude=None, time_shift_s=start.origin_shift_s)
+    measured = first_magnitude(Recordings(job, event.sensors, Diagnostics()), event.threads)
+    for mw in (measured, _ORDINARY_MW):
+        if min(abs(mw - other) for other in tried) > FAR_MW:
+            tried.append(mw)
+            yield Rival("magnitude", of_size(event, start, mw), gain)
+
+
+def _corrected(start: Choices, correction: Correction) -> Choices:
+    return replace(start, corrections=(*start.corrections, correction))
+
+
+def reversed_verticals(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    """Verticals alone, or horizontals alone, would fit the opposite slip as well."""
+    waveforms = best.fit.waveforms
+    has_both = {window.component == "Z" for window in waveforms.windows} == {True, False}
+    if has_both and not any(one.reversed for one in best.tried.corrections):
+        flipped = waveforms.with_verticals_reversed()
+        cost = fit_source(flipped, flipped.wide_tables(), best.first_weights).costs.min()
+        if cost < best.first_cost:
+            start = _corrected(best.tried, Correction(reversed="Z"))
+            yield Rival("reversed verticals", start, event.rules.entry.min_gain / 2, _NOISE_SCORE)
+
+
+def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    """Another ground motion, or the mirror image at another time."""
+    rules, start, test = event.rules.entry, best.tried, phase_test(best.fit)
+    as_it_is, mirror = test.reading(0, 1), test.reading(0, -1)
+    if mirror.fit > as_it_is.fit + rules.min_phase_gain and not event.fixes_origin:
+        shifted = replace(start, origin_shift_s=round(start.origin_shift_s + mirror.shift_s, 1))
+        yield Rival("mirror image", shifted, 0, _NOISE_SCORE, rules.min_phase_gain)
+    # An invented filter can make any motion fit.
+    if not (start.filtered or any(one.derivative for one in start.corrections)):
+        # Long periods that are far too quiet may be a filter's doing, or a derivative's.
+        is_tilted = looks_filtered(best.fit.waveforms)
+        fits = {k: max(test.reading(k, sign).fit for sign in (1, -1)) for k in DERIVATIVES if k}
+        likeliest = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
+        for order in fits:
+            is_in_phase = order in likeliest and fits[order] > as_it_is.fit - _NEARLY_IN_PHASE
+            if is_in_phase or (is_tilted and order > 0):
+                corrected = _corrected(start, Correction(derivative=order))
+                yield Rival(
+                    "ground motion", corrected, rules.min_gain, _NOISE_SCORE, -rules.min_phase_gain
+                )
+
+
+def filters(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    if event.job.data.filtered or best.tried.filtered:
+        return
+    for applied in likely_filters(best.fit.waveforms):
+        shown_mw = float(mw_of_norm(max(band_sizes_nm(best.fit.waveforms).values())))
+        start, gain = replace(best.tried, filtered=applied), event.rules.bands.filter_gain
+        yield Rival("filter", start, gain, max_mw=shown_mw + _HIDDEN_MW)
+
+
+def other_depths(
+    event: LoadedEvent, best: Survey, listed: Choices, onsets: Onsets
+) -> Iterator[Rival]:
+    """From the listed origin time, since a wrong depth may have passed for a wrong time."""
+    if event.depths.fixed or not _is_poor(event, best):
+        return
+    start, tried_km = (
+        replace(best.tried, origin_shift_s=listed.origin_shift_s),
+        best.tried.depths_km,
+    )
+    likely_km = onsets.likely_depths_km(listed.origin_shift_s, tolerance_s(event))
+    untried = [z for z in likely_km if not tried_km[0] <= z <= tried_km[-1]]
+    for depth_km, (low_km, high_km) in _OTHER_DEPTHS_KM.items():
+        is_new = not tried_km[0] <= depth_km <= tried_km[-1]
+        if is_new and any(low_km <= z < high_km for z in untried):
+            yield _at_depth(event, start, depth_km, tried_km)
+
+
+def with_less_freedom(event: LoadedEvent, best: Survey, listed: Choices) -> Iterator[Rival]:
+    """A change that won an early round may not be needed since a later one. It loses a tie."""
+    start, gain = best.tried, -event.rules.entry.min_gain / 2
+    for one in start.corrections:
+        others = tuple(other for other in start.corrections if other != one)
+        yield Rival("without a correction", replace(start, corrections=others), gain)
+    for name in ("filtered", "high_pass_hz", "origin_shift_s"):
+        if getattr(start, name) != getattr(listed, name):
+            yield Rival(f"without {name}", replace(start, **{name: getattr(listed, name)}), gain)
+
+
+def about_what_it_found(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    found = best.choices
+    has_moved = moved_km(best.tried, found) > _FAR_MOVE * event.median_distance_km
+    if has_moved or abs(found.mw - best.tried.mw) > FAR_MW:
+        yield Rival("again", found, -event.rules.entry.min_gain)

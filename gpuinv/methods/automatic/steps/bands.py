@@ -69,21 +69,21 @@ def with_stations(
 def reasons_to_drop(
     fit: Fit, first: Floats, fits: Mapping[Band, float], rules: BandRules
 ) -> dict[Band, str]:
-    """Why bands are not kept. A band's merit is its fit, times the root of its `first` weights."""
+    """Why bands are not kept. A band's worth is its fit, times the root of its `first` weights."""
     waveforms = fit.waveforms
     unheard = [band for band in waveforms.choices.bands if band not in fits]
     reasons = dict.fromkeys(unheard, "no window is recorded above the noise")
     too_short = [band for band in fits if not _is_point_source(band, fit.mw, rules)]
     if len(too_short) < len(fits):
         reasons |= dict.fromkeys(too_short, "the source is not a point at these periods")
-    merits = {
+    worths = {
         band: fits[band] * first[own].sum() ** 0.5
         for band, own in waveforms.by_band.items()
         if band not in reasons
     }
     taken: Counter[Wave] = Counter()
-    for band in sorted(merits, key=merits.__getitem__, reverse=True):
-        if merits[band] < rules.min_merit * max(merits.values()):
+    for band in sorted(worths, key=worths.__getitem__, reverse=True):
+        if worths[band] < rules.min_fit_share * max(worths.values()):
             reasons[band] = "it fits poorly"
         elif taken[band.wave] == band.wave.most_bands:
             reasons[band] = "other bands fit better"

@@ -71,7 +71,9 @@ def _from_shifts(fit: Fit, rules: CentroidRules, *, held: bool) -> Relocation:
     before = np.array(
         [was.centroid.time_s, was.centroid.north_km, was.centroid.east_km, was.delay_per_km_s]
     )
-    stations = len(set(waveforms.stations[fit.weights > 0]))
+    used = fit.weights > 0
+    shares = dict(zip(waveforms.stations[used], waveforms.path_shares[used], strict=True))
+    stations = sum(shares.values())
     weights = fit.weights * fit.correlations**4 / waveforms.periods_s
     weights = stations * weights / (weights.sum() or 1)
     regional_s = _TIME_SHARE * event.time_error_s + _MODEL_SHARE * waveforms.model_errors_s
@@ -90,7 +92,7 @@ def _from_shifts(fit: Fit, rules: CentroidRules, *, held: bool) -> Relocation:
         mean[0], deviation[0] = before[0], 0
     values, covariance = _regression(*given, (mean, deviation))
     chi_squared = values[1:3] @ np.linalg.solve(covariance[1:3, 1:3], values[1:3])
-    if held or stations < rules.min_stations or not chi_squared > rules.min_chi_squared:
+    if held or round(stations) < rules.min_stations or not chi_squared > rules.min_chi_squared:
         mean[1:3], deviation[1:3] = (before[1:3] if held else 0), 0
         values, _ = _regression(*given, (mean, deviation))
     time_s, north_km, east_km = (values[:3].round(2) + 0.0).tolist()

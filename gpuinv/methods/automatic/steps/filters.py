@@ -48,10 +48,13 @@ def _fitted(levels: Mapping[Band, float], poles: int, passes: Literal[1, 2]) -> 
     )
 
 
+def looks_filtered(waveforms: Waveforms) -> bool:
+    sizes = list(band_sizes_nm(waveforms).values())
+    return len(sizes) >= _FEWEST_BANDS and min(sizes[np.argmax(sizes) :]) <= _FILTERED * max(sizes)
+
+
 def likely_filters(waveforms: Waveforms) -> list[AppliedFilter]:
     """None if the recordings look unfiltered. Only the waveforms can tell these apart."""
-    levels = band_sizes_nm(waveforms)
-    sizes = list(levels.values())
-    if len(sizes) < _FEWEST_BANDS or min(sizes[int(np.argmax(sizes)) :]) > _FILTERED * max(sizes):
+    if not looks_filtered(waveforms):
         return []
-    return [_fitted(levels, *form) for form in _FORMS]
+    return [_fitted(band_sizes_nm(waveforms), *form) for form in _FORMS]

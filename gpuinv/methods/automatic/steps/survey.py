@@ -1,6 +1,7 @@
 """The survey: every band at once, with wide shifts, at depths far apart."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import Diagnostics
@@ -15,16 +16,22 @@ from gpuinv.methods.automatic.waveforms import cut_waveforms
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.source.time_functions import usual_duration_s
 
+_PASSED = 1.1  # of a high-pass's corner period: a band whose middle is longer loses most of itself
+_SCORED_BANDS = 4  # as many as the passes keep of one kind of wave
+_MOST_STATIONS = 0.7  # of those that a band suits: so many give it its full weight in the score
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
     """`fits` is each band's mean squared agreement, and `reasons` says why a band is not kept.
 
-    `choices` has the bands that are kept, and the centroid that they give.
+    `choices` has the bands that are kept, and the centroid that they give. `first_cost` is that
+    of the best source under the `first_weights`.
     """
 
     fit: Fit
     first_weights: Floats
+    first_cost: float
     fits: dict[Band, float]
     reasons: dict[Band, str]
     choices: Choices
@@ -35,6 +42,26 @@ class Survey:
         """What it began from, with every band."""
         return self.fit.waveforms.choices
 
+    @cached_property
+    def best_fits(self) -> list[float]:
+        """Those of the best few that are kept. A band whose stations are mostly lost in the noise
+        counts for less, since any source fits a few windows."""
+        waveforms, scaled = self.fit.waveforms, []
+        for band in self.choices.bands:
+            own = waveforms.by_band[band]
+            suited = {
+                s.codes.label
+                for s in waveforms.event.sensors
+                if s.name in self.tried.bands[band].sensors
+            }
+            heard = len(set(waveforms.stations[own])) / len(suited)
+            scaled.append(self.fits[band] * min(heard / _MOST_STATIONS, 1) ** 0.5)
+        return sorted(scaled, reverse=True)[:_SCORED_BANDS]
+
+    @property
+    def score(self) -> float:
+        return sum(self.best_fits)
+
 
 def sized(event: LoadedEvent, choices: Choices, mw: float) -> Choices:
     """For a source of this magnitude, with the duration that is usual for it."""
@@ -44,7 +71,9 @@ def sized(event: LoadedEvent, choices: Choices, mw: float) -> Choices:
 
 def survey(event: LoadedEvent, start: Choices) -> Survey:
     """Of the bands and depths that suit the magnitude and the centroid of `start`."""
-    bands = with_stations(event, bands_to_try(start.mw, event.rules), start.centroid)
+    corner_hz = start.high_pass_hz or event.job.data.high_pass_hz or 0
+    heard = [b for b in bands_to_try(start.mw, event.rules) if b.middle_s * corner_hz < _PASSED]
+    bands = with_stations(event, heard, start.centroid)
     if not bands:
         remedy = "Check the origin and its magnitude, or give [windows]."
         raise job_error("windows", "no band suits both the magnitude and the distances", remedy)
@@ -55,6 +84,7 @@ def survey(event: LoadedEvent, start: Choices) -> Survey:
 
     tables, first = waveforms.wide_tables(), first_weights(waveforms)
     fit = fit_source(waveforms, tables, first)
+    first_cost = float(fit.costs.min())
     fit = fit_source(
         waveforms, tables, weights_by_fit(waveforms, first, band_fits(fit, first)), fit
     )
@@ -64,4 +94,4 @@ def survey(event: LoadedEvent, start: Choices) -> Survey:
     fit = replace(fit, weights=weights_by_fit(waveforms, first, kept))
     choices = sized(event, relocated(fit, event.rules.centroid).choices, fit.mw)
     choices = replace(choices, bands={band: bands[band] for band in kept})
-    return Survey(fit, first, fits, reasons, choices, diagnostics)
+    return Survey(fit, first, first_cost, fits, reasons, choices, diagnostics)

@@ -42,7 +42,7 @@ def _too_quiet(waveforms: Waveforms) -> Ints:
 
 
 def first_weights(waveforms: Waveforms) -> Floats:
-    """Before any fit is seen: by the kind of wave, the length of the path and the noise."""
+    """Before any fit is seen: by the kind of wave, the path and the noise."""
     centroid, groups = waveforms.choices.centroid, waveforms.groups
     paths_km, by_window = waveforms.event.paths_km(centroid), noise_shares(waveforms.windows)
     trust = []
@@ -50,7 +50,9 @@ def first_weights(waveforms: Waveforms) -> Floats:
         weight = 1 if centroid.depth_km > _DEEP_KM else dict(band.wave.groups)[window.group]
         trust.append(weight / (1 + band.path_length(paths_km[window.station]) ** 2))
     noise = np.array([by_window[own].mean() for own in groups.members])
-    weights = _stated(waveforms) * trust * np.clip(1 - noise, _NOISY_WEIGHT, 1)
+    weights = (
+        _stated(waveforms) * trust * waveforms.path_shares * np.clip(1 - noise, _NOISY_WEIGHT, 1)
+    )
     return weights * np.where(_too_quiet(waveforms), _QUIET_WEIGHT, 1)
 
 

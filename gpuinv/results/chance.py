@@ -1,0 +1,28 @@
+"""How well the best source would fit the windows if they held only noise."""
+
+import numpy as np
+
+from gpuinv.misfit.function import Misfit
+
+_UNKNOWNS = 6
+
+
+def chance_correlation(misfit: Misfit) -> float:
+    """What the best source's correlation with noise seldom exceeds:
+
+        Σ w √(2 ln L / N) + √(6 Σ w² / N)
+
+    A shift group has the share w of the data's energy, N independent samples and L independent
+    lags. The first term is what the best of L lags reaches, and the second what a free tensor adds.
+    """
+    shares, counts, lags = [], [], []
+    for group in misfit.tables.groups:
+        first = misfit.windows[group.members[0]]
+        power = np.abs(np.fft.rfft([misfit.windows[k].data for k in group.members])) ** 2
+        power = power / power.sum() if power.any() else np.full(power.shape, 1 / power.size)
+        mean_hz = power.sum(axis=0) @ np.fft.rfftfreq(len(first.data), first.dt)
+        shares.append(misfit.tables.energies[list(group.members)].sum())
+        counts.append(2 / (power**2).sum())  # each frequency that holds energy gives two numbers
+        lags.append(1 + 2 * np.pi * mean_hz * first.max_shift_s)
+    w, n = np.array(shares) / sum(shares), np.array(counts)
+    return float(w @ np.sqrt(2 * np.log(lags) / n) + np.sqrt(_UNKNOWNS * w**2 @ (1 / n)))
