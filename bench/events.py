@@ -1,10 +1,11 @@
 """The automatic inversion of real earthquakes, against published mechanisms.
 
     python -m bench.events [EVENTS_DIR] [--jobs N] [--set KEY=VALUE] [--figures]
-    python -m bench.events --faults EVENT ...
+    python -m bench.events --faults [EVENT ...] [--kinds KIND ...]
+    python -m bench.events --depths
 
-Each event runs from a cold cache on one thread. With --faults, the named events run again with a
-faulty station or a wrong catalogue, and the table gives how far the answer moves.
+Each event runs from a cold cache on one thread. With --faults, events run again with one thing
+wrong (bench/faults.py). With --depths, they run again with other velocity models.
 """
 
 import argparse
@@ -16,34 +17,39 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 
 import gpuinv
 from bench.case import job_file
+from bench.faults import fault_rows, print_summary
 from bench.scan import MTUQ_PER_S, baseline, rate
 from bench.stages import by_stage
+from gpuinv.formats.standard_earths import named_model
 from gpuinv.job.load import parse_settings
-from gpuinv.job.schema import Job
-from gpuinv.methods.automatic import event as automatic
 from gpuinv.results.solution import Solution, source_values
-from gpuinv.source.geography import moved
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
-from gpuinv.windows.inputs import Recordings, read_recordings
 from gpuinv.windows.prepare import prepare
 
 EVENTS = Path(__file__).parents[2] / "shared/events"
 REFERENCE_ERROR_DEG = 10
 MTUQ_LOOPS = MTUQ_PER_S / 6_740  # its speed over the textbook loop's, as in docs/performance.md
-STATION_FAULTS = {
-    "reversed": lambda c: replace(c, samples=-c.samples),
-    "gain × 30": lambda c: replace(c, samples=30 * c.samples),
-    "15 s late": lambda c: replace(c, start_s=c.start_s + 15),
+FAULT_EVENTS = (
+    *("alaska_20100925", "aomori_20180124", "galicia_20180821", "illinois_20080418"),
+    *("missouri_20211118", "pleasanthill_20191015", "pleasanthill_20191015_local"),
+    *("rambervillers_20030222", "ridgecrest_20190712", "sanjuanbautista_19980812"),
+)
+# Events whose names begin so, and the models that the events of their region have.
+REGIONS = {
+    ("byron", "longvalley", "pleasanthill", "ridgecrest", "sanjuan"): (
+        "pleasanthill_20191015/gil7.d",
+        "ridgecrest_20190712/socal.fk",
+    ),
+    ("alaska", "anchorage"): ("alaska_20080918/ak_scak", "alaska_20100925/WUS.mod"),
 }
 
 
@@ -75,7 +81,7 @@ def row_of(folder: Path, changes: dict, figures: bool) -> dict:
     return row | {
         "grade": s.grade,
         "kagan": float(kagan_angle_deg(source_values(s), unit_tensor(0, 0, *published["plane"]))),
-        "bound": s.uncertainty.intervals.kagan_deg[1] if s.uncertainty else np.nan,
+        "bound": s.graded_bound_deg,
         "dmw": s.mw - published["mw"],
         "seconds": stages.total(),
         "stages": stages,
@@ -116,7 +122,8 @@ def print_cost(rows: list[dict], loops_per_s: list[float]) -> None:
     print(f"The textbook loop scores {loop_per_s:,.0f} tensors a second")
     for name, own in (("Median", np.median(seconds)), ("Slowest", seconds.max())):
         tensors = own * loop_per_s
-        print(f"{name} {own:.1f} s: {tensors:,.0f} tensors; {tensors * MTUQ_LOOPS:,.0f} for MTUQ")
+        estimate = f"an estimated {tensors * MTUQ_LOOPS:,.0f} for MTUQ"
+        print(f"{name} {own:.1f} s: {tensors:,.0f} tensors; {estimate}")
     print(f"{3600 / seconds.mean():,.0f} events a core-hour")
     for stage, own in sum((row["stages"] for row in rows), Counter()).most_common():
         print(f"| {stage} | {100 * own / seconds.sum():.0f} % |")
@@ -132,44 +139,30 @@ def timed_loop(scratch: Path) -> Callable[[], float]:
     return partial(rate, baseline(windows, m, scratch), len(m))
 
 
-def with_faulty(station: str, change: Callable) -> Callable:
-    """`read_recordings`, with one sensor's channels changed."""
-
-    def read(job: Job) -> Recordings:
-        recordings = read_recordings(job)
-        for sensor in (s for s in recordings.sensors if s.name == station):
-            for parts in sensor.components.values():
-                parts[:] = [(weight, change(channel)) for weight, channel in parts]
-        return recordings
-
-    return read
+def is_alike(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether two models have the same speeds, as one model in two formats has."""
+    depths_km = np.arange(0.25, 40, 0.5)
+    speeds = (m[1:3, np.searchsorted(m[0], depths_km) - 1] for m in (one, other))
+    return np.allclose(*speeds, rtol=0.01)
 
 
-def fault_row(folder: Path) -> str:
-    """The faulty station is the one with the most windows that correlate best."""
-    plain, cells = invert(folder, {})[0], []
-    merits = Counter()
-    for fit in plain.windows:
-        merits[fit.station] += fit.correlation
-    (station, _), event = merits.most_common(1)[0], plain.event
-
-    def turn(s: Solution | None) -> str:
-        return f"{kagan_angle_deg(source_values(s), source_values(plain)):.0f}" if s else "refused"
-
-    for change in STATION_FAULTS.values():
-        with mock.patch.object(automatic, "read_recordings", with_faulty(station, change)):
-            s = invert(folder, {})[0]
-        codes = [one.code for one in s.warning_details if one.stations == [station]]
-        cells.append(f"{turn(s)} ({', '.join(codes).replace('station-', '') or 'NOT NAMED'})")
-    latitude, longitude = moved(event.latitude, event.longitude, 6, 8)
-    for changes in (
-        {"event.magnitude": (event.magnitude or plain.mw) + 0.7},
-        {"event.magnitude": (event.magnitude or plain.mw) - 0.7},
-        {"event.depth_km": 2 * event.depth_km},
-        {"event.latitude": latitude, "event.longitude": longitude},
-    ):
-        cells.append(turn(invert(folder, changes)[0]))
-    return f"| {folder.name} | {' | '.join(cells)} |"
+def depth_rows(folder: Path) -> list[bool]:
+    """Whether the event's interval of depth holds the depth that each other model gives."""
+    own, held = invert(folder, {})[0], []
+    if not json.loads((folder / "published.json").read_text())["scored"]:
+        return held
+    low, high = own.uncertainty.intervals.depth_km
+    job = gpuinv.load_job(folder / "scan.toml")
+    stated = named_model(job.folder, job.greens.model).columns
+    of_region = next((m for names, m in REGIONS.items() if folder.name.startswith(names)), ())
+    paths = [EVENTS / n for n in of_region if not is_alike(named_model(EVENTS, n).columns, stated)]
+    for model in ("ak135", *paths):
+        other = invert(folder, {"greens.model": str(model), "uncertainty.enabled": False})[0]
+        held.append(bool(other) and low <= other.depth_km <= high)
+        found = f"{other.depth_km:.3g}" if other else "refused"
+        cells = f"{own.depth_km:.3g} | {low:.3g} | {high:.3g} | {Path(model).name} | {found}"
+        print(f"| {folder.name} | {cells} | {'held' if held[-1] else 'MISSED'} |", flush=True)
+    return held
 
 
 def main() -> None:
@@ -178,18 +171,24 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--set", action="append", default=[])
     parser.add_argument("--figures", action="store_true")
-    parser.add_argument("--faults", nargs="+")
+    parser.add_argument("--faults", nargs="*", metavar="EVENT")
+    parser.add_argument("--kinds", nargs="+", default=(), help="of fault, such as origin or ground")
+    parser.add_argument("--depths", action="store_true")
     asked = parser.parse_args()
+    folders = sorted(path.parent for path in asked.events.glob("*/published.json"))
+    if not folders:
+        print(f"skipped: {asked.events} holds no events")
+        return
     with ProcessPoolExecutor(asked.jobs) as pool, tempfile.TemporaryDirectory() as scratch:
-        if asked.faults:
-            print(
-                "| Event", *STATION_FAULTS, "M + 0.7 | M − 0.7 | Depth × 2 | 10 km off |", sep=" | "
-            )
-            print(*pool.map(fault_row, [asked.events / name for name in asked.faults]), sep="\n")
+        if asked.faults is not None:
+            print("| Event | Fault | Verdict | Grade | Angle | Bound | Mw | New warnings |")
+            named = [asked.events / name for name in asked.faults or FAULT_EVENTS]
+            print_summary(list(chain(*pool.map(partial(fault_rows, kinds=asked.kinds), named))))
             return
-        folders = sorted(path.parent for path in asked.events.glob("*/published.json"))
-        if not folders:
-            print(f"skipped: {asked.events} holds no events")
+        if asked.depths:
+            print("| Event | Depth | From | To | Other model | Its depth | |")
+            held = list(chain(*pool.map(depth_rows, folders)))
+            print(f"{sum(held)} of {len(held)} depths are held")
             return
         each = partial(row_of, changes=parse_settings(asked.set), figures=asked.figures)
         rows, loops_per_s, loop = [], [], timed_loop(Path(scratch))
