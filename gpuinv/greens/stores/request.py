@@ -142,7 +142,11 @@ class Request:
             return _rows_of(named_model(self.folder, name))
         if is_built_in(self.folder, name):
             return standard_profile(name.lower()).columns.T
-        return read_taup(resolved(self.folder, name)).columns.T
+        profile = read_taup(path := resolved(self.folder, name))
+        if profile.vs_km_s[0] == 0:
+            remedy = "Replace the water by rock, or use --model, which has water."
+            raise InputError("a whole Earth's store cannot have an ocean", remedy, path)
+        return profile.columns.T
 
     def span_s(self, distance_km: Any, p_s: Any, s_s: Any) -> tuple[Any, Any]:
         """When a record starts and ends, from its arrivals."""
