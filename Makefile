@@ -10,9 +10,9 @@ demo: .venv/runs
 	$(BIN)/gpuinv demo --out gpuinv-demo --overwrite
 
 # Many tests start the command. Where Python writes no bytecode, each would compile it all again.
-test: .venv/develops
+test: .venv/develops .venv/pyrocko/ready
 	$(BIN)/python -m compileall -q gpuinv
-	$(BIN)/pytest -n auto --dist worksteal
+	GPUINV_PYROCKO_PYTHON="$(CURDIR)/.venv/pyrocko/bin/python" $(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/develops
 	$(BIN)/ruff check .
@@ -42,6 +42,13 @@ build/tools/ready:
 	$(PYTHON) -m venv build/tools
 	build/tools/bin/python -m pip install --quiet build \
 	  "auditwheel>=6.4; sys_platform == 'linux'" "patchelf; sys_platform == 'linux'"
+	touch $@
+
+# Pyrocko is the reference for its stores. It has an environment of its own, since on Python 3.11
+# it needs NumPy 1.
+.venv/pyrocko/ready: | $(BIN)/python
+	$(PYTHON) -m venv .venv/pyrocko
+	.venv/pyrocko/bin/python -m pip install --quiet --no-compile "pyrocko>=2026.6"
 	touch $@
 
 $(BIN)/python:
