@@ -10,7 +10,7 @@ from gpuinv.diagnostics import REJECTION_CODES, WARNING_CODES
 
 PACKAGE = Path(__file__).parents[1] / "gpuinv"
 LISTED = {"warning": set(WARNING_CODES), "rejection": set(REJECTION_CODES)}
-# Each takes a code first. A leading dot marks a method; the logger's `.warning` takes none.
+# Each takes a code first, or by name. A leading dot marks a method; the logger's `.warning` takes none.
 CALLS = {"warning": "warning", ".warn": "warning", ".reject": "rejection", "Fault": "rejection"}
 CALLS |= {"StationFault": "warning"}
 
@@ -20,11 +20,12 @@ def codes_in(source):
     known: the name is None, for all of the module's texts that might be a code."""
     nodes = list(ast.walk(ast.parse(source)))
     codes, passes_codes_on = set(), False
-    for call in (node for node in nodes if isinstance(node, ast.Call) and node.args):
+    for call in (node for node in nodes if isinstance(node, ast.Call)):
         name = re.sub(r".*\.", ".", ast.unparse(call.func))
-        if name in CALLS and isinstance(call.args[0], ast.Constant):
-            codes.add((CALLS[name], call.args[0].value))
-        elif name in CALLS:
+        given = [*call.args, *(one.value for one in call.keywords if one.arg == "code")]
+        if name in CALLS and given and isinstance(given[0], ast.Constant):
+            codes.add((CALLS[name], given[0].value))
+        elif name in CALLS and given:
             passes_codes_on = True
     if passes_codes_on:
         texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
@@ -56,6 +57,7 @@ def test_every_code_that_is_listed_is_used(used, kind):
     [
         ("self.diagnostics.warn('a', text); log.warning('b')", {("warning", "a")}),
         ("warning('a', text); Fault('b', text)", {("warning", "a"), ("rejection", "b")}),
+        ("StationFault(station=name, code='a')", {("warning", "a")}),
         (
             "code = 'a-b' if x else 'noisy'; d.reject(code, 'some words')",
             {(None, "a-b"), (None, "noisy")},

@@ -12,6 +12,7 @@ from gpuinv.files import RESULT
 from gpuinv.formats.events import read_origin
 from gpuinv.formats.miniseed import is_miniseed
 from gpuinv.formats.models import read_model
+from gpuinv.formats.pyrocko.config import is_store
 from gpuinv.formats.stations import read_stations
 from gpuinv.formats.waveforms import WaveformFile, read_waveform_file
 from gpuinv.formats.weights import read_weights
@@ -32,7 +33,8 @@ _DEEPEST = 3
 
 def _is_library(folder: Path) -> bool:
     marks = "*_*/*.grn.0", "[0-9][0-9][0-9][0-9]/*.ZDD"
-    return any(next(folder.glob(mark), None) for mark in marks) or holds_elements(folder)
+    has_mark = any(next(folder.glob(mark), None) for mark in marks)
+    return has_mark or holds_elements(folder) or is_store(folder)
 
 
 def _is_sds(folder: Path) -> bool:

@@ -18,6 +18,7 @@ from gpuinv.windows.assembly import Prepared
 
 _QUICK_COUNT = 200  # replicates, which give the bound to about 7 %
 _OTHER_MODELS = 1.45  # how other models and depths widen the bound, on real earthquakes
+_BEYOND_THE_BOUND = 0.1  # the probability that a 90 % bound leaves out
 _REVERSED_DEG = 90  # the Kagan angle to the same plane with the opposite slip
 
 
@@ -53,7 +54,7 @@ def graded(solution: Solution, settings: Settings, fit: SourceFit) -> Solution:
     if fit.function.tables.groups and not (uncertainty and uncertainty.method == "ensemble"):
         source = "full" if solution.source == "dc+iso" else solution.source or "full"
         bound_deg = max(bound_deg or 0, _quick_bound_deg(settings, fit, source))
-        if settings.uncertainty.reversed_share > 0.1:
+        if settings.uncertainty.reversed_share > _BEYOND_THE_BOUND:
             bound_deg = max(bound_deg, _REVERSED_DEG)
     solution = replace(solution, graded_bound_deg=bound_deg)
     return replace(solution, grade=grade_of(solution))

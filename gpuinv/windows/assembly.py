@@ -21,7 +21,7 @@ from gpuinv.windows.forward import Forward
 from gpuinv.windows.inputs import provider_for
 from gpuinv.windows.memory import Memory
 from gpuinv.windows.quality import one_sensor_each, sound_windows
-from gpuinv.windows.sv_range import reject_sv_out_of_range, warn_of_unsound_sv
+from gpuinv.windows.reach import reject_out_of_range, warn_of_unsound_rays
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
 
 log = logging.getLogger("gpuinv")
@@ -117,9 +117,9 @@ def _fitted(
     windows = one_sensor_each(windows, cutter.sensors, diagnostics)
     if job.greens.rays:
         by_rays = [w for w in windows if not job.greens.model or is_teleseismic(w.distance_km)]
-        warn_of_unsound_sv(job.windows, by_rays, diagnostics)
+        warn_of_unsound_rays(job.windows, by_rays, diagnostics)
     _reject_unlisted(cutter.sets, cutter.sensors, diagnostics)
-    reject_sv_out_of_range(job.windows, cutter.sensors, diagnostics)
+    reject_out_of_range(job.windows, cutter.sensors, diagnostics)
     if not windows and not (judged.polarities and job.misfit.polarity_weight == 1):
         raise nothing_usable(diagnostics)
     for name in cutter.sets:

@@ -16,7 +16,7 @@ from gpuinv.greens.base import Fundamentals, moveout_s
 from gpuinv.job.inputs import DERIVATIVES, Quality, WindowSet
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.filtering import band_pass, filter_and_cut, taper
-from gpuinv.windows.sv_range import why_sv_is_left_out
+from gpuinv.windows.reach import why_left_out
 from gpuinv.windows.types import Window
 
 MOST_SAMPLES, MOST_LAGS = 4000, 4000
@@ -185,7 +185,7 @@ def empty_cuts(
     n, lag_step_s = _sampling(name, spec, length, max_shift)
     span = filtered_span(start, length, band[0])
     for component, group in ((c, g) for g in spec.shift_groups for c in g):
-        if why_sv_is_left_out(spec, component, sensor.distance_km):
+        if why_left_out(spec, component, sensor.distance_km):
             continue
         static = picked - arrivals["P"] if is_p else 0.0
         if row and not is_p:

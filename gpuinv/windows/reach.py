@@ -35,13 +35,13 @@ def _left_out(spec: WindowSet, component: str, distance_km: float) -> tuple[str,
     return None
 
 
-def why_sv_is_left_out(spec: WindowSet, component: str, distance_km: float) -> str | None:
+def why_left_out(spec: WindowSet, component: str, distance_km: float) -> str | None:
     """None if the set's `sv_range_deg` and `only_where_rays_hold` let this component be fitted."""
     left_out = _left_out(spec, component, distance_km)
     return left_out[1] if left_out else None
 
 
-def reject_sv_out_of_range(
+def reject_out_of_range(
     sets: Mapping[str, WindowSet], sensors: Sequence[Sensor], diagnostics: Diagnostics
 ) -> None:
     """Gives the reason for each recorded trace that those keys keep out of a set."""
@@ -74,7 +74,7 @@ def _doubts(spec: WindowSet, window: Window) -> Iterator[tuple[str, str, str]]:
         )
 
 
-def warn_of_unsound_sv(
+def warn_of_unsound_rays(
     sets: Mapping[str, WindowSet], fitted: Sequence[Window], diagnostics: Diagnostics
 ) -> None:
     """For each set and cause with which these windows are fitted with rays that do not hold."""

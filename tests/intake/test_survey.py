@@ -64,3 +64,10 @@ def test_names_that_are_not_utf_8_go_through_init_to_a_result(folder):
     found = gpuinv.linear(gpuinv.load_job(folder / "scan.toml", changes), folder / "out")
     assert (found.event.name, len(found.stations)) == ("Düzce", 4)
     assert "Düzce" in gpuinv.report(folder / "out", figures=False).read_text(encoding="utf-8")
+
+
+def test_a_pyrocko_store_is_taken_for_a_library(folder):
+    (folder / "crust.model").unlink()
+    (folder / "crust_store").mkdir()
+    (folder / "crust_store/config").write_text("--- !pf.ConfigTypeA\nid: crust_store\n")
+    assert survey(folder)["library"] == [folder / "crust_store"]

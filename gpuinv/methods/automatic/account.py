@@ -1,12 +1,12 @@
 """What was chosen and why: in words for the Solution, and as arrays for the figures."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 
 import numpy as np
 
-from gpuinv.diagnostics import Diagnostics, counted
+from gpuinv.diagnostics import CodedWarning, Diagnostics, counted, warning
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.steps.passes import Pass
@@ -63,6 +63,19 @@ def note_what_is_left_out(
                 diagnostics.reject(found.code or "", trace, found.reason)
             elif letter in sensor.components:
                 diagnostics.reject("no-band", trace, "no chosen band suits it")
+
+
+def with_one_about_rays(warnings: Sequence[CodedWarning]) -> list[CodedWarning]:
+    """In place of one for each window set, whose remedy is a key that an automatic job has not."""
+    others = [one for one in warnings if one.code != "rays-unsound"]
+    stations = [name for one in warnings if one.code == "rays-unsound" for name in one.stations]
+    if not stations:
+        return others
+    text = (
+        f"at {counted(len(set(stations)), 'teleseismic station')}, some windows hold waves that rays "
+        "lack. Set greens.earth to fit them with complete seismograms"
+    )
+    return [*others, warning("rays-unsound", text, stations)]
 
 
 def _levels(cuts: Iterable[Cut]) -> dict[tuple[str, str], tuple[float, float]]:

@@ -14,7 +14,12 @@ from pathlib import Path
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
-from gpuinv.methods.automatic.account import account_of, note_what_is_left_out, survey_content
+from gpuinv.methods.automatic.account import (
+    account_of,
+    note_what_is_left_out,
+    survey_content,
+    with_one_about_rays,
+)
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.entry.contest import best_survey
 from gpuinv.methods.automatic.entry.findings import findings
@@ -92,6 +97,7 @@ def windows_of(
     for trace in sorted(made.choices.traces - choices.traces):
         diagnostics.reject("not-chosen", trace, "the choices leave it out")
     prepared = cut_all(job, sensors, diagnostics, provider, depths, threads, memory)
+    prepared = replace(prepared, warnings=with_one_about_rays(prepared.warnings))
     solved_for = [] if event.fixes_time else ["time_s"]
     if choices.centroid.offset_km and not event.fixes_epicentre:
         solved_for += ["north_km", "east_km"]

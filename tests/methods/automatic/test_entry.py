@@ -224,6 +224,8 @@ def test_teleseismic_records_that_hold_only_p_are_not_refused(data):
     assert len(made.stations) == 8 and all(
         name.startswith("far-p") for name in made.settings.windows
     )
+    (about_rays,) = (one for one in made.warnings if one.code == "rays-unsound")
+    assert "Set greens.earth" in about_rays.text and "windows." not in about_rays.text
 
 
 def test_sensors_on_one_path_count_as_about_one_station(copy):
