@@ -10,7 +10,8 @@ from gpuinv.diagnostics import REJECTION_CODES, WARNING_CODES
 
 PACKAGE = Path(__file__).parents[1] / "gpuinv"
 LISTED = {"warning": set(WARNING_CODES), "rejection": set(REJECTION_CODES)}
-# Each takes a code first, or by name. A leading dot marks a method; the logger's `.warning` takes none.
+# Each takes a code first, or by name. A leading dot marks a method;
+# the logger's `.warning` takes none.
 CALLS = {"warning": "warning", ".warn": "warning", ".reject": "rejection", "Fault": "rejection"}
 CALLS |= {"StationFault": "warning"}
 

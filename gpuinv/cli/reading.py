@@ -1,5 +1,6 @@
 """Commands on stored results."""
 
+import logging
 import sys
 from json import dumps
 from pathlib import Path
@@ -100,10 +101,15 @@ def export(
     elif kind not in exports.TEXTS:
         remedy = f"Use {', '.join([*exports.TEXTS, *exports.WAVEFORMS])}."
         raise InputError("unknown format", remedy, place=f"--format {kind}")
-    elif out:
-        write_atomically(out, exports.export_text(gpuinv.read_solution(result), kind))
     else:
-        sys.stdout.write(exports.export_text(gpuinv.read_solution(result), kind))
+        solution = gpuinv.read_solution(result)
+        text = exports.export_text(solution, kind)
+        if solution.is_rejected:
+            logging.getLogger("gpuinv").warning("this result is no solution: do not use its source")
+        if out:
+            write_atomically(out, text)
+        else:
+            sys.stdout.write(text)
 
 
 @o.app.command()

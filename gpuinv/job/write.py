@@ -47,7 +47,7 @@ def _section(
     values = section.model_dump()
     by_station = values.pop("weights") if isinstance(section, WindowSet) else None
     for key, spec in type(section).model_fields.items():
-        about = f"# {spec.description}\n" if explained else ""
+        about = f"# {spec.description}\n" if explained and spec.description else ""
         if key in hints:
             yield f"{about}# {key} = {hints[key]}"
         elif key in section.model_fields_set and values.get(key) not in (None, ()):

@@ -1,7 +1,7 @@
 """An event that is prepared once, and solved under one set of choices after another."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +28,7 @@ from gpuinv.windows.memory import Memory
 
 _COARSE_COUNTS = (3, 5, 14, 4, 7)  # orientations about 25° apart, from which least squares arrives
 _STARTS = 4  # more than a narrow band has minima
-_DEPTHS_TO_A_START = 5  # neighbouring depths share their minima
+_NEAR_DEPTHS, _KNEE_KM = 1.6, 3  # depths within this factor, above that offset, share their minima
 _BLAST_DELTA_DEG = 60  # an explosion or an implosion has minima of its own
 
 
@@ -40,13 +40,21 @@ def _coarse_grid(search: Search) -> Grid:
     return replace(grid, counts=tuple(map(min, grid.counts, _COARSE_COUNTS)), seed=None)
 
 
+def _neighbouring(exact: Sequence[Sequence[Misfit]]) -> Iterator[Sequence[Sequence[Misfit]]]:
+    """The misfits of the rising depths, in runs of depths that are near each other."""
+    depths_km, first = [at_depth[0].centroid.depth_km + _KNEE_KM for at_depth in exact], 0
+    for k, depth_km in enumerate([*depths_km, np.inf]):
+        if depth_km > _NEAR_DEPTHS * depths_km[first]:
+            yield exact[first:k]
+            first = k
+
+
 def _best_by_kind(search: Search, exact: Sequence[Sequence[Misfit]]) -> dict[str, list[SourceFit]]:
     """Each depth's best source, by least squares from the best points of a coarse grid."""
     coarse, grid = _coarse_grid(search), search.make_grid()
     points = np.arange(coarse.points)
     best: dict[str, list[SourceFit]] = {kind: [] for kind in kinds_of(search)}
-    for first in range(0, len(exact), _DEPTHS_TO_A_START):
-        near = exact[first : first + _DEPTHS_TO_A_START]
+    for near in _neighbouring(exact):
         middle = near[len(near) // 2]
         misfits = middle[len(middle) // 2].best_fit(coarse.sources(points))[0]
         starts = coarse.angles(np.argsort(misfits, kind="stable")[:_STARTS])
@@ -80,14 +88,11 @@ class PreparedEvent:
             if not is_automatic(job):
                 remedy = "Remove [windows] and automatic.enabled, and search for a tensor."
                 raise job_error("windows", "only an automatic job has choices to change", remedy)
-            if (
-                job.uncertainty.method == "posterior"
-                and "method" in job.uncertainty.model_fields_set
-            ):
-                remedy = "Remove the key, or run the job with gpuinv.scan."
-                raise job_error("uncertainty.method", "the posterior needs the whole scan", remedy)
             self._unused = scan_method().check(job)
             self._event, self._memory = load_event(job, threads), Memory()
+            if self._event.wants_posterior:
+                remedy = "Remove the key, or run the job with gpuinv.scan."
+                raise job_error("uncertainty.method", "the posterior needs the whole scan", remedy)
             self._made = choose(self._event)
         self.choices = self._made.choices
         self.solution = self.solve(self.choices)

@@ -169,12 +169,7 @@ def choice_lines(choices: AutomaticChoices | None) -> Lines:
 
 
 def _fit(s: Solution) -> Lines:
-    if s.is_rejected:
-        yield (
-            "Grade",
-            f"{s.grade}: no solution. This source fits no better than one would fit noise",
-        )
-    elif s.grade:
+    if s.grade:
         yield "Grade", f"{s.grade}: {_GRADES[s.grade]}"
     if s.method != "resolution":
         text = f"{s.misfit:.4f}"
@@ -204,7 +199,9 @@ def _work(s: Solution) -> Lines:
 def summary_lines(s: Solution) -> list[tuple[str, str]]:
     """Labels and texts; a line with no label goes on from the one above."""
     uncertainty = _uncertainty(s.uncertainty) if s.uncertainty else ()
+    verdict = [("NO SOLUTION", "the source below fits no better than one would fit noise")]
     return [
+        *(verdict if s.is_rejected else ()),
         *_source(s),
         *_fit(s),
         *uncertainty,

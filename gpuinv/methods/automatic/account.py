@@ -24,6 +24,14 @@ _REVERSALS = {
     "RT": "with its horizontals reversed",
     "one horizontal": "with one horizontal reversed, or the two swapped",
 }
+# Whoever edits explicit.toml must learn from it that it departs from their own job in these.
+_CHANGES_THE_JOB = (
+    "origin-time-off",
+    "wrong-motion",
+    "verticals-reversed",
+    "records-filtered",
+    "long-periods-drowned",
+)
 _GAINS = {"ZRT": "its gain", "Z": "the gain of Z", "RT": "the gain of R and T"}
 
 
@@ -72,8 +80,8 @@ def with_one_about_rays(warnings: Sequence[CodedWarning]) -> list[CodedWarning]:
     if not stations:
         return others
     text = (
-        f"at {counted(len(set(stations)), 'teleseismic station')}, some windows hold waves that rays "
-        "lack. Set greens.earth to fit them with complete seismograms"
+        f"at {counted(len(set(stations)), 'teleseismic station')}, some windows hold waves that "
+        "rays lack. Set greens.earth to fit them with complete seismograms"
     )
     return [*others, warning("rays-unsound", text, stations)]
 
@@ -145,18 +153,35 @@ def _about_search(event: LoadedEvent) -> Iterator[str]:
         yield f"a coarse grid, since the {job.misfit.norm} norm has no kernel"
 
 
-def account_of(event: LoadedEvent, surveyed: Survey, last: Pass) -> AutomaticChoices:
+def account_of(
+    event: LoadedEvent, surveyed: Survey, last: Pass, overruled: Sequence[CodedWarning]
+) -> AutomaticChoices:
+    """`overruled` are the warnings about the entry and the records."""
     return AutomaticChoices(
         bands=list(_band_choices(surveyed, last.choices)),
         faulty_stations=[fault.station for fault in last.faults],
         faults=last.faults,
         explanation=[
+            *(one.text for one in overruled if one.code in _CHANGES_THE_JOB),
             *_about_bands(surveyed, last.choices),
             *_about_centroid(event, last),
             *_about_search(event),
             *(f"{fault.station} left out: {_fault_text(fault)}" for fault in last.faults),
         ],
     )
+
+
+def changed_account(account: AutomaticChoices, choices: Choices) -> AutomaticChoices:
+    """For `choices` that are no longer the automatic ones."""
+    names = {band.name for band in choices.bands}
+    bands = [
+        band.changed(used=False, reason="the choices leave it out")
+        if band.used and band.set not in names
+        else band
+        for band in account.bands
+    ]
+    opening = "these choices were changed from the automatic ones, which were:"
+    return account.changed(bands=bands, explanation=[opening, *account.explanation])
 
 
 def _weight(choices: Choices, band: Band, station: str) -> float:

@@ -1,8 +1,11 @@
 """What an analyst would choose, as one small value. explicit.py writes it as a job."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuinv.errors import InputError
 from gpuinv.formats.codes import sensor_codes
@@ -26,6 +29,8 @@ class Choices:
     """The windows are placed by its arrivals. Its time counts from the shifted origin."""
     mw: float
     """The size that the bands and the duration suit. It does not limit the fit."""
+    is_scale_wrong: bool = False
+    """The records are too large for the rupture that they show, so `mw` does not follow them."""
     duration_s: float
     delay_per_km_s: float = 0
     """How much later S comes than the model has it."""
@@ -55,14 +60,16 @@ class Choices:
             if weight
         }
 
-    def changed(
-        self, *, depths_km: Iterable[float] | None = None, source: str | None = None
-    ) -> Self:
+    def changed(self, *, depths_km: ArrayLike | None = None, source: str | None = None) -> Self:
         """With these depths to search, or this kind of source: dc, deviatoric or full."""
         if source not in (None, "dc", "deviatoric", "full"):
             remedy = "Use dc, deviatoric or full."
             raise InputError("unknown kind of source", remedy, place=f"source={source!r}")
-        depths = self.depths_km if depths_km is None else tuple(sorted(set(map(float, depths_km))))
+        depths = (
+            self.depths_km
+            if depths_km is None
+            else tuple(np.unique(np.array(depths_km, float)).tolist())
+        )
         if not depths or not all(0 <= depth <= 800 for depth in depths):
             remedy = "Give at least one depth, and all between 0 and 800 km."
             raise InputError("these cannot be searched", remedy, place=f"depths_km={list(depths)}")
@@ -73,6 +80,9 @@ class Choices:
 
         A station is STA, NET.STA or NET.STA.LOC; * and ? work. The default is every band.
         """
+        if not all(isinstance(name, str) for name in stations):
+            remedy = 'Give each as an argument of its own, as in without("CMB", "BK.SAO").'
+            raise InputError("a station is named by a text", remedy, place="without")
         bands = [bands] if isinstance(bands, str) else bands
         names = [band.name for band in self.bands]
         if unknown := [name for name in bands if name not in names]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpuinv.formats.instruments.units import ground_units
 from gpuinv.job.base import Toml
 from gpuinv.job.defaults import (
     AUTOMATIC_DEFAULTS,
@@ -124,6 +125,22 @@ def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
     return keys
 
 
+def _with_units_put_right(job: Job, choices: Choices) -> Job:
+    """Where `data.units` can say what a correction of the motion does, it says it instead."""
+    correction = next((one for one in choices.corrections if one.derivative), None)
+    stated = ground_units(job.data.units)
+    if not (correction and stated):
+        return job
+    found = stated._replace(derivative=stated.derivative + correction.derivative)
+    spellings = (
+        length + per for length in ("m", "cm", "mm", "um", "nm") for per in ("", "/s", "/s2")
+    )
+    if not (units := next((text for text in spellings if ground_units(text) == found), None)):
+        return job
+    others = tuple(one for one in job.data.corrections if one is not correction)
+    return job.changed("data", units=units, corrections=others)
+
+
 def explicit_job(event: LoadedEvent, choices: Choices) -> Job:
     """The job that `scan` runs, and that explicit.toml holds."""
     job = windows_job(event, choices)
@@ -132,6 +149,7 @@ def explicit_job(event: LoadedEvent, choices: Choices) -> Job:
         job = job.changed(section, **{key: x for key, x in keys.items() if key not in stated})
     if not (job.search.depths_km and choices.depths_km == event.depths.all_km):
         job = job.changed("search", depths_km=choices.depths_km)
+    job = _with_units_put_right(job, choices)
     if choices.source:
         job = job.changed("search", source=choices.source, simplest=False)
     if job.search.fixed_windows:

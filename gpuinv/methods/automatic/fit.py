@@ -10,6 +10,7 @@ from gpuinv.misfit.groups import GroupTables, amplitude_factor
 from gpuinv.misfit.robust import FLOOR, coarse_starts, robust_fit
 from gpuinv.source.tensors import BASIS, mw_of_norm, norm_of_mw
 
+LARGEST_MW = 9.5  # of any earthquake: records that give more are in other units
 _FIRST_MISFIT = 0.3  # that of a usual earthquake, until there is a fit
 # The first sizes are this factor apart, which the iteration bridges. They run from half that of
 # the quietest windows to twice that of most: noise makes many windows too loud, and few too quiet.
@@ -45,6 +46,12 @@ class Fit:
     @property
     def depth_km(self) -> float:
         return self.waveforms.choices.depths_km[self.k]
+
+    @property
+    def rupture_mw(self) -> float:
+        """The magnitude that says how long the rupture is."""
+        choices = self.waveforms.choices
+        return choices.mw if choices.is_scale_wrong else min(self.mw, LARGEST_MW)
 
     @property
     def synthetics(self) -> list[Floats]:

@@ -16,6 +16,7 @@ from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
 from gpuinv.methods.automatic.account import (
     account_of,
+    changed_account,
     note_what_is_left_out,
     survey_content,
     with_one_about_rays,
@@ -77,13 +78,16 @@ def choose(event: LoadedEvent) -> ChoicesMade:
     diagnostics = deepcopy(event.diagnostics)
     surveyed, onsets = best_survey(event)
     last = last_pass(event, surveyed)
-    diagnostics.warnings += findings(event, surveyed, last.choices, onsets)
+    overruled = findings(event, surveyed, last, onsets)
+    diagnostics.warnings += overruled
     if mirror := mirror_image(last, onsets):
         last = replace(last, choices=replace(last.choices, reversed_share=mirror.probability))
         diagnostics.warn("slip-in-doubt", mirror.text)
     note_what_is_left_out(event, surveyed, last, diagnostics)
     survey = survey_content(event, surveyed, last.choices)
-    return ChoicesMade(last.choices, account_of(event, surveyed, last), survey, diagnostics)
+    return ChoicesMade(
+        last.choices, account_of(event, surveyed, last, overruled), survey, diagnostics
+    )
 
 
 def windows_of(
@@ -94,6 +98,8 @@ def windows_of(
     depths, threads = list(choices.depths_km), event.threads
     provider = provider_for(job, sensors, depths, threads, Diagnostics())
     diagnostics = deepcopy(made.diagnostics)
+    if choices.depths_km != made.choices.depths_km:
+        diagnostics.warnings = [one for one in diagnostics.warnings if one.code != "depth-far"]
     for trace in sorted(made.choices.traces - choices.traces):
         diagnostics.reject("not-chosen", trace, "the choices leave it out")
     prepared = cut_all(job, sensors, diagnostics, provider, depths, threads, memory)
@@ -101,8 +107,9 @@ def windows_of(
     solved_for = [] if event.fixes_time else ["time_s"]
     if choices.centroid.offset_km and not event.fixes_epicentre:
         solved_for += ["north_km", "east_km"]
+    account = made.account if choices == made.choices else changed_account(made.account, choices)
     return AutomaticWindows(
-        **vars(prepared), account=made.account, survey=made.survey, solved_for=solved_for
+        **vars(prepared), account=account, survey=made.survey, solved_for=solved_for
     )
 
 

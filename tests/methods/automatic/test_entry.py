@@ -15,6 +15,7 @@ from gpuinv.catalog.index import index_page
 from gpuinv.catalog.rows import row_of
 from gpuinv.catalog.stations import station_entries, warning_columns
 from gpuinv.results.exports import export_text
+from gpuinv.results.summary import summary_lines
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, norm_of_mw
 from gpuinv.synthetic import write_event
@@ -65,7 +66,7 @@ def test_a_stated_time_is_obeyed_and_the_origin_named(sound):
     late = {"event.time": ORIGIN + timedelta(seconds=8), "search.depths_km": [10]}
     made = chosen(sound[0], late | {"time_function.delay_s": 1})
     assert (made.settings.event.time_shift_s, made.settings.time_function.delay_s) == (None, 1)
-    assert "s earlier" in texts(made.warnings)["origin-time-kept"]
+    assert "s earlier than the time that the job fixes" in texts(made.warnings)["origin-time-kept"]
     trusting = chosen(sound[0], late | {"automatic.entry.enabled": False})
     assert trusting.settings.event.time_shift_s is None
     assert not any(code.startswith("origin") for code in texts(trusting.warnings))
@@ -80,6 +81,14 @@ def test_a_wrong_magnitude_changes_nothing_and_invents_no_filter(
     said = texts(solution.warning_details)
     assert list(said) == ["magnitude-far"]
     assert f"{abs(solution.mw - listed):.1f} {way} the listed magnitude" in said["magnitude-far"]
+
+
+def test_nanometres_that_are_stated_as_metres_keep_the_mechanism_and_are_named(copy, found):
+    rewrite(copy, "BH", lambda samples: 1e9 * samples)
+    solution = inverted(copy, DC)
+    assert kagan_angle_deg(tensor_of(solution), tensor_of(found)) < 6
+    assert solution.mw == pytest.approx(found.mw + 6, abs=0.05) and solution.grade in "CD"
+    assert "a factor of about 1e+09" in texts(solution.warning_details)["magnitude-far"]
 
 
 def test_a_deep_source_that_is_listed_at_the_default_depth_is_found(tmp_path):
@@ -109,6 +118,10 @@ def test_another_ground_motion_is_named_and_holds_the_grade_down(copy, found, or
     said = texts(solution.warning_details)
     assert list(said) == ["wrong-motion"] and solution.grade == "C"
     assert f"as {motion} than as the velocity" in said["wrong-motion"]
+    explicit = copy / "out/explicit.toml"
+    assert said["wrong-motion"] in explicit.read_text() and "# None" not in explicit.read_text()
+    data = gpuinv.load_job(explicit).data
+    assert (data.units, data.corrections) == ("m" if order < 0 else "m/s2", ())
 
 
 def test_reversed_verticals_are_named_and_hold_the_grade_down(copy, found):
@@ -183,6 +196,7 @@ def of_noise(sound, tmp_path_factory):
 def test_noise_is_no_solution(of_noise, found):
     assert "no-solution" in codes(of_noise) and of_noise.grade == "D" and of_noise.mw is not None
     assert not codes(found) & {"no-solution", "few-data"}
+    assert summary_lines(of_noise)[0][0] == "NO SOLUTION" != summary_lines(found)[0][0]
     claims = {"origin-time-off", "wrong-motion", "verticals-reversed"}
     assert not codes(of_noise) & claims
 

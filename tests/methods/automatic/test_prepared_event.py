@@ -37,11 +37,16 @@ def test_changed_choices_give_what_their_job_gives(prepared, tmp_path):
     choices = (
         prepared.choices.without("S01").without("XX.S02", components="T").without(bands=[band])
     )
-    choices = choices.changed(depths_km=[14, 6], source="deviatoric")
+    choices = choices.changed(depths_km=[300, 6, 200], source="deviatoric")
     solution = prepared.solve(choices, intervals=False)
     assert_same(solution, gpuinv.scan(prepared.job(choices), tmp_path, threads=1))
-    assert solution.source == "deviatoric" and [one.depth_km for one in solution.depths] == [6, 14]
+    assert solution.source == "deviatoric" and [one.depth_km for one in solution.depths] == [
+        6,
+        200,
+        300,
+    ]
     traces = {fit.station[3:6] + fit.component for fit in solution.windows}
+    assert [one.used for one in solution.automatic.bands if one.set == band] == [False]
     assert "S02Z" in traces and not traces & {"S01Z", "S01R", "S01T", "S02T"}
     assert band not in {fit.set for fit in solution.windows} and solution.uncertainty is None
     assert {one.trace for one in solution.rejected if one.code == "not-chosen"} >= {"XX.S02..BHT"}
@@ -74,6 +79,7 @@ def test_the_recordings_are_read_once(copy):
         (lambda c: c.without("S9"), "matches no station.*XX.S00"),
         (lambda c: c.without(bands=["love"]), "no such band.*surface_"),
         (lambda c: c.without("S01", components="NE"), "Use Z, R and T"),
+        (lambda c: c.without(["S01"]), "an argument of its own"),
         (lambda c: c.without("S*"), "no window would be left"),
         (lambda c: c.changed(source="force"), "Use dc, deviatoric or full"),
         (lambda c: c.changed(depths_km=[-1]), "between 0 and 800"),

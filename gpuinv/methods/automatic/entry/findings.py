@@ -9,6 +9,7 @@ from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.entry.amplitudes import passing_waves_m, unexplained_band
 from gpuinv.methods.automatic.entry.onsets import Onsets, other_origin, tolerance_s
 from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.steps.passes import Pass
 from gpuinv.methods.automatic.steps.survey import Survey
 from gpuinv.results.summary import periods_text
 
@@ -28,10 +29,13 @@ def _origin(event: LoadedEvent, choices: Choices, onsets: Onsets | None) -> Iter
         return
     start_s = choices.origin_shift_s + choices.centroid.time_s - choices.duration_s / 2
     if onsets and (found := other_origin(event, onsets, start_s, choices.duration_s)):
-        text = f"the onsets of P give {_origin_text(found.shift_s)}, but the job's centroid time"
-        yield warning(
-            "origin-time-kept", f"{text} is kept. Check event.time, or leave the time free"
+        keys = "time_function and search.times_s" if event.fixes_time else "event.time_shift_s"
+        text = (
+            f"the onsets of P come {abs(found.shift_s - start_s):.1f} s "
+            f"{'later' if found.shift_s > start_s else 'earlier'} than the time that the job "
+            f"fixes, which is kept. Check event.time, and {keys}"
         )
+        yield warning("origin-time-kept", text)
 
 
 def _depth(event: LoadedEvent, choices: Choices) -> Iterator[CodedWarning]:
@@ -80,7 +84,8 @@ def _records(event: LoadedEvent, choices: Choices) -> Iterator[CodedWarning]:
         yield warning("records-filtered", text)
 
 
-def _long_periods(event: LoadedEvent, surveyed: Survey, choices: Choices) -> Iterator[CodedWarning]:
+def _long_periods(event: LoadedEvent, surveyed: Survey, last: Pass) -> Iterator[CodedWarning]:
+    choices = last.choices
     if choices.high_pass_hz:
         yield warning(
             "long-periods-drowned",
@@ -94,7 +99,7 @@ def _long_periods(event: LoadedEvent, surveyed: Survey, choices: Choices) -> Ite
             f"waves of {1e6 * rms_m:.3g} µm were passing at long periods before P came, as from "
             "another earthquake. Only bands that rise above them are fitted",
         )
-    elif loud := unexplained_band(surveyed, choices.mw):
+    elif loud := unexplained_band(surveyed, last.fit.mw):
         yield warning(
             "band-unexplained",
             f"at {periods_text(loud.band.band_hz)} s the records are {loud.times:.2g} times "
@@ -103,12 +108,13 @@ def _long_periods(event: LoadedEvent, surveyed: Survey, choices: Choices) -> Ite
 
 
 def findings(
-    event: LoadedEvent, surveyed: Survey, choices: Choices, onsets: Onsets | None
+    event: LoadedEvent, surveyed: Survey, last: Pass, onsets: Onsets | None
 ) -> list[CodedWarning]:
-    """`choices` are the last pass's. A magnitude that is far off is named with the solution."""
+    """A magnitude that is far off is named with the solution."""
+    choices = last.choices
     return [
         *_origin(event, choices, onsets),
         *_depth(event, choices),
         *_records(event, choices),
-        *_long_periods(event, surveyed, choices),
+        *_long_periods(event, surveyed, last),
     ]

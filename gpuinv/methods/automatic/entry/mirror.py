@@ -35,6 +35,8 @@ def mirror_image(last: Pass, onsets: Onsets | None) -> Mirror | None:
     test = phase_test(last.fit)
     as_it_is, mirror = test.reading(0, 1), test.reading(0, -1)
     later_s = mirror.shift_s - as_it_is.shift_s
+    if not later_s:  # nothing agrees, at any shift
+        return None
     error_s = ORIGIN_ERROR * event.time_error_s + choices.duration_s / 4
     prior = np.exp(-((later_s / error_s) ** 2) / 2)
     if onsets.at_any_depth(choices.origin_shift_s, error_s).clarity < SURE_CLARITY:

@@ -30,6 +30,7 @@ from gpuinv.windows.magnitude import first_magnitude
 # A survey is made again if it finds a magnitude so far from its own, or an epicentre that has moved
 # by this share of the median distance: its bands were those of another source.
 FAR_MW, _FAR_MOVE = 0.8, 0.25
+_WRONG_UNITS_MW = 1.6  # past cm for m, whose longer duration does little harm
 _ORDINARY_MW = 4.5  # its bands serve any source from 3 to 6
 # Surveys about these depths, and the ranges that they stand for.
 _OTHER_DEPTHS_KM = {10: (0, 45), 100: (45, 150), 250: (150, 370), 550: (370, 800)}
@@ -126,7 +127,10 @@ def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) ->
     if best and abs(best.choices.mw - start.mw) > FAR_MW:
         tried.append(best.choices.mw)
         yield Rival("magnitude", of_size(event, start, best.choices.mw), -gain)
-    if not _is_poor(event, best):
+        # Records in smaller units than are stated seem a great earthquake with no long rupture.
+        if best.choices.mw - start.mw > _WRONG_UNITS_MW:
+            yield Rival("wrong scale", replace(start, is_scale_wrong=True), 2 * gain, _NOISE_SCORE)
+    if start.is_scale_wrong or not _is_poor(event, best):
         return
     job = event.job.changed("event", magnitude=None, time_shift_s=start.origin_shift_s)
     measured = first_magnitude(Recordings(job, event.sensors, Diagnostics()), event.threads)

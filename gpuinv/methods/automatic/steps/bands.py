@@ -73,7 +73,7 @@ def reasons_to_drop(
     waveforms = fit.waveforms
     unheard = [band for band in waveforms.choices.bands if band not in fits]
     reasons = dict.fromkeys(unheard, "no window is recorded above the noise")
-    too_short = [band for band in fits if not _is_point_source(band, fit.mw, rules)]
+    too_short = [band for band in fits if not _is_point_source(band, fit.rupture_mw, rules)]
     if len(too_short) < len(fits):
         reasons |= dict.fromkeys(too_short, "the source is not a point at these periods")
     worths = {

@@ -97,7 +97,7 @@ def _from_shifts(fit: Fit, rules: CentroidRules, *, held: bool) -> Relocation:
         values, _ = _regression(*given, (mean, deviation))
     time_s, north_km, east_km = (values[:3].round(2) + 0.0).tolist()
     centroid = Centroid(fit.depth_km, north_km, east_km, time_s)
-    choices = replace(was, centroid=centroid, mw=fit.mw, delay_per_km_s=float(values[3]))
+    choices = replace(was, centroid=centroid, mw=fit.rupture_mw, delay_per_km_s=float(values[3]))
     return Relocation(choices, slopes @ (values - before))
 
 

@@ -39,7 +39,7 @@ def _energy_ratios(fit: Fit, durations_s: Sequence[float]) -> Floats:
 
 def best_duration(fit: Fit, rules: CentroidRules) -> Duration:
     """The usual one for the moment, unless the bands resolve another."""
-    waveforms, usual_s = fit.waveforms, usual_duration_s(fit.mw)
+    waveforms, usual_s = fit.waveforms, usual_duration_s(fit.rupture_mw)
     event, choices = waveforms.event, waveforms.choices
     if event.fixes_duration:
         return Duration(choices.duration_s, False)

@@ -133,7 +133,7 @@ def find_faults(fit: Fit, centres_s: Floats, rules: FaultRules) -> list[StationF
     """
     waveforms, fitted = fit.waveforms, fit.synthetics
     # Within a rupture's length, no point source is a standard to judge by.
-    is_judged = (fit.weights > 0) & (waveforms.distances_km > rupture_length_km(fit.mw))
+    is_judged = (fit.weights > 0) & (waveforms.distances_km > rupture_length_km(fit.rupture_mw))
     stations = dict.fromkeys(waveforms.stations[is_judged].tolist())
     if len(stations) < rules.min_stations:
         return []

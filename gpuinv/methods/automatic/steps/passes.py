@@ -65,7 +65,7 @@ def _one_pass(event: LoadedEvent, start: Choices, fits: Mapping[Band, float]) ->
     fits, duration = band_fits(fit, first), best_duration(fit, rules.centroid)
     choices = replace(
         choices.at_depth(fit.depth_km),
-        mw=fit.mw,
+        mw=fit.rupture_mw,
         duration_s=duration.seconds,
         depths_km=event.depths.refined(start.depths_km, fit.costs, fit.k),
         bands=least_squares_weights(fit, fits, rules.weights),

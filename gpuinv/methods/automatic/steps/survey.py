@@ -76,6 +76,8 @@ def survey(event: LoadedEvent, start: Choices) -> Survey:
     bands = with_stations(event, heard, start.centroid)
     if not bands:
         remedy = "Check the origin and its magnitude, or give [windows]."
+        if event.job.data.high_pass_hz:
+            remedy = f"Lower data.high_pass_hz. {remedy}"
         raise job_error("windows", "no band suits both the magnitude and the distances", remedy)
     farthest_km = max(sensor.distance_km for sensor in event.sensors)
     depths_km = event.depths.for_survey(start.centroid.depth_km, farthest_km)
@@ -92,6 +94,6 @@ def survey(event: LoadedEvent, start: Choices) -> Survey:
     reasons = reasons_to_drop(fit, first, fits, event.rules.bands)
     kept = {band: fits[band] for band in bands if band not in reasons}
     fit = replace(fit, weights=weights_by_fit(waveforms, first, kept))
-    choices = sized(event, relocated(fit, event.rules.centroid).choices, fit.mw)
+    choices = sized(event, relocated(fit, event.rules.centroid).choices, fit.rupture_mw)
     choices = replace(choices, bands={band: bands[band] for band in kept})
     return Survey(fit, first, first_cost, fits, reasons, choices, diagnostics)
