@@ -4,11 +4,14 @@ An entry is its values and then their checksum, so one that is damaged or cut sh
 """
 
 import contextlib
+import fcntl
 import hashlib
 import logging
 import os
 import re
+import time
 import uuid
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +24,7 @@ log = logging.getLogger("gpuinv")
 _VERSION = 2  # raise it with any change to what an entry holds
 _USUAL_GB = 2.0
 _OWN_NAME = re.compile(r"[0-9a-f]{32}\.f4(\.[0-9a-f]{8})?")
+_RETRY_S = 0.05
 _unwritable: set[Path] = set()
 
 
@@ -77,23 +81,65 @@ def _make_room(needed: int, limit: float) -> None:
         excess -= size
 
 
-def save(path: Path, values: Floats) -> None:
-    """A cache that cannot be written costs time alone, and is warned of once."""
-    values, limit = np.ascontiguousarray(values, "f4").ravel(), limit_bytes()
-    if values.nbytes + 4 > limit or path.parent in _unwritable:
-        return
+def _write(path: Path, values: Floats) -> None:
     draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        _make_room(values.nbytes + 4, limit)
         with draft.open("wb") as file:
             file.write(values.data)
             file.write(_checksum(values))
         # Another process may have taken the draft's room.
         with contextlib.suppress(FileNotFoundError):
             draft.replace(path)
-    except OSError as error:
-        _unwritable.add(path.parent)
-        log.warning("%s: Green's functions are not cached: %s", path.parent, error.strerror)
+    except OSError:
         with contextlib.suppress(OSError):
             draft.unlink()
+        raise
+
+
+def save_all(entries: Mapping[Path, Floats]) -> None:
+    """A cache that cannot be written costs time alone, and is warned of once."""
+    flat = {path: np.ascontiguousarray(values, "f4").ravel() for path, values in entries.items()}
+    needed, limit, place = (
+        sum(values.nbytes + 4 for values in flat.values()),
+        limit_bytes(),
+        folder(),
+    )
+    if needed > limit or place in _unwritable:
+        return
+    try:
+        place.mkdir(parents=True, exist_ok=True)
+        _make_room(needed, limit)
+        for path, values in flat.items():
+            _write(path, values)
+    except OSError as error:
+        _unwritable.add(place)
+        log.warning("%s: Green's functions are not cached: %s", place, error.strerror)
+
+
+def save(path: Path, values: Floats) -> None:
+    save_all({path: values})
+
+
+@contextlib.contextmanager
+def claimed(path: Path, patience_s: float) -> Iterator[bool]:
+    """Tells other processes that this one computes an entry. False if another still does after
+    `patience_s`. The claim dies with its process, and where there are no locks it always holds.
+
+    Entries share 256 locks, so that those need never be removed.
+    """
+    with contextlib.ExitStack() as stack:
+        until, is_free = time.monotonic() + patience_s, True
+        with contextlib.suppress(OSError):
+            (path.parent / "locks").mkdir(parents=True, exist_ok=True)
+            lock = stack.enter_context((path.parent / "locks" / path.name[:2]).open("a"))
+            while not (is_free := _took(lock.fileno())) and time.monotonic() < until:
+                time.sleep(_RETRY_S)
+        yield is_free
+
+
+def _took(descriptor: int) -> bool:
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
