@@ -22,7 +22,7 @@ endif()
 # One library per instruction set, so that no inline function built for a wider one can be
 # linked into a narrower one. Python asks the portable library which of them the CPU can run.
 function(add_kernel name)
-  add_library(${name} MODULE kernels/cpu.cpp kernels/layers_cpu.cpp kernels/fitting_cpu.cpp)
+  add_library(${name} MODULE kernels/cpu.cpp kernels/layers_cpu.cpp kernels/fitting_cpu.cpp kernels/sphere_cpu.cpp)
   target_compile_features(${name} PRIVATE cxx_std_17)
   target_compile_options(${name} PRIVATE -O3 -Wall -Wextra -fno-math-errno ${ARGN})
   set_target_properties(${name} PROPERTIES PREFIX "kernel-" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)
@@ -34,6 +34,7 @@ endfunction()
 set_source_files_properties(kernels/cpu.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=off;-fno-trapping-math")
 set_source_files_properties(kernels/layers_cpu.cpp PROPERTIES COMPILE_OPTIONS
   "-O2;-ftree-vectorize;-ffp-contract=fast;-fno-trapping-math")
+set_source_files_properties(kernels/sphere_cpu.cpp PROPERTIES COMPILE_OPTIONS "-O2;-ffp-contract=fast")
 
 # The compiler knows the target. CMAKE_SYSTEM_PROCESSOR is the host's, unless a toolchain file
 # says otherwise. A universal build for macOS fails this check, and gets the portable library.

@@ -1,10 +1,11 @@
-"""Green's functions of a layered model, against PyGRT: python -m bench.greens
+"""Green's functions against PyGRT and QSSP: python -m bench.greens [layers] [earth]
 
 All on one thread, in CPU time, with no cache unless a line says so.
 """
 
 import os
 import resource
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -13,6 +14,7 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bench import earth
 from bench.case import ANCHORAGE
 from gpuinv import compiled
 from gpuinv.formats.models import LayeredModel, read_model
@@ -74,7 +76,7 @@ def sharing(name: str, model: LayeredModel, depths_km) -> None:
     )
 
 
-def main() -> None:
+def layers() -> None:
     path = ANCHORAGE.with_name("scak.model")
     name, model = (
         (path.name, read_model(path)) if path.exists() else ("prem", standard_earth("prem"))
@@ -99,4 +101,5 @@ def main() -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        main()
+        for part in sys.argv[1:] or ("layers", "earth"):
+            {"layers": layers, "earth": earth.main}[part]()

@@ -68,7 +68,7 @@ def _shared_files(job: Job) -> Iterator[tuple[str, str, str]]:
     for section, keys in _SHARED_FILES.items():
         for key in keys:
             name = getattr(getattr(job, section), key)
-            if name and not (key == "model" and is_built_in(job.folder, name)):
+            if name and not (key in ("model", "earth") and is_built_in(job.folder, name)):
                 yield section, key, name
 
 

@@ -113,6 +113,8 @@ class Needs:
     a synthetic forward by at most `ahead_s`. The `routes` start at the event's epicentre, and the
     others that are tried are within `offset_km` of it. With `other_model`, each layered model is
     replaced by what that makes of it. For a `draft`, a layered model's may be less precise.
+    `latitude` is the epicentre's. `of_earth` has, for each set that holds some of the stations that
+    a whole Earth serves, what those ask; without it, every set holds every route.
     """
 
     kind: SourceKind
@@ -125,6 +127,8 @@ class Needs:
     event_depth_km: float | None
     other_model: OtherModel | None = None
     draft: bool = False
+    latitude: float | None = None
+    of_earth: "dict[str, Needs] | None" = None
 
     @property
     def highest_hz(self) -> float:
@@ -133,6 +137,15 @@ class Needs:
     @property
     def after_s(self) -> float:
         return max(0, *(one.after_s for one in self.sets.values()))
+
+    def latest_s(self, arrivals_s: dict[str, float]) -> dict[str, float]:
+        """For each set, the end of the stretch that it is filtered in, or else of all windows."""
+        s_time = max(arrivals_s["S"], self.picked_s)
+        starts, last_s = {"P": arrivals_s["P"], "S": s_time}, s_time + self.after_s
+        return {
+            name: min(starts[one.phase] + one.filtered_after_s, last_s) + self.ahead_s
+            for name, one in self.sets.items()
+        }
 
 
 class Provider(Protocol):

@@ -19,6 +19,7 @@ from gpuinv.greens.layered_job import open_layered
 from gpuinv.greens.libraries import Library
 from gpuinv.greens.near_and_far import NearAndFar, is_teleseismic
 from gpuinv.greens.rays import RANGE_DEG, Rays
+from gpuinv.greens.sphere.provider import open_sphere
 from gpuinv.greens.stores.reader import PyrockoStore
 from gpuinv.job.inputs import DERIVATIVES, Greens
 from gpuinv.source.kinds import FORCE
@@ -35,6 +36,11 @@ def out_of_reach(spec: Greens, distance_km: float) -> str | None:
     if spec.model and not is_teleseismic(distance_km):
         return None
     return f"it is at {degrees:.2f}°, and rays hold from {RANGE_DEG[0]}° to {RANGE_DEG[1]}°"
+
+
+def is_by_earth(spec: Greens, distance_km: float) -> bool:
+    """Whether the whole Earth serves a station."""
+    return bool(spec.earth) and (not spec.model or is_teleseismic(distance_km))
 
 
 def _model(folder: Path, name: str, diagnostics: Diagnostics) -> LayeredModel:
@@ -73,25 +79,35 @@ def _rays(spec: Greens, folder: Path, needs: Needs, diagnostics: Diagnostics) ->
     return Rays(spec.rays, timed_km, needs.highest_hz, needs.after_s, spec.t_star_s, *models)
 
 
+def _far(
+    spec: Greens, folder: Path, needs: Needs, threads: int | None, diagnostics: Diagnostics
+) -> Provider:
+    if spec.earth:
+        return open_sphere(spec.earth, folder, needs, threads, diagnostics)
+    return _rays(spec, folder, needs, diagnostics)
+
+
 def _near_and_far(
     spec: Greens, folder: Path, needs: Needs, threads: int | None, diagnostics: Diagnostics
 ) -> Provider:
     if needs.kind is FORCE:
-        raise job_error("search.source", "forces need a layered model", "Remove greens.rays.")
+        remedy = f"Remove greens.{'earth' if spec.earth else 'rays'}."
+        raise job_error("search.source", "forces need a layered model", remedy)
     near = replace(needs, routes=[r for r in needs.routes if not is_teleseismic(r.distance_km)])
     if not near.routes:
-        return _rays(spec, folder, needs, diagnostics)
+        return _far(spec, folder, needs, threads, diagnostics)
     layered = open_layered(spec, folder, near, threads, diagnostics)
     if len(near.routes) == len(needs.routes):
         return layered
-    return NearAndFar(layered, _rays(spec, folder, needs, diagnostics), layered.shallowest_km)
+    far = _far(spec, folder, needs, threads, diagnostics)
+    return NearAndFar(layered, far, layered.shallowest_km)
 
 
 def open_provider(
     spec: Greens, folder: Path, needs: Needs, threads: int | None, diagnostics: Diagnostics
 ) -> Provider:
     """Paths in `spec` are relative to `folder`."""
-    if spec.model and spec.rays:
+    if spec.model and (spec.rays or spec.earth):
         return _near_and_far(spec, folder, needs, threads, diagnostics)
     if spec.model:
         return open_layered(spec, folder, needs, threads, diagnostics)
@@ -104,4 +120,4 @@ def open_provider(
             return syngine.Syngine(address, needs.highest_hz)
         is_remote = "://" in address
         return Database(address if is_remote else str(resolved(folder, address)), needs.highest_hz)
-    return _rays(spec, folder, needs, diagnostics)
+    return _far(spec, folder, needs, threads, diagnostics)

@@ -10,6 +10,7 @@ from gpuinv.formats.codes import Codes
 from gpuinv.formats.models import LayeredModel
 from gpuinv.formats.standard_earths import named_model
 from gpuinv.greens.base import Fundamentals, Needs, Provider, Route
+from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.greens.layered import Layered
 from gpuinv.greens.wavenumber.sampling import DRAFT, FULL
 from gpuinv.job.inputs import Greens
@@ -17,7 +18,7 @@ from gpuinv.source.kinds import FORCE
 
 MOST_CYCLES = 5000
 _LONG_PATH_KM = 1000  # flat layers make Pn about a second late here
-_FARTHEST_KM = 3000  # rays that go farther turn below a flattened model's last layer
+_FARTHEST_DEG = 30  # so far, flattened layers give a sphere's body waves
 _DOUBTFUL_BURIAL_KM, _DEEPEST_BURIAL_KM = 1, 13
 
 
@@ -117,21 +118,11 @@ def _model(
             f"{Path(name).name}: with paths over {_LONG_PATH_KM} km its layers are taken for a "
             "sphere's shells; greens.spherical = false keeps them flat"
         )
-    if spherical and farthest_km > _FARTHEST_KM:
-        notes.append(f"{Path(name).name}: flattening is sound to {_FARTHEST_KM} km only")
+    if spherical and farthest_km > _FARTHEST_DEG * KM_PER_DEGREE:
+        notes.append(f"{Path(name).name}: flattening is sound to {_FARTHEST_DEG}° only")
     for note in notes:
         diagnostics.warn("model-assumed", note)
     return replace(model, spherical=bool(spherical))
-
-
-def _latest_s(needs: Needs, arrivals_s: dict[str, float]) -> dict[str, float]:
-    """For each set, the end of the stretch that it is filtered in, or else of the job's windows."""
-    s_time = max(arrivals_s["S"], needs.picked_s)
-    starts = {"P": arrivals_s["P"], "S": s_time}
-    return {
-        name: min(starts[one.phase] + one.filtered_after_s, s_time + needs.after_s) + needs.ahead_s
-        for name, one in needs.sets.items()
-    }
 
 
 def _last_arrivals_s(model: LayeredModel, needs: Needs, farthest_km: float) -> dict[str, float]:
@@ -162,7 +153,7 @@ def open_layered(
     models = {name: _model(spec, folder, name, km, diagnostics) for name, km in farthest.items()}
     if needs.other_model:
         models = {name: needs.other_model(model) for name, model in models.items()}
-    latest = {n: _latest_s(needs, _last_arrivals_s(models[n], needs, farthest[n])) for n in models}
+    latest = {n: needs.latest_s(_last_arrivals_s(models[n], needs, farthest[n])) for n in models}
     floor_km = max(models[names[route.sensor]].sea_floor_km for route in needs.routes)
 
     def serving(sets: Sequence[str]) -> ByStation:

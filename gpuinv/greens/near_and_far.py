@@ -1,4 +1,4 @@
-"""A layered model for the regional stations, and rays for the teleseismic ones."""
+"""A layered model for the regional stations, and rays or a whole Earth for the others."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -50,7 +50,8 @@ class NearAndFar(Provider):
         )
 
     def for_set(self, name: str) -> Provider:
-        return replace(self, near=self.near.for_set(name))
+        return replace(self, near=self.near.for_set(name), far=self.far.for_set(name))
 
     def cost_s(self, depths_km: Sequence[float], routes: Sequence[Route]) -> float:
-        return self.near.cost_s(depths_km, _apart(routes)[0])
+        near, far = _apart(routes)
+        return self.near.cost_s(depths_km, near) + self.far.cost_s(depths_km, far)

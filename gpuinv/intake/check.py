@@ -5,6 +5,7 @@ from math import prod
 from pathlib import Path
 
 from gpuinv.backends import choose_backend
+from gpuinv.backends.cuda.sphere import earths_on
 from gpuinv.diagnostics import warning
 from gpuinv.errors import InputError
 from gpuinv.files import FIGURE_FORMATS, write_atomically
@@ -71,7 +72,8 @@ def check_job(job: Job, backend: str, threads: int | None, figure: Path | None) 
         warnings += scan_method().check(job)
     except InputError as error:
         warnings.append(warning("scan-refuses", f"scan would refuse this job: {error.problem}"))
-    prepared = prepare_for_scan(job, threads)
+    with earths_on(chosen):
+        prepared = prepare_for_scan(job, threads)
     if figure:
         from gpuinv.figures.canvas import rendered, styled
         from gpuinv.intake.record_section import record_section

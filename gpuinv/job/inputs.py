@@ -169,7 +169,7 @@ class Data(Section):
         return units
 
 
-PROVIDERS = ("model", "library", "instaseis", "rays")
+PROVIDERS = ("model", "library", "instaseis", "rays", "earth")
 _RAY_KEYS = ("source_model", "receiver_model", "t_star_s")
 
 
@@ -181,9 +181,9 @@ class StationModel(Section):
 
 
 class Greens(Section):
-    """Where Green's functions come from. Give one source of them, or a model with rays."""
+    """Where Green's functions come from. Give one source of them, or a model with rays or earth."""
 
-    FILE_KEYS: ClassVar = "model", "source_model", "receiver_model"
+    FILE_KEYS: ClassVar = "model", "earth", "source_model", "receiver_model"
     FOLDER_KEYS: ClassVar = "library", "instaseis"
 
     model: str | None = Field(
@@ -219,6 +219,11 @@ class Greens(Section):
         description="Teleseismic body waves at 30–90° in this Earth. With a model, that serves the "
         "nearer stations.",
     )
+    earth: str | None = Field(
+        default=None,
+        description="Complete seismograms of this whole Earth, at any distance: prem, ak135, "
+        "iasp91, or a .nd or .tvel file. With a model, that serves the nearer stations.",
+    )
     quantity: Motion | None = Field(
         default=None,
         description="What a library holds for a step in moment. FK is velocity; "
@@ -243,8 +248,9 @@ class Greens(Section):
     @model_validator(mode="after")
     def _has_one_provider(self) -> Self:
         stated = [key for key in PROVIDERS if getattr(self, key)]
-        if len(stated) != 1 and stated != ["model", "rays"]:
-            raise ValueError(f"give exactly one of {', '.join(PROVIDERS)}, or a model with rays")
+        if len(stated) != 1 and stated not in (["model", "rays"], ["model", "earth"]):
+            one = f"give exactly one of {', '.join(PROVIDERS)}"
+            raise ValueError(f"{one}, or a model with rays or with earth")
         for provider, keys in (("library", ("quantity", "moment_nm")), ("rays", _RAY_KEYS)):
             for key in keys:
                 if getattr(self, key) and not getattr(self, provider):
@@ -257,11 +263,11 @@ class Greens(Section):
 
     @property
     def is_computed(self) -> bool:
-        return bool(self.model or self.rays)
+        return bool(self.model or self.rays or self.earth)
 
     def files(self, folder: Path) -> list[str]:
         """Those that a job in `folder` names. A built-in model is none."""
-        models = [self.model, *(entry.model for entry in self.station_models)]
+        models = [self.model, self.earth, *(entry.model for entry in self.station_models)]
         own = [name for name in models if name and not is_built_in(folder, name)]
         return own + [name for name in (self.source_model, self.receiver_model) if name]
 

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Backend
+from gpuinv.backends.cuda.sphere import earths_on
 from gpuinv.diagnostics import CodedWarning, warning
 from gpuinv.errors import InputError, job_error
 from gpuinv.files import RESULT, SOLUTION, locked, write_atomically, writing
@@ -249,7 +250,6 @@ def run(method: Method, job: JobLike, out: str | PathLike[str], options: RunOpti
     with job.named_in_errors():
         unused = method.check(job)
         backend, warnings = options.chosen_backend(job.misfit.norm)
-        prepared = method.prepare(job, options.threads)
-        return run_prepared(
-            method, logged(prepared, warnings + unused), backend, Path(out), options
-        )
+        with earths_on(backend):
+            prepared = logged(method.prepare(job, options.threads), warnings + unused)
+            return run_prepared(method, prepared, backend, Path(out), options)

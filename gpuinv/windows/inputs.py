@@ -1,7 +1,7 @@
 """A job's sensors, its defaults and its Green's functions: the steps before windows are cut."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -14,8 +14,9 @@ from gpuinv.errors import job_error
 from gpuinv.formats.standard_earths import named_model
 from gpuinv.formats.weights import WeightRow
 from gpuinv.greens.base import Needs, OtherModel, Provider, SetNeeds
-from gpuinv.greens.choice import open_provider, out_of_reach
+from gpuinv.greens.choice import is_by_earth, open_provider, out_of_reach
 from gpuinv.greens.near_and_far import is_teleseismic
+from gpuinv.greens.sphere.provider import USUAL_HZ
 from gpuinv.job.defaults import complete_time_function, complete_windows
 from gpuinv.job.inputs import Greens, WindowSet
 from gpuinv.job.schema import Job
@@ -62,7 +63,10 @@ def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
     steps = [c.dt for s in sensors for parts in s.components.values() for _, c in parts]
     nyquist_hz = 0.5 / min(steps) if steps else np.inf
     distances = [sensor.distance_km for sensor in sensors]
-    sets = complete_windows(job.windows, magnitude, distances, nyquist_hz, job.greens)
+    # Default bands end at 0.7 of what they are told is Nyquist's frequency.
+    has_earth = any(is_by_earth(job.greens, distance) for distance in distances)
+    room_hz = min(nyquist_hz, USUAL_HZ / 0.7) if has_earth else nyquist_hz
+    sets = complete_windows(job.windows, magnitude, distances, room_hz, job.greens)
     for name, spec in sets.items():
         if spec.weight and spec.band_hz and spec.band_hz[1] >= nyquist_hz:
             problem = f"the band reaches the records' Nyquist frequency, {nyquist_hz:g} Hz"
@@ -87,27 +91,15 @@ def _set_needs(spec: WindowSet, rows: Sequence[WeightRow], farthest_km: float) -
     return SetNeeds(spec.phase, spec.band_hz[1], length_s - spec.before_s, end_s)
 
 
-def provider_for(
-    job: Job,
-    sensors: Sequence[Sensor],
-    depths_km: Sequence[float],
-    threads: int | None,
-    diagnostics: Diagnostics,
-    other: OtherModel | None = None,
-    *,
-    draft: bool = False,
-) -> Provider:
-    """`job` has its windows filled in."""
+def _needs(
+    job: Job, sensors: Sequence[Sensor], depths_km: Sequence[float], farthest_km: float
+) -> Needs:
+    """Windows grow and are delayed with distance, up to `farthest_km`."""
     rows = [sensor.row for sensor in sensors if sensor.row]
     shifts = [shift for row in rows for shift in (row.rayleigh_shift_s, row.love_shift_s)]
-    north, east = (abs(job.search.offsets[name]).max() for name in ("north_km", "east_km"))
-    # Rays' traces are placed by their arrivals, however far they have come.
-    regional = [
-        s.distance_km for s in sensors if not (job.greens.rays and is_teleseismic(s.distance_km))
-    ]
-    farthest_km = max(regional, default=0)
     shifts += [spec.delay_per_km_s * farthest_km for spec in job.windows.values()]
-    needs = Needs(
+    north, east = (abs(job.search.offsets[name]).max() for name in ("north_km", "east_km"))
+    return Needs(
         kind=kind_of(job.search.source),
         sets={
             name: _set_needs(spec, rows, farthest_km)
@@ -120,7 +112,39 @@ def provider_for(
         offset_km=float(np.hypot(north, east)),
         depths_km=depths_km,
         event_depth_km=job.event.depth_km,
+        latitude=job.event.latitude,
+    )
+
+
+def _needs_of_earth(
+    job: Job, sensors: Sequence[Sensor], depths_km: Sequence[float]
+) -> dict[str, Needs]:
+    """A set at short periods may hold only near stations, and then costs the Earth little."""
+    served, each = [s for s in sensors if is_by_earth(job.greens, s.distance_km)], {}
+    for name, spec in job.windows.items():
+        if spec.weight and (held := [sensor for sensor in served if spec.has(sensor.name)]):
+            each[name] = _needs(job, held, depths_km, max(s.distance_km for s in held))
+    return each
+
+
+def provider_for(
+    job: Job,
+    sensors: Sequence[Sensor],
+    depths_km: Sequence[float],
+    threads: int | None,
+    diagnostics: Diagnostics,
+    other: OtherModel | None = None,
+    *,
+    draft: bool = False,
+) -> Provider:
+    """`job` has its windows filled in."""
+    # Rays' traces are placed by their arrivals, and a whole Earth is told of its own stations.
+    has_far = job.greens.rays or job.greens.earth
+    regional = [s.distance_km for s in sensors if not (has_far and is_teleseismic(s.distance_km))]
+    needs = replace(
+        _needs(job, sensors, depths_km, max(regional, default=0)),
         other_model=other,
         draft=draft,
+        of_earth=_needs_of_earth(job, sensors, depths_km),
     )
     return open_provider(job.greens, job.folder, needs, threads, diagnostics)

@@ -31,7 +31,7 @@ def computed(model, highest_hz, latest_s, depth_km, *distances_km, burial_km=0, 
     return provider.get(depth_km, routes(*distances_km, burial_km=burial_km))
 
 
-def _through(greens, gain, times_s, padding_s):
+def through(greens, gain, times_s, padding_s):
     size = greens.traces.shape[1] + int(padding_s / greens.dt)
     f = np.fft.rfftfreq(size, greens.dt)[1:]
     spectra = np.fft.rfft(greens.traces, size)
@@ -41,7 +41,7 @@ def _through(greens, gain, times_s, padding_s):
 
 def smoothed(greens, width_s, times_s):
     """The traces under a Gaussian of unit area with this standard deviation."""
-    waves, mean = _through(
+    waves, mean = through(
         greens, lambda f: np.exp(-2 * (np.pi * f * width_s) ** 2), times_s, 20 * width_s
     )
     return waves + mean
@@ -50,13 +50,13 @@ def smoothed(greens, width_s, times_s):
 def in_band(greens, band_hz, until_s):
     """The traces through the causal filter of the windows, from the origin on."""
     times = np.arange(0, until_s, 0.2 / band_hz[1])
-    return _through(greens, lambda f: band_pass(f, band_hz), times, until_s + 10 / band_hz[0])[0]
+    return through(greens, lambda f: band_pass(f, band_hz), times, until_s + 10 / band_hz[0])[0]
 
 
 def below(greens, highest_hz, until_s):
     """The traces through a steep low-pass filter, from the origin on."""
     times = np.arange(0, until_s, 0.2 / highest_hz)
-    waves, mean = _through(greens, lambda f: np.exp(-((f / highest_hz) ** 8)), times, until_s)
+    waves, mean = through(greens, lambda f: np.exp(-((f / highest_hz) ** 8)), times, until_s)
     return waves + mean
 
 

@@ -10,7 +10,7 @@ from scipy import fft, special
 
 from gpuinv.arrays import Floats
 
-_GOOD_SHARE = 0.75  # of the period, after which the errors that damping hid have grown too large
+GOOD_SHARE = 0.75  # of the period, after which the errors that damping hid have grown too large
 _FADING_SHARE = 0.1
 
 
@@ -88,9 +88,9 @@ class Sampling:
         """
         steps, lead = precision.steps_per_doubling, precision.lead_samples
         dt = float(f"{1 / _stepped_up(highest_hz / precision.cycles_per_sample, steps):.3g}")
-        needed = (max(latest_s, 0) / dt + lead) / _GOOD_SHARE
+        needed = (max(latest_s, 0) / dt + lead) / GOOD_SHARE
         count = 16 * int(np.ceil(_stepped_up(needed, steps) / 16))
-        reached_km = reach_km((_GOOD_SHARE * count - lead / 2) * dt)
+        reached_km = reach_km((GOOD_SHARE * count - lead / 2) * dt)
         # With a longer period, the densest nodes follow the farthest station's Bessel function.
         period_km = max(1.4 * reached_km, _stepped_up(max(3.5 * farthest_km, 1), 3))
         return cls(dt, count, float(f"{period_km:.4g}"), precision.damping, precision)
@@ -126,12 +126,12 @@ class Sampling:
     @property
     def times_s(self) -> Floats:
         """Those of `traces`."""
-        count = int(self.count * self.precision.upsampling * (_GOOD_SHARE + _FADING_SHARE))
+        count = int(self.count * self.precision.upsampling * (GOOD_SHARE + _FADING_SHARE))
         return self.start_s + self.trace_dt * np.arange(count)
 
     @property
     def good_until_s(self) -> float:
-        return self.start_s + _GOOD_SHARE * self.period_s
+        return self.start_s + GOOD_SHARE * self.period_s
 
     @property
     def frequencies(self) -> Floats:
@@ -150,7 +150,7 @@ class Sampling:
         x = s * self.dt / (1j * np.pi)
         low_pass = special.erfc((x - precision.corner) / precision.roll_off) / 2
         share = np.arange(len(self.times_s)) / (self.count * precision.upsampling)
-        fade = np.cos(np.clip((share - _GOOD_SHARE) / _FADING_SHARE, 0, 1) * np.pi / 2) ** 2
+        fade = np.cos(np.clip((share - GOOD_SHARE) / _FADING_SHARE, 0, 1) * np.pi / 2) ** 2
         gain = low_pass * np.exp(s * self.start_s) / self.trace_dt
         return gain, fade * np.exp(self.damping * share)
 

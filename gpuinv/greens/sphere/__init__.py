@@ -1,0 +1,1 @@
+"""Complete seismograms of a spherical, anelastic, self-gravitating Earth."""
