@@ -13,6 +13,7 @@ ORDER = (
         "files",
         "arrays",
         "interpolation",
+        "memory",
         "record",
         "diagnostics",
         "cluster",

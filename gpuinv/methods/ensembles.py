@@ -16,6 +16,8 @@ from gpuinv.uncertainty.intervals import bound_90_deg
 from gpuinv.uncertainty.source_type import NESTED
 from gpuinv.windows.assembly import Prepared
 
+# The kind of source that the replicates take. A fixed mechanism is judged by how far free ones lie.
+_FREED = {"dc+iso": "full", "fixed": "dc"}
 _QUICK_COUNT = 200  # replicates, which give the bound to about 7 %
 _OTHER_MODELS = 1.45  # how other models and depths widen the bound, on real earthquakes
 _BEYOND_THE_BOUND = 0.1  # the probability that a 90 % bound leaves out
@@ -52,7 +54,8 @@ def graded(solution: Solution, settings: Settings, fit: SourceFit) -> Solution:
     uncertainty = solution.uncertainty
     bound_deg = uncertainty.bound_90_deg if uncertainty else None
     if fit.function.tables.groups and not (uncertainty and uncertainty.method == "ensemble"):
-        source = "full" if solution.source == "dc+iso" else solution.source or "full"
+        stated = solution.source or "full"
+        source = _FREED.get(stated, stated)
         bound_deg = max(bound_deg or 0, _quick_bound_deg(settings, fit, source))
         if settings.uncertainty.reversed_share > _BEYOND_THE_BOUND:
             bound_deg = max(bound_deg, _REVERSED_DEG)

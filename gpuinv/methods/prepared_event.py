@@ -9,6 +9,7 @@ import numpy as np
 from gpuinv.errors import job_error
 from gpuinv.job.schema import Job
 from gpuinv.job.search import Search
+from gpuinv.memory import Memory
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import load_event
 from gpuinv.methods.automatic.explicit import explicit_job
@@ -24,7 +25,6 @@ from gpuinv.misfit.source_fit import SourceFit
 from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.solution import Solution
 from gpuinv.source.grids import Grid, whole_ranges
-from gpuinv.windows.memory import Memory
 
 _COARSE_COUNTS = (3, 5, 14, 4, 7)  # orientations about 25° apart, from which least squares arrives
 _STARTS = 4  # more than a narrow band has minima

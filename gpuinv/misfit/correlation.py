@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.windows.memory import Memory
+from gpuinv.memory import Memory
 from gpuinv.windows.types import Window
 
 Correlator = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from gpuinv.arrays import Floats, Ints
+from gpuinv.memory import Memory
 from gpuinv.misfit.correlation import (
     Correlator,
     correlate,
@@ -24,7 +25,6 @@ from gpuinv.misfit.correlation import (
 )
 from gpuinv.source.kinds import TENSOR, SourceKind
 from gpuinv.source.tensors import norm_of_mw
-from gpuinv.windows.memory import Memory
 from gpuinv.windows.types import Window
 
 DAMPING = 1e-12  # as in kernels/misfit.h

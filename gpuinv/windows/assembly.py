@@ -15,11 +15,11 @@ from gpuinv.greens.base import Provider
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.schema import Job, Settings
+from gpuinv.memory import Memory
 from gpuinv.windows.centroids import centroids_at, middle_centroid
 from gpuinv.windows.cutter import AtCentroid, Cutter, Offsets, Ways
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.inputs import provider_for
-from gpuinv.windows.memory import Memory
 from gpuinv.windows.quality import one_sensor_each, sound_windows
 from gpuinv.windows.reach import reject_out_of_range, warn_of_unsound_rays
 from gpuinv.windows.types import Centroid, Polarity, Station, Window

@@ -11,13 +11,13 @@ from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.base import Fundamentals, Provider, Route
 from gpuinv.greens.earth import first_arrivals
 from gpuinv.job.inputs import Event, Quality, WindowSet
+from gpuinv.memory import Memory
 from gpuinv.record import given
 from gpuinv.source.kinds import kind_of
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.centroids import routes_from
 from gpuinv.windows.cutting import Cut, Fault, arrivals_s, empty_cuts, with_data
 from gpuinv.windows.forward import Forward
-from gpuinv.windows.memory import Memory
 from gpuinv.windows.synthetics import with_synthetics
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
 

@@ -11,10 +11,10 @@ from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.base import Fundamentals, OtherModel, Route
 from gpuinv.job.schema import Job
+from gpuinv.memory import Memory
 from gpuinv.windows.centroids import routes_from
 from gpuinv.windows.cutting import Cut
 from gpuinv.windows.inputs import provider_for
-from gpuinv.windows.memory import Memory
 from gpuinv.windows.synthetics import synthetics
 from gpuinv.windows.types import Centroid
 

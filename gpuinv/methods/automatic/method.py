@@ -14,6 +14,7 @@ from pathlib import Path
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
+from gpuinv.memory import Memory
 from gpuinv.methods.automatic.account import (
     account_of,
     changed_account,
@@ -32,7 +33,6 @@ from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.windows.assembly import Prepared, cut_all
 from gpuinv.windows.inputs import provider_for
-from gpuinv.windows.memory import Memory
 
 log = logging.getLogger("gpuinv")
 
