@@ -16,7 +16,7 @@ from tests.greens.earths import PREM, at_degrees, sphere
 from tests.greens.traces import agreement, below, difference, routes
 
 
-@pytest.mark.parametrize(("band", "depth_km"), list(earths.RUNS)[:4])
+@pytest.mark.parametrize(("band", "depth_km"), earths.RUNS)
 def test_every_fundamental_is_qssps(band, depth_km):
     least, most = {"long": (0.995, 0.02), "short": (0.99, 0.03)}[band]
     degrees = earths.STORED_DEG[band]
