@@ -1,6 +1,7 @@
 """Small random problems, and their misfits by shifting and subtracting traces."""
 
 from collections import defaultdict
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,14 +31,20 @@ def random_windows(seed):
     return windows
 
 
+@lru_cache(maxsize=4)
+def _sliders(count, lags):
+    """For each lag in samples, the matrix that slides `count` samples along their padded length."""
+    offsets = np.subtract.outer(np.arange(count + 120) - 60, np.arange(count))
+    return np.sinc(offsets - np.array(lags)[:, None, None])
+
+
 def slid_pairs(windows, tensors, tie_s=None):
     """For each window, its padded data [t] and its synthetics [t, n] at their group's best lag."""
     slid, residuals = {}, defaultdict(float)
     for w in windows:
         data = np.pad(w.data, 60)
         lags_s = np.arange(-w.max_shift_s, w.max_shift_s + 1e-9, w.lag_step_s)
-        offsets = np.subtract.outer(np.arange(len(data)) - 60, np.arange(len(w.data)))
-        slid[w] = np.sinc(offsets - lags_s[:, None, None] / w.dt) @ (tensors @ w.greens).T
+        slid[w] = _sliders(len(w.data), tuple(lags_s / w.dt)) @ (tensors @ w.greens).T
         residuals[w.set_name, w.station, w.group] += w.weight * (
             (data[:, None] - slid[w]) ** 2
         ).sum(1)
