@@ -3,6 +3,7 @@
 import errno
 import shutil
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -11,15 +12,19 @@ from typer.testing import CliRunner
 
 import gpuinv
 from gpuinv.cli import app
+from gpuinv.diagnostics import Diagnostics
 from gpuinv.errors import InputError, OutputError
 from gpuinv.files import locked
 from gpuinv.formats.models import read_model
 from gpuinv.formats.pyrocko.config import read_config
 from gpuinv.formats.sac import read_sac
-from gpuinv.greens.base import Fundamentals
+from gpuinv.greens.base import Fundamentals, Needs, SetNeeds
+from gpuinv.greens.choice import open_provider
 from gpuinv.greens.layered import Layered
 from gpuinv.greens.stores import export
 from gpuinv.greens.stores.resampling import resampled
+from gpuinv.job.inputs import Greens
+from gpuinv.source.kinds import TENSOR
 from gpuinv.synthetic import MODEL
 from tests.greens.stores import GRID, greens_command, opened
 from tests.greens.traces import difference, in_band, routes
@@ -39,13 +44,13 @@ def computed(folder, depth_km, route):
     return Layered(model, 0.16, 330, 1, cached=False).get(depth_km, route)[0]
 
 
-def velocity(greens):
+def velocity(greens, band_hz=(0.02, 0.16), until_s=120):
     if greens.derivative == 0:
         steps = np.diff(greens.traces, append=greens.traces[:, -1:]) / greens.dt
         f = np.fft.rfftfreq(2 * steps.shape[1])
         exact = np.fft.irfft(np.fft.rfft(steps, 2 * steps.shape[1]) / np.sinc(f))
         greens = replace(greens, traces=exact, start_s=greens.start_s + greens.dt / 2)
-    return in_band(greens, (0.02, 0.16), 120)
+    return in_band(greens, band_hz, until_s)
 
 
 def worst(ours, theirs):
@@ -179,3 +184,22 @@ def test_a_request_that_cannot_be_met_is_refused(tmp_path, options, words):
     with pytest.raises(InputError, match=words):
         greens_command(tmp_path, "out", *SMALL, *options)
     assert [path.name for path in tmp_path.iterdir()] == ["crust.model"]
+
+
+def test_a_whole_earth_s_store_gives_back_the_earth_s_green_s_functions(tmp_path):
+    """The file has an ocean, which the Earth and its store both replace by rock."""
+    rows = (files("obspy") / "taup/data/prem.nd").read_text().splitlines()
+    ocean = ["0 1.45 0 1.02 57822 0", "3 1.45 0 1.02 57822 0", "3 5.8 3.2 2.6 1456 600"]
+    (tmp_path / "wet.nd").write_text("\n".join([*ocean, *rows[1:]]))
+    words = ["greens", "--earth", tmp_path / "wet.nd", "--out", tmp_path / "wet", "--threads=1"]
+    words += ["--depths", "100", "--distances", "4000,4100", "--highest-hz", "0.005"]
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    sets = {"one": SetNeeds("S", 0.005, 600, 600)}
+    needs = Needs(TENSOR, sets, 0, 0, routes(4000), 0, [100], 100)
+    earth = open_provider(Greens(earth="wet.nd"), tmp_path, needs, 1, Diagnostics())
+    (ours,) = opened(tmp_path / "wet", 0.005, 600)[0].get(100, routes(4000))
+    (theirs,) = earth.get(100, routes(4000))
+    assert ours.arrivals_s == pytest.approx(theirs.arrivals_s, abs=2)
+    pair = (velocity(greens, (0.002, 0.005), 1400) for greens in (ours, theirs))
+    assert max(map(difference, *pair)) < 0.02

@@ -10,12 +10,12 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
-from gpuinv.files import printable, resolved
+from gpuinv.files import printable
 from gpuinv.formats.models import BOTTOM_KM, LayeredModel
 from gpuinv.formats.pyrocko.config import ON_NODE, Nodes
-from gpuinv.formats.standard_earths import is_built_in, named_model, standard_profile
-from gpuinv.formats.taup import read_taup
+from gpuinv.formats.standard_earths import named_model
 from gpuinv.greens.earth import KM_PER_DEGREE
+from gpuinv.greens.sphere.model import named_earth
 from gpuinv.greens.stores.resampling import KEPT_SHARE
 from gpuinv.job.inputs import PROVIDERS, Greens
 from gpuinv.job.load import checked, read_toml, with_changes
@@ -140,13 +140,7 @@ class Request:
         name = self.model_name
         if self.spec.model:
             return _rows_of(named_model(self.folder, name))
-        if is_built_in(self.folder, name):
-            return standard_profile(name.lower()).columns.T
-        profile = read_taup(path := resolved(self.folder, name))
-        if profile.vs_km_s[0] == 0:
-            remedy = "Replace the water by rock, or use --model, which has water."
-            raise InputError("a whole Earth's store cannot have an ocean", remedy, path)
-        return profile.columns.T
+        return named_earth(self.folder, name).profile.columns.T
 
     def span_s(self, distance_km: Any, p_s: Any, s_s: Any) -> tuple[Any, Any]:
         """When a record starts and ends, from its arrivals."""

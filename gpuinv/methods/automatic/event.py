@@ -120,7 +120,7 @@ class LoadedEvent:
 
 def _recordings(job: Job) -> Recordings:
     """Teleseismic stations get rays if the job has a layered model alone."""
-    if not job.greens.model or job.greens.rays:
+    if not job.greens.model or job.greens.rays or job.greens.earth:
         return read_recordings(job)
     recordings = read_recordings(job.changed("greens", rays=_FAR_EARTH))
     if any(is_teleseismic(sensor.distance_km) for sensor in recordings.sensors):

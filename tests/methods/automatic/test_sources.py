@@ -197,6 +197,20 @@ def test_near_stations_get_the_layered_model_and_far_ones_rays(tmp_path):
     assert gpuinv.load_job(tmp_path / "out/explicit.toml").greens.rays == "ak135"
 
 
+def test_a_whole_earth_serves_the_far_stations_in_place_of_rays(tmp_path):
+    """The station at 26°, which neither a crust nor rays reach, is no longer out of reach."""
+    tensor, _ = write_wrong_event(tmp_path, 2, wrong=0, stations=3, mw=6, depth_km=14)
+    write_far_stations(tmp_path, {"FAR1": (0, 20), "FAR2": (50, 90)}, tensor)
+    alter(tmp_path, "FAR1", moved_to_26_degrees, "gap")
+    changes = {"greens.earth": "ak135", "search.depths_km": [14], "automatic.entry.enabled": False}
+    made = chosen(tmp_path, changes)
+    assert made.settings.greens.rays is None
+    assert "out-of-reach" not in {entry.code for entry in made.rejected}
+    far = [spec for name, spec in made.settings.windows.items() if name.startswith("far")]
+    assert far and all(spec.band_hz[1] <= 1 / 20 for spec in far)
+    assert {"FAR1", "FAR2"} <= {station.seed_codes.station for station in made.stations}
+
+
 @pytest.mark.parametrize("name", ["missouri_20211118", "ridgecrest_20190712"])
 def test_a_real_earthquake_has_its_published_source(data, tmp_path, name):
     if not (folder := data.with_name("events") / name).is_dir():

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from gpuinv.arrays import Floats
+from gpuinv.greens.choice import is_by_earth
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.rules import Automatic, BandRules
 from gpuinv.methods.automatic.choices import WeightedBand
@@ -20,6 +21,8 @@ _AUDIBLE_S, _ALWAYS_S = 10**-0.9, 1
 # In the lengths at which a path has half its weight: at the first it has a fifth, and is left
 # out, and up to the second it has over a third.
 _LONGEST_PATH, _GOOD_PATH = 2, 1.3
+# Many depths are tried, and at shorter periods the cache cannot hold a whole Earth's for all.
+_EARTH_SHORTEST_S = 20
 _FEWEST_STATIONS = 2  # with good paths, for a band to be tried, unless there is only one
 
 
@@ -55,6 +58,8 @@ def with_stations(
     for band in bands:
         wave = band.wave
         in_range = [s for s in lags_s if is_teleseismic(s.distance_km) == wave.is_teleseismic]
+        if band.period_s < _EARTH_SHORTEST_S:
+            in_range = [s for s in in_range if not is_by_earth(event.job.greens, s.distance_km)]
         # P has a window of its own only where S is a period behind.
         apart = [s for s in in_range if not wave.ends_at_s_wave or lags_s[s] >= band.longest_s]
         lengths = {sensor.name: band.path_length(paths_km[sensor.name]) for sensor in apart}
