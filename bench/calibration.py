@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import gpuinv
+from bench.events import OVERRULED
 from gpuinv.results.solution import source_values
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
 from tests.wrong_earth import write_wrong_event
@@ -54,6 +55,7 @@ def trial(seed: int, wrong: float) -> dict[str, float]:
         "dmw": s.mw - magnitude(tensor),
         "fit": s.variance_reduction,
         "named": len(s.automatic.faulty_stations),
+        "overruled": any(one.code in OVERRULED for one in s.warning_details),
         "stations": len(s.stations),
     }
 
@@ -82,6 +84,7 @@ def main() -> None:
     print(f"Medians: Kagan angle {np.median(x['angle']):.1f}°, bound {np.median(x['bound']):.1f}°")
     print(f"Median variance reduction {np.median(x['fit']):.0f} %")
     print(f"Mw error: {x['dmw'].mean():+.3f} ± {x['dmw'].std():.3f}")
+    print(f"Sound entries that were overruled: {x['overruled'].sum()}")
     stations = (x["named"] + x["stations"]).sum()
     print(f"Sound stations named as faulty: {x['named'].sum()} of {stations}")
 

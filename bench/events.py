@@ -38,6 +38,7 @@ from gpuinv.windows.prepare import prepare
 EVENTS = Path(__file__).parents[2] / "shared/events"
 REFERENCE_ERROR_DEG = 10
 MTUQ_LOOPS = MTUQ_PER_S / 6_740  # its speed over the textbook loop's, as in docs/performance.md
+OVERRULED = ("origin-time-off", "depth-far", "wrong-motion", "verticals-reversed")
 FAULT_EVENTS = (
     *("alaska_20100925", "aomori_20180124", "galicia_20180821", "illinois_20080418"),
     *("missouri_20211118", "pleasanthill_20191015", "pleasanthill_20191015_local"),
@@ -88,6 +89,7 @@ def row_of(folder: Path, changes: dict, figures: bool) -> dict:
         "drawing": drawing,
         "rest": f"{s.depth_km:.3g} | {len(s.stations)} | {s.variance_reduction:.0f} | {s.source}",
         "mw": s.mw,
+        "overruled": [one.code for one in s.warning_details if one.code in OVERRULED],
     }
 
 
@@ -113,6 +115,8 @@ def print_accuracy(rows: list[dict]) -> None:
         own = x["kagan"][x["grade"] == grade]
         angles = f"median {np.median(own):.0f}°, worst {own.max():.0f}°, {sum(own > 35)} beyond 35°"
         print(f"{grade}: {len(own)} events, {angles}")
+    overruled = [f"{row['name']} {code}" for row in rows for code in row.get("overruled", ())]
+    print(f"Sound entries that were overruled: {', '.join(overruled) or 'none'}")
 
 
 def print_cost(rows: list[dict], loops_per_s: list[float]) -> None:
