@@ -5,12 +5,13 @@ import numpy as np
 from gpuinv.misfit.function import Misfit
 
 _UNKNOWNS = 6
+_FEW_LAGS = 0.8  # √(2 ln L) is the limit for many lags, and the best of a few reaches less
 
 
 def chance_correlation(misfit: Misfit) -> float:
     """What the best source's correlation with noise seldom exceeds:
 
-        Σ w √(2 ln L / N) + √(6 Σ w² / N)
+        0.8 Σ w √(2 ln L / N) + √(6 Σ w² / N)
 
     A shift group has the share w of the data's energy, N independent samples and L independent
     lags. The first term is what the best of L lags reaches, and the second what a free tensor adds.
@@ -25,4 +26,5 @@ def chance_correlation(misfit: Misfit) -> float:
         counts.append(2 / (power**2).sum())  # each frequency that holds energy gives two numbers
         lags.append(1 + 2 * np.pi * mean_hz * first.max_shift_s)
     w, n = np.array(shares) / sum(shares), np.array(counts)
-    return float(w @ np.sqrt(2 * np.log(lags) / n) + np.sqrt(_UNKNOWNS * w**2 @ (1 / n)))
+    of_lags = _FEW_LAGS * w @ np.sqrt(2 * np.log(lags) / n)
+    return float(of_lags + np.sqrt(_UNKNOWNS * w**2 @ (1 / n)))

@@ -23,7 +23,7 @@ _POOR_REDUCTION, _WIDE_GAP_DEG = 20, 180
 _FITTING, _UNFITTING = 0.6, 0.5  # correlations: that of a usual fit, and what chance reaches
 # Correlations. Where chance reaches the first, it fits as well as real earthquakes do, and a good
 # fit says nothing. No noise gives the second.
-_UNTESTED, _SURELY_SIGNAL = 0.8, 0.98
+_UNTESTED, _SURELY_SIGNAL = 0.72, 0.98
 _FAR_MW = 0.6  # other scales differ from Mw by less, short of saturation
 _NEAR_NODE = 0.1  # of the largest radiation: a few degrees of take-off angle reverse it
 _MANY_STUCK, _ROUNDING = 0.4, 1e-4  # of an automatic job's windows, a fifth are stuck in any case

@@ -34,4 +34,4 @@ def test_the_best_source_for_noise_comes_near_to_it_and_seldom_passes_it(event, 
         )
         best = misfit.best_fit(alternate(misfit.tables, "full", coarse_couples()[2][::20]))[0].min()
         ratios.append(np.sqrt(1 - best) / chance_correlation(misfit))
-    assert 0.45 < np.median(ratios) < 0.75 and 0.7 < max(ratios) < 1.05
+    assert 0.5 < np.median(ratios) < 0.85 and np.quantile(ratios, 0.9) < 1

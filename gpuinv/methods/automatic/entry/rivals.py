@@ -31,6 +31,7 @@ from gpuinv.windows.magnitude import first_magnitude
 # by this share of the median distance: its bands were those of another source.
 FAR_MW, _FAR_MOVE = 0.8, 0.25
 _WRONG_UNITS_MW = 1.6  # past cm for m, whose longer duration does little harm
+_SAME_MW = 0.4  # a catalogue's magnitude usually differs from Mw by less
 _ORDINARY_MW = 4.5  # its bands serve any source from 3 to 6
 # Surveys about these depths, and the ranges that they stand for.
 _OTHER_DEPTHS_KM = {10: (0, 45), 100: (45, 150), 250: (150, 370), 550: (370, 800)}
@@ -115,7 +116,9 @@ def short_periods_alone(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
     """Another earthquake's surface waves, or a sensor's drift, may drown the long periods."""
     if event.job.data.high_pass_hz or not _is_poor(event, best):
         return
-    if grows_with_period(best) or passing_waves_m(event, best.tried):
+    # Every small earthquake has loud noise at long periods, which does no harm unless it is fitted.
+    is_inflated = best.choices.mw > best.tried.mw + _SAME_MW and grows_with_period(best)
+    if is_inflated or passing_waves_m(event, best.tried):
         for period_s in _HIGH_PASS_PERIODS_S:
             start = replace(best.tried, high_pass_hz=rounded(1 / period_s))
             yield Rival("short periods alone", start, event.rules.entry.min_gain)
@@ -130,7 +133,8 @@ def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) ->
         # Records in smaller units than are stated seem a great earthquake with no long rupture.
         if best.choices.mw - start.mw > _WRONG_UNITS_MW:
             yield Rival("wrong scale", replace(start, is_scale_wrong=True), 2 * gain, _NOISE_SCORE)
-    if start.is_scale_wrong or not _is_poor(event, best):
+    is_confirmed = best and abs(best.choices.mw - start.mw) < _SAME_MW
+    if is_confirmed or start.is_scale_wrong or not _is_poor(event, best):
         return
     job = event.job.changed("event", magnitude=None, time_shift_s=start.origin_shift_s)
     measured = first_magnitude(Recordings(job, event.sensors, Diagnostics()), event.threads)
