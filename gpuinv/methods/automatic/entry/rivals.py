@@ -42,7 +42,9 @@ _UNMISTAKABLE = 0.8  # a clarity that noise does not give even at one station
 _SEEN_CLEARLY = 0.5  # if the listed origin has under this share of the clarity, it loses a tie
 _NEARLY_IN_PHASE = 0.03  # the test keeps the source as it is, so a rival may do better than this
 _HIGH_PASS_PERIODS_S = (16, 10, 6.3, 4)  # distant surface waves are loudest near 20 s
-_NOISE_SCORE = 1  # a survey of mere noise stays below it, and proves nothing of a sign or a unit
+# A survey of mere noise stays below the first. A faint source passes it, but below the second any
+# sign or motion fits that about as well.
+_NOISE_SCORE, _FAIR_SCORE = 1, 1.4
 
 
 @dataclass(frozen=True)
@@ -157,7 +159,7 @@ def reversed_verticals(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
         cost = fit_source(flipped, flipped.wide_tables(), best.first_weights).costs.min()
         if cost < best.first_cost:
             start = _corrected(best.tried, Correction(reversed="Z"))
-            yield Rival("reversed verticals", start, event.rules.entry.min_gain / 2, _NOISE_SCORE)
+            yield Rival("reversed verticals", start, event.rules.entry.min_gain / 2, _FAIR_SCORE)
 
 
 def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
@@ -178,7 +180,7 @@ def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
             if is_in_phase or (is_tilted and order > 0):
                 corrected = _corrected(start, Correction(derivative=order))
                 yield Rival(
-                    "ground motion", corrected, rules.min_gain, _NOISE_SCORE, -rules.min_phase_gain
+                    "ground motion", corrected, rules.min_gain, _FAIR_SCORE, -rules.min_phase_gain
                 )
 
 
