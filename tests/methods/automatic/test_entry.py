@@ -242,6 +242,16 @@ def test_teleseismic_records_that_hold_only_p_are_not_refused(data):
     assert "Set greens.earth" in about_rays.text and "windows." not in about_rays.text
 
 
+def test_a_long_rupture_at_four_stations_is_not_taken_for_another_ground_motion(data):
+    """Acapulco, Mw 7.0. Its records fit a little better when differentiated, as a Mw 7.4."""
+    if not (folder := data.with_name("events") / "guerrero_20210908").is_dir():
+        pytest.skip("the folder of real events, ../shared/events, is absent")
+    stations = {".".join(path.name.split(".")[:2]) for path in folder.glob("waveforms/*")}
+    kept = {"IG.MOIG", "IG.PEIG", "IG.PLIG", "IG.TXIG"}
+    made = chosen(folder, {"data.exclude": sorted(stations - kept)})
+    assert "wrong-motion" not in texts(made.warnings) and not made.settings.data.corrections
+
+
 def test_sensors_on_one_path_count_as_about_one_station(copy):
     """Eight copies of one station's records, a few hundred metres apart."""
     for path in sorted(copy.glob("waveforms/*")):

@@ -24,13 +24,24 @@ from gpuinv.windows.magnitude import first_magnitude
 log = logging.getLogger("gpuinv")
 
 _ROUNDS = 3  # an entry may be wrong in several ways
+# A long rupture seen by few stations can pass for another ground motion, with gains up to 0.45. But
+# that takes Mw away from the catalogue's, where the true motion brings it back. So a rival that
+# ends this much farther from a confirmed magnitude needs this many times the gain.
+_FARTHER_MW, _AGAINST_THE_MAGNITUDE = 0.2, 3
+
+
+def _needed_gain(rival: Rival, tried: Survey, best: Survey) -> float:
+    if (listed_mw := rival.confirmed_mw) is None:
+        return rival.min_gain
+    farther_mw = abs(tried.choices.mw - listed_mw) - abs(best.choices.mw - listed_mw)
+    return rival.min_gain * (_AGAINST_THE_MAGNITUDE if farther_mw > _FARTHER_MW else 1)
 
 
 def _lead(rival: Rival, tried: Survey, best: Survey | None) -> float:
     """By how much more than it must the rival raises the score; 0 if it fails another test."""
     if not best:
         return tried.score
-    lead = tried.score - best.score - rival.min_gain
+    lead = tried.score - best.score - _needed_gain(rival, tried, best)
     low_km, high_km = rival.known_depths_km
     if lead <= 0 or tried.score < rival.min_score:
         return 0

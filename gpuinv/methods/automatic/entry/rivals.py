@@ -60,6 +60,8 @@ class Rival:
     max_mw: float = np.inf
     known_depths_km: tuple[float, float] = (0, 0)
     """A source between these is none that the rival has found."""
+    confirmed_mw: float | None = None
+    """The listed magnitude, if the records bear it out as they are. It is hard to leave."""
 
 
 def listed_choices(event: LoadedEvent, mw: float) -> Choices:
@@ -175,12 +177,18 @@ def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
         is_tilted = looks_filtered(best.fit.waveforms)
         fits = {k: max(test.reading(k, sign).fit for sign in (1, -1)) for k in DERIVATIVES if k}
         likeliest = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
+        listed_mw = event.job.event.magnitude
+        is_confirmed = listed_mw is not None and abs(best.choices.mw - listed_mw) < _SAME_MW
         for order in fits:
             is_in_phase = order in likeliest and fits[order] > as_it_is.fit - _NEARLY_IN_PHASE
             if is_in_phase or (is_tilted and order > 0):
-                corrected = _corrected(start, Correction(derivative=order))
                 yield Rival(
-                    "ground motion", corrected, rules.min_gain, _FAIR_SCORE, -rules.min_phase_gain
+                    "ground motion",
+                    _corrected(start, Correction(derivative=order)),
+                    rules.min_gain,
+                    _FAIR_SCORE,
+                    -rules.min_phase_gain,
+                    confirmed_mw=listed_mw if is_confirmed else None,
                 )
 
 
