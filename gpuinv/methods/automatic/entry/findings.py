@@ -17,23 +17,25 @@ from gpuinv.results.summary import periods_text
 _FAR_DEPTH_KM, _FAR_DEPTH_FACTOR = 30, 2
 
 
-def _origin_text(shift_s: float) -> str:
-    return f"an origin {abs(shift_s):.1f} s {'later' if shift_s > 0 else 'earlier'} than listed"
+def _shift_text(shift_s: float) -> str:
+    return f"{abs(shift_s):.1f} s {'later' if shift_s > 0 else 'earlier'}"
 
 
 def _origin(event: LoadedEvent, choices: Choices, onsets: Onsets | None) -> Iterator[CodedWarning]:
     if not event.fixes_origin:
         if abs(choices.origin_shift_s) > tolerance_s(event):
-            text = f"the records fit {_origin_text(choices.origin_shift_s)}, and are fitted so"
-            yield warning("origin-time-off", f"{text}. Check event.time")
+            text = (
+                f"the records fit an origin {_shift_text(choices.origin_shift_s)} than listed, "
+                "and are fitted so. Check event.time"
+            )
+            yield warning("origin-time-off", text)
         return
     start_s = choices.origin_shift_s + choices.centroid.time_s - choices.duration_s / 2
     if onsets and (found := other_origin(event, onsets, start_s, choices.duration_s)):
         keys = "time_function and search.times_s" if event.fixes_time else "event.time_shift_s"
         text = (
-            f"the onsets of P come {abs(found.shift_s - start_s):.1f} s "
-            f"{'later' if found.shift_s > start_s else 'earlier'} than the time that the job "
-            f"fixes, which is kept. Check event.time, and {keys}"
+            f"the onsets of P come {_shift_text(found.shift_s - start_s)} than the time that the "
+            f"job fixes, which is kept. Check event.time, and {keys}"
         )
         yield warning("origin-time-kept", text)
 

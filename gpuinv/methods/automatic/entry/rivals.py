@@ -94,6 +94,10 @@ def _is_poor(event: LoadedEvent, best: Survey | None) -> bool:
     return not best or float(np.mean(best.best_fits)) < event.rules.entry.poor_fit
 
 
+def _confirms(best: Survey | None, mw: float | None) -> bool:
+    return best is not None and mw is not None and abs(best.choices.mw - mw) < _SAME_MW
+
+
 def _at_depth(
     event: LoadedEvent, start: Choices, depth_km: float, known_km: Sequence[float] = (0,)
 ) -> Rival:
@@ -137,8 +141,7 @@ def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) ->
         # Records in smaller units than are stated seem a great earthquake with no long rupture.
         if best.choices.mw - start.mw > _WRONG_UNITS_MW:
             yield Rival("wrong scale", replace(start, is_scale_wrong=True), 2 * gain, _NOISE_SCORE)
-    is_confirmed = best and abs(best.choices.mw - start.mw) < _SAME_MW
-    if is_confirmed or start.is_scale_wrong or not _is_poor(event, best):
+    if _confirms(best, start.mw) or start.is_scale_wrong or not _is_poor(event, best):
         return
     job = event.job.changed("event", magnitude=None, time_shift_s=start.origin_shift_s)
     measured = first_magnitude(Recordings(job, event.sensors, Diagnostics()), event.threads)
@@ -178,7 +181,6 @@ def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
         fits = {k: max(test.reading(k, sign).fit for sign in (1, -1)) for k in DERIVATIVES if k}
         likeliest = sorted(fits, key=fits.__getitem__, reverse=True)[:2]
         listed_mw = event.job.event.magnitude
-        is_confirmed = listed_mw is not None and abs(best.choices.mw - listed_mw) < _SAME_MW
         for order in fits:
             is_in_phase = order in likeliest and fits[order] > as_it_is.fit - _NEARLY_IN_PHASE
             if is_in_phase or (is_tilted and order > 0):
@@ -188,7 +190,7 @@ def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
                     rules.min_gain,
                     _FAIR_SCORE,
                     -rules.min_phase_gain,
-                    confirmed_mw=listed_mw if is_confirmed else None,
+                    confirmed_mw=listed_mw if _confirms(best, listed_mw) else None,
                 )
 
 
