@@ -78,28 +78,8 @@ function chosenBy(form) {
     (!words || `${row.event} ${row.faulty_stations}`.toLowerCase().includes(words));
 }
 
-const COLOURS = Object.fromEntries(
-  [..."ABCD"].map((grade) => [grade, getComputedStyle(document.querySelector(`.grade-${grade}`)).color]),
-);
+const COLOURS = Object.fromEntries([..."ABCD"].map((grade) => [grade, designColour(`grade-${grade}`)]));
 const numbersOf = (text) => text.split(" ").map(Number);
-
-// P radiation on the lower hemisphere, in equal area, with north up. Compression is coloured.
-function beachball(tensor, colour, pixels) {
-  const [rr, tt, pp, rt, rp, tp] = tensor, ink = colour.match(/\d+/g).map(Number);
-  const image = new ImageData(pixels, pixels);
-  for (let k = 0; k < pixels * pixels; k++) {
-    const x = (2 * (k % pixels) + 1) / pixels - 1, y = (2 * Math.floor(k / pixels) + 1) / pixels - 1;
-    const square = x * x + y * y;
-    if (square > 1) continue;
-    const up = square - 1, south = y * Math.sqrt(2 - square), east = x * Math.sqrt(2 - square);
-    const radiation = rr * up * up + tt * south * south + pp * east * east +
-      2 * (rt * up * south + rp * up * east + tp * south * east);
-    image.data.set(radiation > 0 ? [...ink, 255] : [255, 255, 255, 255], 4 * k);
-  }
-  const canvas = Object.assign(document.createElement("canvas"), { width: pixels, height: pixels });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas;
-}
 
 // A cleared canvas's context, in the page's pixels.
 function cleared(canvas) {
@@ -260,12 +240,8 @@ class EventMap {
   }
 
   drawBall(pen, { row, x, y, reach }) {
-    row.ball ??= beachball(numbersOf(row.line.dataset.tensor), COLOURS[row.grade], 2 * BALL_PIXELS);
+    row.ball ??= beachball(numbersOf(row.line.dataset.tensor), COLOURS[row.grade], BALL_PIXELS);
     pen.drawImage(row.ball, x - reach, y - reach, 2 * reach, 2 * reach);
-    pen.beginPath();
-    pen.arc(x, y, reach, 0, 2 * Math.PI);
-    pen.strokeStyle = "#202020";
-    pen.stroke();
   }
 
   draw() {

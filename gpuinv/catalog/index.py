@@ -6,7 +6,7 @@ from importlib.resources import files
 
 from gpuinv.catalog.records import LOG
 from gpuinv.catalog.stations import FAULTS
-from gpuinv.figures.html import Markup, page, tag
+from gpuinv.figures.html import Markup, page, static, tag
 from gpuinv.files import REPORT, safe_name
 from gpuinv.record import Json
 from gpuinv.source.tensors import ELEMENTS
@@ -95,7 +95,7 @@ def _filters(rows: Sequence[Json]) -> Markup:
         tag(
             "label",
             tag("input", type="checkbox", name="grade", value=letter, checked=""),
-            tag("b", letter, class_=f"grade-{letter}"),
+            tag("b", letter, class_=f"chip grade-{letter}"),
             f" ({grades[letter]:,})",
         )
         for letter in "ABCD"
@@ -163,4 +163,6 @@ def index_page(rows: Sequence[Json], stations: Sequence[Json], total: int, figur
         "<noscript><style>.scripted { display: none !important } "
         "tbody tr { display: table-row !important }</style></noscript>"
     )
-    return page("Catalog", without_script, *parts, style=style, script=script)
+    return page(
+        "Catalog", without_script, *parts, style=style, script=static("beachball.js") + script
+    )

@@ -4,24 +4,17 @@ import base64
 import hashlib
 from collections.abc import Iterable, Sequence
 from html import escape
-
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #202020; background: white }
-body { margin: 0 auto; padding: 1em; max-width: 70em }
-h1 { font-size: 1.5em; margin-bottom: 0 }
-h2 { font-size: 1.15em; margin-top: 1.6em; border-bottom: 1px solid #ccc }
-h1, p, li, dd { overflow-wrap: anywhere }
-dl { display: grid; grid-template-columns: max-content 1fr; gap: .15em 1em }
-dt { font-weight: 600 } dd { margin: 0 }
-img { max-width: 100%; height: auto; vertical-align: top } .wide img { min-width: 44em }
-.wide { overflow-x: auto } table { border-collapse: collapse } th { text-align: left }
-th, td { padding: .2em .9em .2em 0; border-bottom: 1px solid #e4e4e4; vertical-align: top }
-td:not(:last-child), th { white-space: nowrap } td:last-child { min-width: 9em }
-"""
+from importlib.resources import files
 
 
 class Markup(str):
     """Text that is HTML already."""
+
+
+def static(*names: str) -> str:
+    """The text of stylesheets or scripts in static/, which all pages share."""
+    folder = files("gpuinv.figures") / "static"
+    return "".join((folder / name).read_text("utf-8") for name in names)
 
 
 def tag(name: str, /, *content: object, **attributes: str) -> Markup:
@@ -65,6 +58,6 @@ def page(title: str, *content: Markup, style: str = "", script: str = "") -> str
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
-        f"{tag('title', title)}\n<style>{_STYLE}{style}</style>\n"
+        f"{tag('title', title)}\n<style>{static('design.css', 'page.css')}{style}</style>\n"
         f"{tag('body', tag('h1', title), *content)}\n</html>\n"
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from obspy.core.event.source import farfield
 
 from gpuinv.catalog.index import index_page
 from gpuinv.catalog.stations import StationTable
@@ -107,3 +108,23 @@ def test_every_event_is_listed_without_scripts_and_none_is_no_error(page, show, 
         assert len(page.column("events")) == 60
     finally:
         page.ask("Emulation.setScriptExecutionDisabled", value=False)
+
+
+def test_the_beachball_of_any_tensor_has_the_signs_of_obspy(page, show):
+    show([])
+    size, rng = 16, np.random.default_rng(5)
+    east, north = np.meshgrid(*[(np.arange(2 * size) + 0.5) / size - 1] * 2)
+    inside = np.hypot(east, north).ravel() < 0.88  # clear of the rim
+    east, north = east.ravel()[inside], -north.ravel()[inside]
+    takeoff, azimuth = 2 * np.arcsin(np.hypot(east, north) / np.sqrt(2)), np.arctan2(east, north)
+    # ObsPy's axes are north, east and down.
+    rays = np.array([np.cos(azimuth), np.sin(azimuth), 1 / np.tan(takeoff)]) * np.sin(takeoff)
+    for rr, tt, pp, rt, rp, tp in [*rng.normal(size=(8, 6)).tolist(), [1, 1, 1, 0, 0, 0]]:
+        outward = (farfield([tt, pp, rr, -tp, rt, -rp], rays, "P") * rays).sum(axis=0)
+        pixels = page.run(
+            f"[...beachball({[rr, tt, pp, rt, rp, tp]}, 'blue', {size}).getContext('2d')"
+            f".getImageData(0, 0, {2 * size}, {2 * size}).data]"
+        )
+        np.testing.assert_array_equal(np.array(pixels[::4])[inside] < 128, outward > 0)
+    # A force that points down pushes on all that lies below.
+    assert page.run("[pRadiation([-1, 0, 0], 0, 0), pRadiation([0, -1, 0], 0, 1)]") == [1, 1]
