@@ -15,6 +15,7 @@ from gpuinv.catalog.isolation import EventBudget, run_isolated
 from gpuinv.catalog.pools import Pool, Workers
 from gpuinv.catalog.records import Order
 from gpuinv.catalog.stations import StationTable
+from gpuinv.catalog.versions.history import preferred_rows
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.files import is_locked, locked
 from gpuinv.record import Json
@@ -79,6 +80,7 @@ class _Catalog:
         if not due:
             return
         rows = [self.rows[order.name] for order in self.orders if order.name in self.rows]
+        rows = preferred_rows(self.out, rows)
         said = [
             {key: value for key, value in sorted(row.items()) if value is not None} for row in rows
         ]

@@ -27,6 +27,8 @@ from gpuinv.catalog.records import Order
 from gpuinv.catalog.rows import row_of
 from gpuinv.catalog.stations import station_entries, warning_columns
 from gpuinv.catalog.template import Template
+from gpuinv.catalog.versions.history import VERSIONS
+from gpuinv.catalog.versions.saving import keep_result
 from gpuinv.data.recordings import completed_event, read_data
 from gpuinv.diagnostics import CodedWarning, Diagnostics
 from gpuinv.errors import GpuinvError, InputError
@@ -129,6 +131,7 @@ def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
     watched = _watched(order, job)
     # Taken before the files are read, so that a change in between shows next time.
     signature = records.signature(order, watched, run_id)
+    inputs = records.inputs_stamp(order, watched, run_id)
     gpus.points.clear()
     options = _SharingOptions(order.backend, budget.threads, overwrite="other", gpus=gpus)
     solution = run(METHODS[method], job, out, options)
@@ -137,8 +140,11 @@ def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
     report(out, figures=order.figures)
     row = row_of(solution) | warning_columns(solution)
     row["seconds"] = round(time.perf_counter() - began, 3)
-    record = {"status": "ok", "signature": signature, "watched": watched, "row": row}
+    record: Json = {"status": "ok", "signature": signature, "inputs": inputs}
+    record |= {"watched": watched, "row": row}
     record |= {"stations": station_entries(solution), "gpu_points": dict(gpus.points)}
+    if (out / VERSIONS).exists():
+        keep_result(out, "inverted again", inputs)
     records.write_json(out / records.RECORD, record)
     return record
 

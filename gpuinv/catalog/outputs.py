@@ -9,7 +9,8 @@ import numpy as np
 
 from gpuinv.catalog import records, stations
 from gpuinv.catalog.index import index_page
-from gpuinv.files import write_atomically
+from gpuinv.catalog.versions import history
+from gpuinv.files import locked, write_atomically
 from gpuinv.formats.tables import format_table
 from gpuinv.record import Json
 from gpuinv.results.layout import Variable, lay_out
@@ -21,8 +22,13 @@ COLUMNS = (
     *("variance_reduction", "strike", "dip", "rake", "gamma_deg", "delta_deg", *ELEMENTS),
     *("mw_low", "mw_high", "kagan_deg", "stations", "gap_deg", "warnings", "method", "seconds"),
     *("cause", "warning_codes", "faulty_stations"),
+    *history.COLUMNS,
 )
-_TEXT = ("event", "status", "grade", "time", "method", "cause", "warning_codes", "faulty_stations")
+_TEXT = (
+    *("event", "status", "grade", "time", "method", "cause", "warning_codes", "faulty_stations"),
+    *("evaluation_mode", "evaluation_status", "author", "comment", "flags"),
+)
+_LOCK = ".outputs"  # a run and the review page both write them
 _QUAKEML_START = """\
 <?xml version="1.0" encoding="utf-8"?>
 <q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">
@@ -35,9 +41,13 @@ def _quakeml(out: Path, rows: Sequence[Row]) -> Iterator[str]:
     """Each event wrote its own element, so one at a time is in memory."""
     yield _QUAKEML_START
     for row in rows:
-        path = records.event_folder(out, row["event"]) / records.QUAKEML
-        if row.get("mw") is not None and path.exists():
-            yield from re.findall(r"(?s) *<event .*</event>\n", path.read_text(encoding="utf-8"))
+        path = history.preferred_folder(out, row) / records.QUAKEML
+        if row.get("mw") is None or not path.exists():
+            continue
+        for element in re.findall(r"(?s) *<event .*</event>\n", path.read_text(encoding="utf-8")):
+            if "withdrawn" in (row.get("flags") or "").split():
+                element = element.replace(">\n", ">\n      <type>not existing</type>\n", 1)
+            yield element
     yield _QUAKEML_END
 
 
@@ -69,13 +79,17 @@ def _csv(columns: Sequence[str], rows: Sequence[Row]) -> str:
 
 
 def write_table(out: Path, rows: Sequence[Row]) -> None:
-    write_atomically(out / "catalog.csv", _csv(COLUMNS, rows))
+    """The `rows` are those of the events' last runs. Their preferred versions are written."""
+    with locked(out, _LOCK, wait=True):
+        write_atomically(out / "catalog.csv", _csv(COLUMNS, history.preferred_rows(out, rows)))
 
 
 def write_rest(
     out: Path, rows: Sequence[Row], station_rows: Sequence[Row], total: int, figures: bool
 ) -> None:
-    write_atomically(out / "catalog.xml", _quakeml(out, rows))
-    write_atomically(out / "catalog.h5", _hdf5(rows))
-    write_atomically(out / "stations.csv", _csv(stations.COLUMNS, station_rows))
-    write_atomically(out / "index.html", index_page(rows, station_rows, total, figures))
+    with locked(out, _LOCK, wait=True):
+        rows = history.preferred_rows(out, rows)
+        write_atomically(out / "catalog.xml", _quakeml(out, rows))
+        write_atomically(out / "catalog.h5", _hdf5(rows))
+        write_atomically(out / "stations.csv", _csv(stations.COLUMNS, station_rows))
+        write_atomically(out / "index.html", index_page(rows, station_rows, total, figures))

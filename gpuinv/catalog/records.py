@@ -79,16 +79,22 @@ def _library_stamp(folder: str, run: str) -> str:
     return _stamps(Path(parent, name) for parent, _, names in walk for name in sorted(names))
 
 
-def signature(order: Order, watched: dict[str, list[str]], run: str) -> str:
-    """Stays the same while the order and the files' sizes and times do.
-
-    It only spares the look at their content, which decides whether an event is searched again.
-    """
+def inputs_stamp(order: Order, watched: dict[str, list[str]], run: str) -> str:
+    """Stays the same while the order and the files' sizes and times do."""
     files = [
         path for pattern in watched["patterns"] for path in matching(Path(order.folder), pattern)
     ]
     libraries = [_library_stamp(folder, run) for folder in watched["libraries"]]
-    words = json.dumps([version("gpuinv"), asdict(order), _stamps(files), libraries])
+    words = json.dumps([asdict(order), _stamps(files), libraries])
+    return hashlib.sha256(words.encode()).hexdigest()
+
+
+def signature(order: Order, watched: dict[str, list[str]], run: str) -> str:
+    """Stays the same while the `inputs_stamp` and the program do.
+
+    It only spares the look at the files' content, which decides whether an event is searched again.
+    """
+    words = f"{version('gpuinv')} {inputs_stamp(order, watched, run)}"
     return hashlib.sha256(words.encode()).hexdigest()
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import io
 from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 
 import numpy as np
@@ -22,18 +23,32 @@ _INVERSION_TYPES = {
     "fixed": "double couple",
 }
 _WAVE_TYPES = {"body": "body waves", "surface": "surface waves", "combined": "combined"}
+_AUTHOR_LENGTH = 128  # the most that QuakeML's schema allows
 
 
-def _provenance(s: Solution) -> dict[str, object]:
-    """Nobody has reviewed a solution when it is written."""
+@dataclass(frozen=True)
+class Evaluation:
+    """Who judged a solution, when and how, in QuakeML's words. With no `time`, it is now."""
+
+    mode: str
+    status: str
+    author: str = "gpuinv"
+    time: str | None = None
+    comment: str = ""
+
+
+def _printable(text: str) -> str:
+    """XML cannot hold control characters."""
+    return "".join(x if x.isprintable() else " " for x in text)
+
+
+def _provenance(said: Evaluation) -> dict[str, object]:
     info = quake.CreationInfo(
-        author="gpuinv", version=version("gpuinv"), creation_time=obspy.UTCDateTime()
+        author=_printable(said.author)[:_AUTHOR_LENGTH],
+        version=version("gpuinv"),
+        creation_time=obspy.UTCDateTime(said.time) if said.time else obspy.UTCDateTime(),
     )
-    return {
-        "creation_info": info,
-        "evaluation_mode": "automatic",
-        "evaluation_status": "rejected" if s.is_rejected else "preliminary",
-    }
+    return {"creation_info": info, "evaluation_mode": said.mode, "evaluation_status": said.status}
 
 
 def _errors(s: Solution, key: str, value: float, scale: float = 1) -> quake.QuantityError:
@@ -72,7 +87,7 @@ def _solves_depth(s: Solution) -> bool:
     return s.method == "na" or len(s.depths) > 1
 
 
-def _centroid(s: Solution, stem: str) -> quake.Origin:
+def _centroid(s: Solution, stem: str, said: Evaluation) -> quake.Origin:
     c = s.centroid
     north, east = km_per_degree(c["latitude"])
     origin = quake.Origin(
@@ -89,7 +104,7 @@ def _centroid(s: Solution, stem: str) -> quake.Origin:
         depth_type="from moment tensor inversion" if _solves_depth(s) else "operator assigned",
         method_id=f"smi:local/gpuinv/{s.method}",
         quality=quake.OriginQuality(used_station_count=len(s.stations), azimuthal_gap=_gap_deg(s)),
-        **_provenance(s),
+        **_provenance(said),
     )
     if s.solved_for is not None:
         origin.time_fixed = "time_s" not in s.solved_for
@@ -115,7 +130,7 @@ def _data_used(s: Solution) -> list[quake.DataUsed]:
     return used
 
 
-def _moment_tensor(s: Solution, stem: str) -> quake.MomentTensor:
+def _moment_tensor(s: Solution, stem: str, said: Evaluation) -> quake.MomentTensor:
     assert s.tensor_nm and s.percent
     far = np.median([station["distance_km"] for station in s.stations]) > TELESEISMIC_KM
     return quake.MomentTensor(
@@ -132,11 +147,11 @@ def _moment_tensor(s: Solution, stem: str) -> quake.MomentTensor:
         method_id=f"smi:local/gpuinv/{s.method}",
         category="teleseismic" if far else "regional",
         inversion_type=_INVERSION_TYPES.get(s.source or ""),
-        creation_info=_provenance(s)["creation_info"],
+        creation_info=_provenance(said)["creation_info"],
     )
 
 
-def _mechanism(s: Solution, stem: str) -> quake.FocalMechanism:
+def _mechanism(s: Solution, stem: str, said: Evaluation) -> quake.FocalMechanism:
     assert s.planes and s.axes
     planes = {
         f"nodal_plane_{k}": quake.NodalPlane(strike=strike, dip=dip, rake=rake)
@@ -151,20 +166,24 @@ def _mechanism(s: Solution, stem: str) -> quake.FocalMechanism:
     mechanism = quake.FocalMechanism(
         resource_id=f"{stem}/mechanism",
         triggering_origin_id=f"{stem}/hypocentre",
-        moment_tensor=_moment_tensor(s, stem),
+        moment_tensor=_moment_tensor(s, stem, said),
         nodal_planes=quake.NodalPlanes(**planes),
         principal_axes=quake.PrincipalAxes(**axes),
         azimuthal_gap=_gap_deg(s),
         method_id=f"smi:local/gpuinv/{s.method}",
-        **_provenance(s),
+        **_provenance(said),
     )
+    if said.comment:
+        mechanism.comments = [quake.Comment(text=_printable(said.comment), force_resource_id=False)]
     if s.polarities:
         mechanism.station_polarity_count = len(s.polarities)
         mechanism.misfit = float(np.mean([not p["agrees"] for p in s.polarities]))
     return mechanism
 
 
-def quakeml(s: Solution) -> str:
+def quakeml(s: Solution, said: Evaluation | None = None) -> str:
+    """Unless something is `said` of it, nobody has reviewed the solution."""
+    said = said or Evaluation("automatic", "rejected" if s.is_rejected else "preliminary")
     known = repr((s.event, s.method, s.tensor_nm)).encode(errors="replace")
     stem = f"smi:local/gpuinv/{hashlib.sha256(known).hexdigest()[:16]}"
     magnitude = quake.Magnitude(
@@ -175,19 +194,19 @@ def quakeml(s: Solution) -> str:
         origin_id=f"{stem}/centroid",
         station_count=len(s.stations),
         azimuthal_gap=_gap_deg(s),
-        **_provenance(s),
+        **_provenance(said),
     )
-    name = "".join(x if x.isprintable() else " " for x in s.event["name"])
+    name = _printable(s.event["name"])
     event = quake.Event(
         resource_id=stem,
-        origins=[_hypocentre(s, stem), _centroid(s, stem)],
+        origins=[_hypocentre(s, stem), _centroid(s, stem, said)],
         magnitudes=[magnitude],
-        focal_mechanisms=[_mechanism(s, stem)],
+        focal_mechanisms=[_mechanism(s, stem, said)],
         event_descriptions=[quake.EventDescription(name, "earthquake name")],
         preferred_origin_id=f"{stem}/centroid",
         preferred_magnitude_id=f"{stem}/mw",
         preferred_focal_mechanism_id=f"{stem}/mechanism",
-        creation_info=_provenance(s)["creation_info"],
+        creation_info=_provenance(said)["creation_info"],
     )
     content = io.BytesIO()
     obspy.Catalog([event], resource_id=f"{stem}/catalog").write(content, format="QUAKEML")
