@@ -167,7 +167,8 @@ class Fdsn:
                 network.stations = [
                     s
                     for s in network
-                    if locations2degrees(*centre, s.latitude, s.longitude)
+                    if float(query.get("minradius", 0))
+                    <= locations2degrees(*centre, s.latitude, s.longitude)
                     <= float(query["maxradius"])
                 ]
         networks = [network for network in networks if network.stations]

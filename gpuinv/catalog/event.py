@@ -81,17 +81,21 @@ def _from_template(order: Order, changes: Toml, run_id: str) -> tuple[Job, str]:
             origin = completed_event(job.event, folder, segments, Diagnostics()).model_dump()
     rules = [rule for rule in template.rules if rule.holds(origin)]
     job, selection = template.under(rules, folder)
+    method = next((r.method for r in rules[::-1] if r.method), order.method)
     if order.origin:
-        from gpuinv.intake.fetch import fetch_event, is_of_another_request
+        from gpuinv.intake.fetch import fetch_event, is_of_another_request, was_fetched_by_magnitude
+        from gpuinv.intake.selecting.by_magnitude import follows_magnitude
 
         origin = origin | {"time": datetime.fromisoformat(origin["time"])}
-        if is_of_another_request(folder, origin, selection):
+        suits = method == "scan" and follows_magnitude(job)
+        if is_of_another_request(folder, origin, selection) or (
+            was_fetched_by_magnitude(folder) and not suits
+        ):
             log.info("the origin or [fetch] has changed: fetching again")
             shutil.rmtree(folder)
-        fetch_event(_archive(json.dumps(order.archive), run_id), origin, selection, folder)
-    return job.changed("event", name=order.name), next(
-        (r.method for r in rules[::-1] if r.method), order.method
-    )
+        archive = _archive(json.dumps(order.archive), run_id)
+        fetch_event(archive, origin, selection, folder, by_magnitude=suits)
+    return job.changed("event", name=order.name), method
 
 
 def _job(order: Order, run_id: str) -> tuple[Job, str]:

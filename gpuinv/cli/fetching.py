@@ -22,10 +22,29 @@ EventService = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Another service to ask for the event.")
 ]
 MinKm = Annotated[float, typer.Option(help="The nearest station.")]
-MaxKm = Annotated[float, typer.Option(help="The farthest station.")]
-CodeList = Annotated[str, typer.Option(help="Codes, with commas, * and ?.")]
-Channels = Annotated[str, typer.Option(help="In order of preference; a station gets one band.")]
-Before = Annotated[float, typer.Option(help="Record before the origin.")]
+MaxKm = Annotated[
+    float | None,
+    typer.Option(help="The farthest station. Default: 400, or for `event` by the magnitude."),
+]
+MaxStations = Annotated[
+    int | None,
+    typer.Option(
+        help="So many, spread in azimuth and distance. Default: all, or for `event` by the "
+        "magnitude."
+    ),
+]
+CodeList = Annotated[str | None, typer.Option(help="Codes, with commas, * and ?. Default: all.")]
+Channels = Annotated[
+    str | None,
+    typer.Option(
+        help="In order of preference; a station gets one band. Default: BH?,HH?, or for `event` "
+        "by the magnitude."
+    ),
+]
+Before = Annotated[
+    float | None,
+    typer.Option(help="Record before the origin. Default: 300, or for `event` by the magnitude."),
+]
 After = Annotated[float | None, typer.Option(help="Record after it. Default: by --max-km.")]
 Pause = Annotated[float, typer.Option(min=0, help="First wait after a failure; it doubles.")]
 Passwords = Annotated[
@@ -38,8 +57,10 @@ def _selection(context: typer.Context) -> "Selection":
     """The options that choose the recordings have the names of its fields."""
     from gpuinv.job.load import checked
     from gpuinv.job.selection import Selection
+    from gpuinv.record import given
 
-    return checked(Selection, {key: context.params[key] for key in Selection.model_fields}, None)
+    options = {key: context.params[key] for key in Selection.model_fields}
+    return checked(Selection, given(**options), None)
 
 
 @o.app.command()
@@ -63,11 +84,12 @@ def fetch(
         ),
     ] = None,
     min_km: MinKm = 0,
-    max_km: MaxKm = 400,
-    networks: CodeList = "*",
-    stations: CodeList = "*",
-    channels: Channels = "BH?,HH?",
-    before_s: Before = 300,
+    max_km: MaxKm = None,
+    max_stations: MaxStations = None,
+    networks: CodeList = None,
+    stations: CodeList = None,
+    channels: Channels = None,
+    before_s: Before = None,
     after_s: After = None,
     pause_s: Pause = 2,
     credentials: Passwords = None,
@@ -101,11 +123,12 @@ def event(
     event_service: EventService = None,
     settings: o.Settings = None,
     min_km: MinKm = 0,
-    max_km: MaxKm = 400,
-    networks: CodeList = "*",
-    stations: CodeList = "*",
-    channels: Channels = "BH?,HH?",
-    before_s: Before = 300,
+    max_km: MaxKm = None,
+    max_stations: MaxStations = None,
+    networks: CodeList = None,
+    stations: CodeList = None,
+    channels: Channels = None,
+    before_s: Before = None,
     after_s: After = None,
     pause_s: Pause = 2,
     credentials: Passwords = None,

@@ -10,6 +10,7 @@ from gpuinv.formats.standard_earths import is_built_in, named_model
 from gpuinv.intake.archives import Archive
 from gpuinv.intake.fetch import Incomplete, fetch_event
 from gpuinv.intake.holdings import stations_in
+from gpuinv.intake.selecting.by_magnitude import follows_magnitude
 from gpuinv.job.base import Toml
 from gpuinv.job.defaults import TELESEISMIC_KM
 from gpuinv.job.load import make_job, read_toml, with_changes
@@ -68,7 +69,8 @@ def fetched_job(
     # Checked before anything is fetched.
     job = make_job(tables, path)
     try:
-        fetch_event(archive, origin, selection, folder, is_same_event)
+        suits = follows_magnitude(job)
+        fetch_event(archive, origin, selection, folder, is_same_event, by_magnitude=suits)
     except Incomplete as error:
         if not stations_in(folder):
             raise

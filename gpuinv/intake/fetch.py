@@ -5,7 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 import obspy
@@ -19,8 +19,10 @@ from gpuinv.formats.events import drop_placeholder_magnitudes, origin_of, read_o
 from gpuinv.formats.miniseed import Span
 from gpuinv.intake.archives import Archive, Region
 from gpuinv.intake.download import Download, written
-from gpuinv.intake.holdings import FILE_NAME, is_early, short_sensors, stations_in
+from gpuinv.intake.holdings import is_early, short_sensors, stations_in
 from gpuinv.intake.routing import Router
+from gpuinv.intake.selecting.by_magnitude import size_class, suited_keys
+from gpuinv.intake.selecting.ranking import in_order
 from gpuinv.intake.services import Service
 from gpuinv.intake.transport import Unreachable
 from gpuinv.job.base import Toml
@@ -32,7 +34,7 @@ from gpuinv.record import Json
 log = logging.getLogger("gpuinv")
 _STATE, _STATE_VERSION = "fetch.json", 1
 _SLOWEST_KM_S = 2.5
-_NOT_ASKED = ("depth_km", "magnitude")  # no request depends on them
+_NOT_ASKED = ("depth_km", "magnitude")  # a folder stays that of its event if they change
 
 
 class Incomplete(GpuinvError):
@@ -76,19 +78,35 @@ def quakeml(origin: Toml) -> bytes:
     return written(obspy.Catalog([event], resource_id="smi:local/catalog"), "QUAKEML")
 
 
-def _in_order(inventory: obspy.Inventory, selection: Selection) -> list[Codes]:
-    """The sensors by station, and within a station by preference."""
-    bands = [code[:2] for code in selection.channels.upper().split(",")]
-    found = {
-        Codes(network.code, station.code, channel.location_code, channel.code[:2])
-        for network in inventory
-        for station in network
-        for channel in station
-    }
-    for codes in sorted(codes for codes in found if not FILE_NAME.fullmatch(codes.name)):
-        log.warning("left out %r: its codes cannot name a file", codes.name)
-        found.remove(codes)
-    return sorted(found, key=lambda c: (c[:2], [*bands, c.channel].index(c.channel), c[2:]))
+@dataclass(frozen=True)
+class _Chosen:
+    """The keys of a selection that were not stated, and have the values that suit a magnitude."""
+
+    magnitude: float | None = None
+    keys: Toml = field(default_factory=dict)
+
+    def added_to(self, stated: Selection) -> Selection:
+        return stated.model_copy(update=self.keys | stated.model_dump(exclude_unset=True))
+
+
+def _chosen_in(state: Json) -> _Chosen:
+    """Releases up to 0.2 chose nothing."""
+    return _Chosen(**state.get("chosen", {"magnitude": state["request"].get("magnitude")}))
+
+
+def _chosen_for(folder: Path, origin: Toml, stated: Selection, by_magnitude: bool) -> _Chosen:
+    """A folder keeps what was chosen for it, until its magnitude is revised into a larger class."""
+    magnitude = origin.get("magnitude")
+    new = _Chosen(magnitude, suited_keys(stated, magnitude) if by_magnitude else {})
+    if not (folder / _STATE).exists():
+        return new
+    old = _chosen_in(json.loads((folder / _STATE).read_text()))
+    return new if new.keys and size_class(magnitude) > size_class(old.magnitude) else old
+
+
+def was_fetched_by_magnitude(folder: Path) -> bool:
+    path = folder / _STATE
+    return path.exists() and bool(_chosen_in(json.loads(path.read_text())).keys)
 
 
 def _request(origin: Toml, selection: Selection) -> Json:
@@ -104,9 +122,9 @@ def is_of_another_request(
     try:
         state = json.loads((folder / _STATE).read_text())
         require_version(state["format_version"], _STATE_VERSION, folder / _STATE)
-        old, new = dict(state["request"]), _request(origin, selection)
+        old, new = dict(state["request"]), _request(origin, _chosen_in(state).added_to(selection))
         return any(old.get(key) != new.get(key) for key in old | new if key not in ignored)
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, AttributeError):
         return True
 
 
@@ -120,6 +138,7 @@ class _Progress:
     folder: Path
     request: Json
     archive: str
+    chosen: _Chosen
     sensors: list[Codes] = field(default_factory=list)
     absent: list[Codes] = field(default_factory=list)
     awaits_data: bool = False
@@ -133,6 +152,9 @@ class _Progress:
         times = (file.stat().st_mtime for file in (path, *self.folder.glob("waveforms/*.mseed")))
         was_early = any(span[0].timestamp < then and is_early(then, span) for then in times)
         self.awaits_data = saved.get("awaits_data", was_early)
+        if _chosen_in(saved).keys != self.chosen.keys:
+            log.warning("the magnitude has been revised upwards, so more is fetched")
+            self.awaits_data = True
         if saved.get("archive") == self.archive and not self.awaits_data:
             listed = (saved["sensors"] or {}).items()
             self.sensors = [sensor_codes(f"{name}.{band}") for name, own in listed for band in own]
@@ -142,7 +164,7 @@ class _Progress:
         sensors = defaultdict(list)
         for codes in self.sensors:
             sensors[f"{codes.network}.{codes.station}"].append(f"{codes.location}.{codes.channel}")
-        state = {
+        state: Json = {
             "format_version": _STATE_VERSION,
             "request": self.request,
             "archive": self.archive,
@@ -150,16 +172,24 @@ class _Progress:
             "absent": [codes.name for codes in self.absent],
             "awaits_data": self.awaits_data,
         }
+        if self.chosen.keys:
+            state["chosen"] = asdict(self.chosen)
         write_atomically(self.folder / _STATE, json.dumps(state, indent=1))
 
 
-def _next_choices(sensors: list[Codes], passed: list[Codes], folder: Path) -> list[Codes]:
-    """For each station that the folder lacks, the best of its sensors that is not `passed`."""
-    held, best = stations_in(folder), {}
-    for codes in reversed(sensors):
-        if codes[:2] not in held and codes not in passed:
-            best[codes[:2]] = codes
-    return sorted(best.values())
+def _next_choices(
+    sensors: list[Codes], passed: list[Codes], folder: Path, most: int | None
+) -> list[Codes]:
+    """For each station that the folder lacks, the best of its sensors that is not `passed`.
+
+    Only the `most` first stations count, of those that it holds or may yet get.
+    """
+    held = stations_in(folder)
+    best: dict[tuple[str, ...], Codes] = {}
+    for codes in sensors:
+        if codes[:2] in held or codes not in passed:
+            best.setdefault(codes[:2], codes)
+    return sorted(codes for codes in list(best.values())[:most] if codes[:2] not in held)
 
 
 def _download(
@@ -171,7 +201,9 @@ def _download(
     """
     restricted: list[Codes] = []
     failures: list[str] = []
-    wanted = sorted(short + _next_choices(sensors, progress.absent, progress.folder))
+    asked: set[Codes] = set()
+    folder, most = progress.folder, progress.request["max_stations"]
+    wanted = sorted(short + _next_choices(sensors, progress.absent, folder, most))
     while wanted:
         try:
             holders = archive.holders(wanted, span)
@@ -179,16 +211,16 @@ def _download(
             return restricted, [*failures, str(error)]
         progress.absent += [c for c in wanted if not any(c in own for own in holders.values())]
         for holder, own in holders.items():
-            download = Download(holder, span, progress.folder)
+            download = Download(holder, span, folder)
             download.fetch(own)
             progress.absent += download.absent
             progress.save()
             restricted += download.restricted
             failures += download.failures
         # A station that failed keeps its best sensor for the next run.
-        again = {codes[:2] for codes in wanted if codes in progress.absent + restricted}
-        sensors = [codes for codes in sensors if codes[:2] in again]
-        wanted = _next_choices(sensors, progress.absent + restricted, progress.folder)
+        asked.update(wanted)
+        choices = _next_choices(sensors, progress.absent + restricted, folder, most)
+        wanted = [codes for codes in choices if codes not in asked]
     return restricted, failures
 
 
@@ -210,9 +242,9 @@ def _no_data(
     return InputError(problem, remedy, folder)
 
 
-def _lacks_data(sensors: list[Codes], span: Span, folder: Path) -> bool:
+def _lacks_data(sensors: list[Codes], span: Span, folder: Path, most: int | None) -> bool:
     """Of a recent event, with a warning if it does."""
-    missing = {codes[:2] for codes in sensors} - stations_in(folder)
+    missing = _next_choices(sensors, [], folder, most)
     short = short_sensors(folder, span)
     if missing or short:
         log.warning(
@@ -224,17 +256,40 @@ def _lacks_data(sensors: list[Codes], span: Span, folder: Path) -> bool:
     return bool(missing or short)
 
 
+def _span(origin: Toml, selection: Selection) -> Span:
+    start = obspy.UTCDateTime(origin["time"])
+    after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
+    return start - selection.before_s, start + after
+
+
+def _listed(
+    archive: Archive, origin: Toml, selection: Selection, chosen: _Chosen
+) -> tuple[list[Codes], list[str]]:
+    """The sensors in order, and the failures of data centres to list theirs."""
+    is_global = "channels" in chosen.keys
+    if is_global:
+        # A list for half the globe is long, and a sensor's vertical is enough to show it.
+        selection = selection.model_copy(update={"channels": selection.channels.replace("?", "Z")})
+    start = obspy.UTCDateTime(origin["time"])
+    region = Region(selection, origin["latitude"], origin["longitude"], start)
+    listing = archive.channels(region)
+    return in_order(listing.inventory, region, is_global), list(listing.failures)
+
+
 def fetch_event(
-    archive: Archive, origin: Toml, selection: Selection, folder: Path, is_same_event: bool = False
+    archive: Archive,
+    origin: Toml,
+    selection: Selection,
+    folder: Path,
+    is_same_event: bool = False,
+    *,
+    by_magnitude: bool = False,
 ) -> int:
     """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds.
 
     If the folder is known to be of the same event, the origin may have been revised since.
+    With `by_magnitude`, the magnitude chooses the keys of the `selection` that are not stated.
     """
-    start = obspy.UTCDateTime(origin["time"])
-    after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
-    span = start - selection.before_s, start + after
-    is_recent = is_early(time.time(), span)
     with locked(folder):
         is_revised = is_of_another_request(folder, origin, selection)
         if is_revised and (
@@ -244,7 +299,14 @@ def fetch_event(
             raise InputError(
                 "this folder is of another event or request", "Choose another --out.", folder
             )
-        progress = _Progress(folder, _request(origin, selection), archive.name)
+        chosen = _chosen_for(folder, origin, selection, by_magnitude)
+        selection = chosen.added_to(selection)
+        if selection.min_km >= selection.max_km:
+            problem = f"min_km must be below max_km, which is {selection.max_km:g} for this event"
+            raise InputError(problem, "Give --max-km, or fetch.max_km in a template.")
+        span = _span(origin, selection)
+        is_recent = is_early(time.time(), span)
+        progress = _Progress(folder, _request(origin, selection), archive.name, chosen)
         if is_revised:
             log.warning("the origin has been revised since the last fetch, and the new one is used")
             progress.awaits_data = True
@@ -254,12 +316,9 @@ def fetch_event(
         progress.awaits_data |= is_recent
         progress.save()
         write_atomically(folder / "event.xml", quakeml(origin))
-        sensors, unlisted = progress.sensors, []
+        sensors, unlisted = progress.sensors, list[str]()
         if not sensors:
-            listing = archive.channels(
-                Region(selection, origin["latitude"], origin["longitude"], start)
-            )
-            sensors, unlisted = _in_order(listing.inventory, selection), list(listing.failures)
+            sensors, unlisted = _listed(archive, origin, selection, chosen)
             progress.sensors = [] if unlisted else sensors
             progress.save()
         restricted, failures = _download(archive, sensors, short, span, progress)
@@ -268,7 +327,7 @@ def fetch_event(
             raise Incomplete(f"{'; '.join(failures)}. {again}")
         progress.awaits_data = False
         if is_recent and stations_in(folder):
-            progress.awaits_data = _lacks_data(sensors, span, folder)
+            progress.awaits_data = _lacks_data(sensors, span, folder, selection.max_stations)
         progress.save()
     if not (held := stations_in(folder)):
         (folder / _STATE).unlink()

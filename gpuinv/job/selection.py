@@ -4,13 +4,16 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from gpuinv.job.base import Number, Section
+from gpuinv.job.base import Count, Number, Section
 
 _CODES = r"^[\w*?,-]+$"
 
 
 class Selection(Section):
-    """Which recordings are fetched. Codes may be lists with commas, and hold * and ?."""
+    """Which recordings are fetched. Codes may be lists with commas, and hold * and ?.
+
+    From magnitude 5, an automatic job has [other defaults](fetching.md#by-magnitude).
+    """
 
     min_km: Number = Field(default=0, ge=0, description="The nearest station.")
     max_km: Number = Field(default=400, gt=0, le=20_000, description="The farthest station.")
@@ -25,9 +28,12 @@ class Selection(Section):
     after_s: Number | None = Field(
         default=None, gt=0, le=14_400, description="Record after it. Default: by `max_km`."
     )
+    max_stations: Count | None = Field(
+        default=None, ge=1, description="So many, spread in azimuth and distance. Default: all."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.min_km >= self.max_km:
+        if "max_km" in self.model_fields_set and self.min_km >= self.max_km:
             raise ValueError("min_km must be below max_km")
         return self
