@@ -164,5 +164,5 @@ def index_page(rows: Sequence[Json], stations: Sequence[Json], total: int, figur
         "tbody tr { display: table-row !important }</style></noscript>"
     )
     return page(
-        "Catalog", without_script, *parts, style=style, script=static("beachball.js") + script
+        "Catalog", [], without_script, *parts, style=style, script=static("beachball.js") + script
     )

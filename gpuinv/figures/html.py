@@ -47,8 +47,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
     )
 
 
-def page(title: str, *content: Markup, style: str = "", script: str = "") -> str:
-    """`style` and `script` are the program's own. No other script may run."""
+def definitions(lines: Iterable[tuple[str, str]]) -> Markup:
+    return tag("dl", *(x for label, text in lines for x in (tag("dt", label), tag("dd", text))))
+
+
+def card(title: str, *content: Markup, **attributes: str) -> Markup:
+    return tag("section", tag("h2", title), *content, **{"class_": "card"} | attributes)
+
+
+def page(
+    title: str, header: Sequence[Markup], *content: Markup, style: str = "", script: str = ""
+) -> str:
+    """`header` follows the title. `style` and `script` are the program's own. No other may run."""
     policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     if script:
         digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -59,5 +69,5 @@ def page(title: str, *content: Markup, style: str = "", script: str = "") -> str
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{policy}">\n'
         f"{tag('title', title)}\n<style>{static('design.css', 'page.css')}{style}</style>\n"
-        f"{tag('body', tag('h1', title), *content)}\n</html>\n"
+        f"{tag('body', tag('header', tag('h1', title), *header), *content)}\n</html>\n"
     )

@@ -4,24 +4,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from gpuinv.arrays import Floats
-from gpuinv.figures.canvas import BAR_WIDTH, DIVERGING, GREY, INK, colour_bar_at, sheet_of, short
+from gpuinv.figures.canvas import BAR_WIDTH, DIVERGING, INK, colour_bar_at, sheet_of, short
+from gpuinv.figures.maps import NetworkMap, places_km
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 from gpuinv.results.schema.fit import WindowFit
 from gpuinv.results.solution import Solution, source_values
-from gpuinv.windows.types import Station
 
 _SIDE, _MOST_PANELS = 2.9, 4
 
 
 def _name_where_free(sheet: Axes, names: list[str], points: Floats, centre: Floats) -> None:
     """Each name above or below its station, unless it would cover another."""
-    taken = [(*point, 0.06, 0.06) for point in points] + [(*centre, 0.12, 0.12)]
+    taken = [(*point, 0.06, 0.06) for point in points] + [(*centre, 0.06, 0.06)]
     for name, (x, y) in zip(names, points, strict=True):
         for rise in (0.125, -0.125):
             box = x, y + rise, 0.034 * len(name), 0.055
@@ -47,11 +45,6 @@ def _panels(s: Solution) -> dict[str, list[WindowFit]]:
     return panels
 
 
-def _east_north_km(station: Station) -> Floats:
-    azimuth = np.radians(station.azimuth_deg)
-    return station.distance_km * np.array([np.sin(azimuth), np.cos(azimuth)])
-
-
 def _shift(fit: WindowFit) -> float:
     return fit.total_shift_s
 
@@ -71,10 +64,8 @@ def stations(result: Result) -> list[Figure]:
 
 
 def _station_maps(s: Solution, panels: dict[str, list[WindowFit]]) -> Figure:
-    reach = 1.16 * max(station.distance_km for station in s.stations) + 1e-3
-    radii = [r for r in MaxNLocator(4).tick_values(0, reach) if 0 < r < reach]
-    inches_per_km = _SIDE / 2 / reach
-    circle = inches_per_km * np.exp(1j * np.linspace(0, 2 * np.pi, 90)).view(float).reshape(-1, 2)
+    the_map = NetworkMap.of(s)
+    inches_per_km = _SIDE / 2 / the_map.reach_km
     figure, sheet = sheet_of(max(len(panels) * (_SIDE + 0.1) + 1.1, 4.2), 2 * _SIDE + 0.75)
     rows = ("Total shift (s)", _shift, 0.1), ("log₂ (data / synthetic amplitude)", _doublings, 0.5)
     centres = []
@@ -85,7 +76,7 @@ def _station_maps(s: Solution, panels: dict[str, list[WindowFit]]) -> Figure:
         for column, (title, fits) in enumerate(panels.items()):
             centres.append(centre := np.array([0.1 + column * (_SIDE + 0.1), bottom]) + _SIDE / 2)
             own = [x for x in s.stations if any(fit.station == x.station for fit in fits)]
-            points = centre + inches_per_km * np.array([_east_north_km(x) for x in own])
+            points = centre + inches_per_km * places_km(own)
             colours = [np.mean([value(f) for f in fits if f.station == x.station]) for x in own]
             dots = sheet.scatter(
                 points[:, 0], points[:, 1], 55, colours, vmin=-most, vmax=most, **style
@@ -97,8 +88,10 @@ def _station_maps(s: Solution, panels: dict[str, list[WindowFit]]) -> Figure:
                 _name_where_free(sheet, names, points, centre)
         box = len(panels) * (_SIDE + 0.1) + 0.1, bottom + 0.1 * _SIDE, BAR_WIDTH, 0.8 * _SIDE
         colour_bar_at(figure, box, dots, label)
-    rings = [centre + radius * circle for centre in centres for radius in radii]
-    sheet.add_collection(LineCollection(rings, colors=GREY, lw=0.4, zorder=0))
-    small_balls(sheet, np.tile(source_values(s), (len(centres), 1)), np.array(centres), 14)
-    figure.text(0.02, 0.015, f"North is up; rings are {radii[0]:g} km apart.", size=8)
+    the_map.draw(sheet, centres, _SIDE / 2)
+    # The epicentre is a cross under the stations, and the beachball is in a corner, clear of them.
+    sheet.plot(*np.transpose(centres), "+", color=INK, ms=9, mew=0.9, zorder=0.5)
+    corners = np.array(centres) + 0.43 * _SIDE * np.array([-1, 1])
+    small_balls(sheet, np.tile(source_values(s), (len(centres), 1)), corners, 24)
+    figure.text(0.02, 0.015, f"{the_map.caption} The cross is the epicentre.", size=8)
     return figure

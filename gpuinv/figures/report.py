@@ -1,99 +1,79 @@
-"""report.html: one file to judge a solution by."""
+"""report.html: one file to judge a solution by.
+
+Its first screen has the answers of verdict.py and the pictures of glance.py. Below come the lines
+of `summary_lines`, the usual figures of gallery.py, and the `TABLES` of tables.py. Whatever is
+added to those three appears here.
+"""
 
 import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from gpuinv.figures.html import Markup, image, page, table, tag
+from gpuinv.figures import verdict
+from gpuinv.figures.html import Markup, card, definitions, image, page, static, tag
+from gpuinv.figures.tables import TABLES
 from gpuinv.files import FIGURES, REPORT, write_atomically
+from gpuinv.results.concerns import warnings_by_concern
 from gpuinv.results.reading import Result
-from gpuinv.results.schema.automatic import AutomaticChoices
-from gpuinv.results.schema.uncertainty import SourceUncertainty
-from gpuinv.results.solution import Solution
-from gpuinv.results.summary import interval_texts, summary_lines
+from gpuinv.results.summary import summary_lines
 
 log = logging.getLogger("gpuinv")
 
 
-def _figures(result: Result, failures: list[str]) -> list[Markup]:
+@contextmanager
+def _noting(failures: list[str], words: str) -> Iterator[None]:
+    """A picture that fails costs itself, and not the report."""
+    try:
+        yield
+    except Exception as error:
+        failures.append(f"{words}: {error}")
+        log.warning(failures[-1])
+
+
+def _row(name: str, *cards: Markup) -> list[Markup]:
+    return [tag("div", *cards, class_="row", id=name)] if cards else []
+
+
+def _figures(result: Result, failures: list[str]) -> dict[str, Markup]:
+    """Each one's card, by name."""
     from gpuinv.figures import gallery
 
-    folder, parts = result.path.parent / FIGURES, []
+    folder, cards = result.path.parent / FIGURES, {}
     for name in gallery.usual(result):
-        try:
+        with _noting(failures, f"the figure {name} failed"):
             pages = dict(gallery.draw(result, name))
             for file_name, content in pages.items():
                 write_atomically(folder / file_name, content)
-        except Exception as error:
-            failures.append(f"the figure {name} failed: {error}")
-            continue
-        title = gallery.FIGURES[name].title
-        images = (image(content, title) for content in pages.values())
-        parts += [
-            tag("h2", title),
-            tag("div", *images, class_="wide" if name == "waveforms" else ""),
-        ]
-    return parts
+            title = gallery.FIGURES[name].title
+            images = (image(content, title) for content in pages.values())
+            plate = tag("div", *images, class_="wide" if name == "waveforms" else "")
+            cards[name] = card(title, plate, class_="card plate")
+    return cards
 
 
-def _breakdown(uncertainty: SourceUncertainty) -> list[Markup]:
-    if not uncertainty.breakdown:
-        return []
-    parts = {name: interval_texts(own) for name, own in uncertainty.breakdown.items()}
-    whole = interval_texts(uncertainty.intervals).items()
-    rows = [(name, text, *(own.get(name) for own in parts.values())) for name, text in whole]
-    header = ("", "All errors", *(f"{name.title()} alone" for name in parts))
-    return [tag("h2", f"{100 * uncertainty.level:g} % intervals"), table(header, rows)]
+def _glance(result: Result) -> tuple[list[Markup], list[Markup]]:
+    """The beachball, and the cards of the main waveforms and the map."""
+    from gpuinv.figures import glance
+
+    s, cards = result.solution, []
+    fits, stations = glance.main_fits(result) if s.method != "resolution" else ([], [])
+    if fits:
+        caption = tag("small", glance.waveform_caption(s, stations))
+        picture = glance.waveform_fits(result, fits, stations)
+        cards.append(card(Markup(f"Waveforms {caption}"), picture, id="glance"))
+    cards.append(card("Stations", glance.network(s, stations), id="network"))
+    return [glance.beachball(result)], cards
 
 
-def _bands(choices: AutomaticChoices) -> list[Markup]:
-    rows = [
-        (
-            band.waves,
-            "{:g} to {:g} Hz".format(*band.band_hz),
-            band.stations,
-            "" if band.snr is None else f"{band.snr:.3g}",
-            "" if band.fit is None else f"{100 * band.fit:.0f} %",
-            "yes" if band.used else f"no: {band.reason}",
-        )
-        for band in choices.bands
-    ]
-    header = "Waves", "Band", "Stations", "Signal over noise", "Fit in the survey", "Used"
-    return [tag("h2", "Bands"), table(header, rows)]
-
-
-def _tables(s: Solution) -> list[Markup]:
-    parts, uncertainty = [], s.uncertainty
-    # An ensemble's bootstrap is a column of its breakdown.
-    if uncertainty and uncertainty.bootstrap and not uncertainty.breakdown:
-        own, other = (interval_texts(uncertainty[key]) for key in ("intervals", "bootstrap"))
-        rows = [(name, text, other.get(name)) for name, text in own.items()]
-        parts += [
-            tag("h2", f"{100 * uncertainty['level']:g} % intervals"),
-            table(("", "Posterior", "Station bootstrap"), rows),
-        ]
-    parts += _breakdown(uncertainty) if uncertainty else []
-    parts += _bands(s.automatic) if s.automatic else []
-    if s.rejected:
-        parts += [
-            tag("h2", "Traces left out"),
-            table(("Trace", "Reason"), ([r.trace, r.reason] for r in s.rejected)),
-        ]
-    jackknife = (uncertainty and uncertainty.jackknife) or []
-    turns = {entry.station: f"{entry.angle_deg:.1f}°" for entry in jackknife}
-    stations = []
-    for station in s.stations:
-        fits = [fit for fit in s.windows if fit.station == station.station]
-        share = f"{100 * sum(fit['misfit'] for fit in fits) / (s.misfit or 1):.1f} %"
-        distance, azimuth = f"{station.distance_km:.1f} km", f"{station.azimuth_deg:.0f}°"
-        row: list[object] = [station.station, distance, azimuth, len(fits), share]
-        if turns:
-            row.append(turns.get(station.station))
-        stations.append(row)
-    header = ["Station", "Distance", "Azimuth", "Windows", "Share of misfit"]
-    if turns:
-        header.append("Turn without it")
-    return [*parts, tag("h2", "Stations"), table(header, stations)]
+def _header(result: Result, sections: dict[str, str]) -> list[Markup]:
+    s = result.solution
+    origin = f"{s.event.time[:19].replace('T', ' ')} UTC at {s.event.latitude:.4f}, "
+    origin += f"{s.event.longitude:.4f}"
+    method = f"automatic {s.method}" if s.automatic else s.method
+    links = (tag("a", text, href=f"#{name}") for name, text in sections.items())
+    return [tag("p", f"{origin}; {method}", class_="muted"), tag("nav", *links)]
 
 
 def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
@@ -102,24 +82,39 @@ def report(result: str | PathLike[str], *, figures: bool = True) -> Path:
     A figure that fails is a warning, in the report and in the logger "gpuinv".
     """
     opened = Result(result)
+    s = opened.solution
     failures: list[str] = []
-    s, drawn = opened.solution, []
-    try:
-        drawn = _figures(opened, failures) if figures else []
-    except Exception as error:
-        failures.append(f"no figure could be drawn: {error}")
-    for failure in failures:
-        log.warning(failure)
+    drawn: dict[str, Markup] = {}
+    ball: list[Markup] = []
+    pictures: list[Markup] = []
+    if figures:
+        with _noting(failures, "no figure could be drawn"):
+            drawn = _figures(opened, failures)
+        with _noting(failures, "the pictures of the first screen failed"):
+            ball, pictures = _glance(opened)
+
+    answers = (
+        card("Source", tag("div", *ball, verdict.source(s)), id="source"),
+        card("How sure", *verdict.sureness(s)),
+        card("What to check", *verdict.checks(s, failures), id="check"),
+    )
     origin = "{time}, {latitude:.4f}, {longitude:.4f}".format(**s.event)
-    parts = [
-        tag("p", f"Origin {origin}. Method {s.method}, gpuinv {opened.version}."),
-        tag(
-            "dl",
-            *(x for label, text in summary_lines(s) for x in (tag("dt", label), tag("dd", text))),
-        ),
-    ]
-    if warnings := s.warnings + failures:
-        parts += [tag("h2", "Warnings"), tag("ul", *(tag("li", text) for text in warnings))]
+    lines = [("Origin", origin), *summary_lines(s)]
+    lines.append(("Method", f"{s.method}, gpuinv {opened.version}"))
+    in_full = [card("In full", definitions(lines))]
+    if warnings := [text for _, text in warnings_by_concern(s)] + failures:
+        items = (tag("li", text) for text in warnings)
+        in_full.append(card("Warnings", tag("ul", *items), id="warnings"))
+    all_waveforms = [drawn.pop("waveforms")] if "waveforms" in drawn else []
+    below = {
+        ("in-full", "In full"): in_full,
+        ("figures", "Figures"): list(drawn.values()),
+        ("waveforms", "All waveforms"): all_waveforms,
+        ("tables", "Tables"): [one for cards in TABLES for one in cards(s)],
+    }
+    parts = [*_row("answers", *answers), *_row("pictures", *pictures)]
+    parts += [part for (name, _), cards in below.items() for part in _row(name, *cards)]
+    header = _header(opened, dict(key for key, cards in below.items() if cards))
     path = opened.path.with_name(REPORT)
-    write_atomically(path, page(s.event.name, *parts, *drawn, *_tables(s)))
+    write_atomically(path, page(s.event.name, header, *parts, style=static("report.css")))
     return path

@@ -3,8 +3,10 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 
 from gpuinv.arrays import Floats
+from gpuinv.figures.azimuthal import shores_around
 from gpuinv.figures.canvas import (
     BLUE,
     HIGH_IS_GOOD,
@@ -15,6 +17,7 @@ from gpuinv.figures.canvas import (
     colour_bar,
     panels,
 )
+from gpuinv.figures.maps import one_path
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 
@@ -185,8 +188,10 @@ def depth_time(result: Result) -> list[Figure]:
 
 
 def centroid(result: Result) -> list[Figure]:
-    return [
-        _centroid_section(
-            result, (2, 1), ("East of the epicentre (km)", "North of the epicentre (km)"), (10, 9)
-        )
-    ]
+    labels = "East of the epicentre (km)", "North of the epicentre (km)"
+    figure, event = _centroid_section(result, (2, 1), labels, (10, 9)), result.solution.event
+    axes = figure.axes[0]
+    reach_km = np.hypot(np.abs(axes.get_xlim()).max(), np.abs(axes.get_ylim()).max())
+    coasts = one_path(shores_around(event.latitude, event.longitude, reach_km).coasts)
+    axes.add_artist(PathPatch(coasts, fill=False, edgecolor="white", lw=1, zorder=2))
+    return [figure]

@@ -96,12 +96,12 @@ def sphere(axes: Axes, source: Floats, wave: str = "P") -> None:
     axes.add_patch(Circle((0, 0), 1, fill=False, lw=1.2, edgecolor=INK, zorder=3))
 
 
-def _great_circles(tensors: Floats) -> Floats:
+def great_circles(tensors: Floats) -> Floats:
     strike, dip, _ = fault_planes(tensors).reshape(-1, 3).T
     return projected(normal_and_slip(strike[:, None], dip[:, None], np.linspace(-180, 0, 50))[1])
 
 
-def _ray_points(entries: Sequence[Station] | Sequence[PolarityFit], key: str) -> Floats:
+def ray_points(entries: Sequence[Station] | Sequence[PolarityFit], key: str) -> Floats:
     return _projected_rays([(entry.azimuth_deg, entry[key]) for entry in entries])
 
 
@@ -165,7 +165,7 @@ def _fitted_at(result: Result, phase: str, components: str) -> list[Station]:
 
 
 def _planes_and_axes(axes: Axes, source: Floats, principal: dict[str, PrincipalAxis]) -> None:
-    axes.add_collection(LineCollection(list(_great_circles(source)), colors=INK, lw=1))
+    axes.add_collection(LineCollection(list(great_circles(source)), colors=INK, lw=1))
     for name in "tp":
         axis = principal[name]
         point = projected(direction(axis["azimuth_deg"], 90 + axis["plunge_deg"]))
@@ -174,11 +174,11 @@ def _planes_and_axes(axes: Axes, source: Floats, principal: dict[str, PrincipalA
 
 
 def _first_motions(axes: Axes, first: Sequence[PolarityFit]) -> None:
-    up = _ray_points([p for p in first if p["sign"] > 0], "takeoff_deg")
-    down = _ray_points([p for p in first if p["sign"] < 0], "takeoff_deg")
+    up = ray_points([p for p in first if p["sign"] > 0], "takeoff_deg")
+    down = ray_points([p for p in first if p["sign"] < 0], "takeoff_deg")
     _mark(axes, up, "up", marker="^", ms=8, mfc=BLUE)
     _mark(axes, down, "down", marker="v", ms=8, mfc="white")
-    if len(wrong := _ray_points([p for p in first if not p["agrees"]], "takeoff_deg")):
+    if len(wrong := ray_points([p for p in first if not p["agrees"]], "takeoff_deg")):
         axes.plot(
             *wrong.T, "o", ms=15, mfc="none", mec=RED, mew=1.5, label="contradicted", zorder=4
         )
@@ -198,13 +198,13 @@ def beachball(result: Result) -> list[Figure]:
     extra = []
     if "posterior/sample_tensor_nm" in result:
         samples = result.read("posterior/sample_tensor_nm")
-        cloud = _great_circles(samples[:: max(len(samples) // _CLOUD, 1)])
+        cloud = great_circles(samples[:: max(len(samples) // _CLOUD, 1)])
         axes.add_collection(LineCollection(list(cloud), colors=ORANGE, lw=0.5, alpha=0.3))
         extra.append(Line2D([], [], color=ORANGE, label="sampled planes"))
     if s.axes:
         _planes_and_axes(axes, source_values(s), s.axes)
     stations = [station for station in s.stations if "p_takeoff_deg" in station]
-    points = _ray_points(stations, "p_takeoff_deg")
+    points = ray_points(stations, "p_takeoff_deg")
     _mark(axes, points, "station", marker="o", ms=3.5, mfc="white")
     if 0 < len(stations) <= _MOST_NAMES:
         _name_on_rim(axes, stations, points)
@@ -231,7 +231,7 @@ def radiation(result: Result) -> list[Figure]:
                 _mark_depth_phase(axes, stations, phase)
             else:
                 key = f"{phase.lower()}_takeoff_deg"
-                points = _ray_points([station for station in stations if key in station], key)
+                points = ray_points([station for station in stations if key in station], key)
                 _mark(axes, points, "direct", marker="o", ms=5, mfc=ORANGE)
         handles |= {line.get_label(): line for line in axes.get_legend_handles_labels()[0]}
     _legend(figure, list(handles.values()), loc="center", bbox_to_anchor=(0.5, 0.125))

@@ -23,7 +23,7 @@ Columns = dict[tuple[str, str], tuple[float, float, float]]
 """For each set and component: left edge and width in inches, and the seconds that it spans."""
 
 
-def _columns(fits: Sequence[Fit]) -> Columns:
+def columns_of(fits: Sequence[Fit]) -> Columns:
     names = dict.fromkeys(fit.set_name for fit in fits)
     spans = {n: max(f.dt * (len(f.data) - 1) for f in fits if f.set_name == n) for n in names}
     columns, left = {}, _NAMES
@@ -64,7 +64,7 @@ def _header(axes: Axes, result: Result, top: float, page: str) -> None:
     )
 
 
-def _row(fits: Sequence[Fit], columns: Columns, middle: float) -> list[tuple[Any, str]]:
+def row_lines(fits: Sequence[Fit], columns: Columns, middle: float) -> list[tuple[Any, str]]:
     lines = []
     for fit in fits:
         left, width, span = columns[fit.set_name, fit.component]
@@ -102,7 +102,7 @@ def _lots(fits: Sequence[Fit]) -> list[list[Fit]]:
     return lots
 
 
-def _title(result: Result, name: str, component: str, span_s: float) -> str:
+def column_title(result: Result, name: str, component: str, span_s: float) -> str:
     for band in result.solution.automatic.bands if result.solution.automatic else ():
         if band.set == name:
             return f"{band.waves} {periods_text(band.band_hz)} s, {component}"
@@ -110,7 +110,7 @@ def _title(result: Result, name: str, component: str, span_s: float) -> str:
 
 
 def _page(result: Result, fits: Sequence[Fit], stations: Sequence[Station], number: str) -> Figure:
-    columns, height = _columns(fits), _HEAD + _ROW * len(stations) + _FOOT
+    columns, height = columns_of(fits), _HEAD + _ROW * len(stations) + _FOOT
     width = max(max(left + wide for left, wide, _ in columns.values()) + 0.2, 6.6)
     (figure, axes), lines, below = sheet_of(width, height), [], []
     _header(axes, result, height, number)
@@ -118,7 +118,7 @@ def _page(result: Result, fits: Sequence[Fit], stations: Sequence[Station], numb
         axes.text(
             left + wide / 2,
             height - _HEAD + 0.08,
-            _title(result, name, component, span),
+            column_title(result, name, component, span),
             ha="center",
         )
     for k, station in enumerate(stations):
@@ -128,7 +128,7 @@ def _page(result: Result, fits: Sequence[Fit], stations: Sequence[Station], numb
             0.1, middle - 0.13, f"{station.distance_km:.0f} km, {station.azimuth_deg:.0f}°", size=7
         )
         own = [fit for fit in fits if fit.station == station.station]
-        lines += _row(own, columns, middle)
+        lines += row_lines(own, columns, middle)
         for fit in own:
             if fit.entry:
                 left, _, _ = columns[fit.set_name, fit.component]

@@ -29,8 +29,8 @@ _INTERVALS = {
     "dip_deg": ("dip", ".0f", "°"),
     "rake_deg": ("rake", ".0f", "°"),
 }
-_SOURCES = {"dc": "double couple", "deviatoric": "deviatoric", "full": "full"}
-_GRADES = {
+SOURCES = {"dc": "double couple", "deviatoric": "deviatoric", "full": "full"}
+GRADES = {
     "A": "well constrained",
     "B": "likely right",
     "C": "uncertain",
@@ -106,7 +106,7 @@ def _uncertainty(uncertainty: SourceUncertainty) -> Lines:
         text = f"{plane_text(mode.plane)} at {mode.depth_km:.3g} km, Mw {mode.mw:.2f}"
         yield "" if k else "Modes", f"{100 * mode.probability:.0f} %: {text}"
     if evidence := uncertainty.evidence:
-        text = ", ".join(f"{_SOURCES[k]} {100 * p:.0f} %" for k, p in evidence.probability.items())
+        text = ", ".join(f"{SOURCES[k]} {100 * p:.0f} %" for k, p in evidence.probability.items())
         if evidence.double_couple_rejected:
             text += "; the double couple is rejected"
         yield "Evidence", text
@@ -156,7 +156,7 @@ def _details(details: Details) -> Lines:
 
 def _kinds(s: Solution) -> Lines:
     for k, one in enumerate(s.alternatives):
-        text = f"{_SOURCES[one.source]}: misfit {one.misfit:.4f}, Mw {one.mw:.2f}"
+        text = f"{SOURCES[one.source]}: misfit {one.misfit:.4f}, Mw {one.mw:.2f}"
         text += f", {plane_text(one.planes[0])}"
         if one.source != "dc":
             text += f", gamma {one.gamma_deg:z.0f}°, delta {one.delta_deg:z.0f}°"
@@ -170,7 +170,7 @@ def choice_lines(choices: AutomaticChoices | None) -> Lines:
 
 def _fit(s: Solution) -> Lines:
     if s.grade:
-        yield "Grade", f"{s.grade}: {_GRADES[s.grade]}"
+        yield "Grade", f"{s.grade}: {GRADES[s.grade]}"
     if s.method != "resolution":
         text = f"{s.misfit:.4f}"
         if s.variance_reduction is not None:

@@ -168,7 +168,8 @@ def test_the_report_is_one_file_in_which_names_stay_text(results):
     text = gpuinv.report(results["many"].path).read_text()
     assert "<script" not in text and "&lt;script&gt;" in text and "failed" not in text
     assert all(
-        source.startswith("data:image/png") for source in re.findall(r'(?:src|href)="(.*?)"', text)
+        source.startswith(("data:image/png", "#"))
+        for source in re.findall(r'(?:src|href)="(.*?)"', text)
     )
     assert text.count('alt="Waveform fits"') == 2  # 45 stations
 
