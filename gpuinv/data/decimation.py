@@ -29,13 +29,20 @@ def _coarser(fine: Samples) -> Samples:
     return Samples(stretches @ (_TAPS / _TAPS.sum()), fine.start_s, _FACTOR * fine.dt)
 
 
+def _may_be_coarser(fine: Samples, longest_dt: float) -> bool:
+    return _FACTOR * fine.dt <= longest_dt and len(fine.samples) >= _FACTOR * _FEWEST
+
+
+def decimated_piece(piece: Samples, longest_dt: float) -> Samples:
+    """Of a sound stretch, with nothing from outside it."""
+    while _may_be_coarser(piece, longest_dt):
+        piece = _coarser(piece)
+    return piece
+
+
 def decimated(channel: Channel, longest_dt: float) -> Samples:
     """A record with a flaw stays as it is: the filter would spread the flaw."""
     ladder = _ladders.setdefault(channel, [Samples(channel.samples, channel.start_s, channel.dt)])
-    while (
-        not channel.flaws
-        and _FACTOR * ladder[-1].dt <= longest_dt
-        and len(ladder[-1].samples) >= _FACTOR * _FEWEST
-    ):
+    while not channel.flaws and _may_be_coarser(ladder[-1], longest_dt):
         ladder.append(_coarser(ladder[-1]))
     return next((one for one in ladder[::-1] if one.dt <= longest_dt), ladder[0])

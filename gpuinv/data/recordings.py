@@ -1,7 +1,7 @@
 """The files of a job's [data], read, and the origin that goes with them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -104,6 +104,21 @@ def read_data(job: Job, diagnostics: Diagnostics) -> DataFiles:
         rows,
         failures,
     )
+
+
+def cut_off(files: DataFiles, event: Event, end_s: float, diagnostics: Diagnostics) -> DataFiles:
+    """With only the samples that existed `end_s` after the origin time."""
+    assert event.time
+    kept = []
+    for segment in files.segments:
+        count = int((event.time.timestamp() + end_s - segment.start) / segment.dt + 1e-6) + 1
+        if count > 1:
+            kept.append(replace(segment, samples=segment.samples[:count]))
+    if files.segments and not kept:
+        raise job_error("data.end_s", "every record begins later than this", "Raise it.")
+    for name in sorted({s.id for s in files.segments} - {s.id for s in kept}):
+        diagnostics.reject("too-short", name, "it begins after data.end_s")
+    return replace(files, segments=kept)
 
 
 def completed_event(

@@ -18,7 +18,7 @@ from gpuinv.greens.elements import ElementSet, holds_elements
 from gpuinv.greens.layered_job import open_layered
 from gpuinv.greens.libraries import Library
 from gpuinv.greens.near_and_far import NearAndFar, is_teleseismic
-from gpuinv.greens.rays import RANGE_DEG, Rays
+from gpuinv.greens.rays import RANGE_DEG, Rays, rays_reach
 from gpuinv.greens.sphere.provider import open_sphere
 from gpuinv.greens.stores.reader import PyrockoStore
 from gpuinv.job.inputs import DERIVATIVES, Greens
@@ -26,12 +26,9 @@ from gpuinv.source.kinds import FORCE
 
 
 def out_of_reach(spec: Greens, distance_km: float) -> str | None:
-    """Why there are no Green's functions at a distance, if there are none.
-
-    Rays hold between the upper mantle's triplications and the core's shadow.
-    """
+    """Why there are no Green's functions at a distance, if there are none."""
     degrees = distance_km / KM_PER_DEGREE
-    if not spec.rays or RANGE_DEG[0] <= round(degrees, 2) <= RANGE_DEG[1]:
+    if spec.earth or not spec.rays or rays_reach(distance_km):
         return None
     if spec.model and not is_teleseismic(distance_km):
         return None
@@ -41,6 +38,11 @@ def out_of_reach(spec: Greens, distance_km: float) -> str | None:
 def is_by_earth(spec: Greens, distance_km: float) -> bool:
     """Whether the whole Earth serves a station."""
     return bool(spec.earth) and (not spec.model or is_teleseismic(distance_km))
+
+
+def is_by_layers(spec: Greens, distance_km: float) -> bool:
+    """Whether a layered model serves a station."""
+    return bool(spec.model) and not ((spec.rays or spec.earth) and is_teleseismic(distance_km))
 
 
 def _model(folder: Path, name: str, diagnostics: Diagnostics) -> LayeredModel:
@@ -66,7 +68,13 @@ def _library(spec: Greens, library: Path, needs: Needs, diagnostics: Diagnostics
     return ElementSet(library, derivative, spec.moment_nm, needs.event_depth_km)
 
 
-def _rays(spec: Greens, folder: Path, needs: Needs, diagnostics: Diagnostics) -> Provider:
+def open_rays(
+    spec: Greens,
+    folder: Path,
+    needs: Needs,
+    diagnostics: Diagnostics,
+    timer: Provider | None = None,
+) -> Provider:
     assert spec.rays
     depth = needs.event_depth_km
     timed_km = max(float(np.median(needs.depths_km)) if depth is None else depth, 0)
@@ -76,7 +84,10 @@ def _rays(spec: Greens, folder: Path, needs: Needs, diagnostics: Diagnostics) ->
         if name and model and model.sea_floor_km:
             remedy = "Remove the water, and count depths from the sea floor."
             raise InputError("rays do not model a water layer", remedy, resolved(folder, name))
-    return Rays(spec.rays, timed_km, needs.highest_hz, needs.after_s, spec.t_star_s, *models)
+    source, receiver = models
+    return Rays(
+        spec.rays, timed_km, needs.highest_hz, needs.after_s, spec.t_star_s, source, receiver, timer
+    )
 
 
 def _far(
@@ -84,7 +95,7 @@ def _far(
 ) -> Provider:
     if spec.earth:
         return open_sphere(spec.earth, folder, needs, threads, diagnostics)
-    return _rays(spec, folder, needs, diagnostics)
+    return open_rays(spec, folder, needs, diagnostics)
 
 
 def _near_and_far(
@@ -106,7 +117,7 @@ def _near_and_far(
 def open_provider(
     spec: Greens, folder: Path, needs: Needs, threads: int | None, diagnostics: Diagnostics
 ) -> Provider:
-    """Paths in `spec` are relative to `folder`."""
+    """Paths in `spec` are relative to `folder`. With both, the whole Earth wins over rays."""
     if spec.model and (spec.rays or spec.earth):
         return _near_and_far(spec, folder, needs, threads, diagnostics)
     if spec.model:

@@ -1,7 +1,7 @@
-"""A layered model for the regional stations, and rays or a whole Earth for the others."""
+"""One source of Green's functions for some stations or window sets, and another for the rest."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from gpuinv.greens.base import Fundamentals, Provider, Route
@@ -14,21 +14,26 @@ def is_teleseismic(distance_km: float) -> bool:
     return distance_km > REGIONAL_KM
 
 
-def _apart(routes: Sequence[Route]) -> tuple[list[Route], list[Route]]:
-    far = [route for route in routes if is_teleseismic(route.distance_km)]
-    return [route for route in routes if not is_teleseismic(route.distance_km)], far
-
-
-def _in_order(routes: Sequence[Route], near: Iterable[Item], far: Iterable[Item]) -> list[Item]:
-    near, far = iter(near), iter(far)
-    return [next(far if is_teleseismic(route.distance_km) else near) for route in routes]
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class NearAndFar(Provider):
+    """`far` serves the distances that it `takes`. `by_set` has the window sets that differ."""
+
     near: Provider
     far: Provider
     shallowest_km: float = 0
+    takes: Callable[[float], bool] = is_teleseismic
+    by_set: dict[str, Provider] = field(default_factory=dict)
+    _made: dict[tuple[Provider, Provider], Provider] = field(default_factory=dict)
+
+    def _apart(self, routes: Sequence[Route]) -> tuple[list[Route], list[Route]]:
+        far = [route for route in routes if self.takes(route.distance_km)]
+        return [route for route in routes if not self.takes(route.distance_km)], far
+
+    def _in_order(
+        self, routes: Sequence[Route], near: Iterable[Item], far: Iterable[Item]
+    ) -> list[Item]:
+        near, far = iter(near), iter(far)
+        return [next(far if self.takes(route.distance_km) else near) for route in routes]
 
     def depths_km(self) -> None:
         return None
@@ -36,22 +41,25 @@ class NearAndFar(Provider):
     def get_many(
         self, depths_km: Sequence[float], routes: Sequence[Route]
     ) -> Iterator[list[Fundamentals]]:
-        near, far = _apart(routes)
+        near, far = self._apart(routes)
         both = self.near.get_many(depths_km, near), self.far.get_many(depths_km, far)
-        return (_in_order(routes, *made) for made in zip(*both, strict=True))
+        return (self._in_order(routes, *made) for made in zip(*both, strict=True))
 
     def get(self, depth_km: float, routes: Sequence[Route]) -> list[Fundamentals]:
         return next(self.get_many([depth_km], routes))
 
     def arrivals_s(self, depth_km: float, routes: Sequence[Route]) -> list[dict[str, float]]:
-        near, far = _apart(routes)
-        return _in_order(
+        near, far = self._apart(routes)
+        return self._in_order(
             routes, self.near.arrivals_s(depth_km, near), self.far.arrivals_s(depth_km, far)
         )
 
     def for_set(self, name: str) -> Provider:
-        return replace(self, near=self.near.for_set(name), far=self.far.for_set(name))
+        if name in self.by_set:
+            return self.by_set[name]
+        near, far = self.near.for_set(name), self.far.for_set(name)
+        return self._made.setdefault((near, far), replace(self, near=near, far=far))
 
     def cost_s(self, depths_km: Sequence[float], routes: Sequence[Route]) -> float:
-        near, far = _apart(routes)
+        near, far = self._apart(routes)
         return self.near.cost_s(depths_km, near) + self.far.cost_s(depths_km, far)

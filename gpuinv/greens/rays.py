@@ -15,7 +15,7 @@ their conversions and reverberations, which rule SV once the Moho turns P back.
 Vectors are up, south, east, with the station east.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -121,11 +121,17 @@ def _traced(earth: str, wave: str, depth_km: float, degrees: float) -> _Direct:
     return _Direct(float(here.time), float(here.ray_param), spreading, t_star)
 
 
+def rays_reach(distance_km: float) -> bool:
+    """Rays hold between the upper mantle's triplications and the core's shadow."""
+    return RANGE_DEG[0] <= round(distance_km / KM_PER_DEGREE, 2) <= RANGE_DEG[1]
+
+
 class Rays(Provider):
     """The direct arrivals are those of `timed_depth_km` at every depth, as a location fixes them.
 
     Traces are good up to `highest_hz`, and until `after_s` after S. Without `t_star_s`, of P and
-    of S, each ray has that of the Earth's Q along it.
+    of S, each ray has that of the Earth's Q along it. Beside a whole Earth, they take the times
+    that this `timer` has from each depth, so that all the waves of a job agree on the origin.
     """
 
     affordable_depths = 400
@@ -139,7 +145,9 @@ class Rays(Provider):
         t_star_s: tuple[float, float] | None = None,
         source: LayeredModel | None = None,
         receiver: LayeredModel | None = None,
+        timer: Provider | None = None,
     ) -> None:
+        self._timer = timer
         self._earth, self._timed_depth_km = earth, timed_depth_km
         self._dt, self._after_s, self._source = 1 / (6 * highest_hz), after_s, source
         self._stated_t_star = dict(zip("PS", t_star_s, strict=True)) if t_star_s else None
@@ -264,18 +272,20 @@ class Rays(Provider):
                 angles[phase] = 180 - self._takeoff_deg(leg, direct, depth_km)
         return angles
 
-    def _make(self, depth_km: float, distance_km: float) -> Fundamentals:
-        directs = self._direct(distance_km)
-        start = directs["P"].time_s - _LEAD_S
+    def _make(
+        self, depth_km: float, distance_km: float, times_s: dict[str, float], span: Floats
+    ) -> Fundamentals:
+        """The `span` is from the first P to the last S of all depths, which are sampled alike."""
+        directs, start = self._direct(distance_km), float(span[0]) - _LEAD_S
         # sS comes under 0.6 s later for each km of depth, and must not wrap around.
-        length = directs["S"].time_s + max(self._after_s, 0.6 * depth_km) + _LEAD_S - start
+        length = span[1] + max(self._after_s, 0.6 * depth_km) + _LEAD_S - start
         n = 256 * int(length / self._dt / 256 + 1)
         f = np.fft.rfftfreq(n, self._dt)
         t_stars = {wave: self._t_star(wave, direct, depth_km) for wave, direct in directs.items()}
         spectrum = np.zeros((10, len(f)), complex)
         for wave in ("P", "SV", "SH"):
             direct = directs[wave[0]]
-            delay = np.exp(-2j * np.pi * f * (direct.time_s - start))
+            delay = np.exp(-2j * np.pi * f * (times_s[wave[0]] - start))
             motion = self._both_ends(wave, direct, f)[1] * delay * attenuation(t_stars[wave[0]], f)
             spectrum += from_probes(motion[:, None] * self._radiated(wave, direct, depth_km, f))
         spectrum *= np.cos(np.clip(5 * f * self._dt - 1.5, 0, 1) * np.pi / 2) ** 2 / self._dt
@@ -285,15 +295,29 @@ class Rays(Provider):
             self._dt,
             derivative=0,
             distance_km=distance_km,
-            arrivals_s={wave: direct.time_s for wave, direct in directs.items()},
+            arrivals_s=times_s,
             takeoffs_deg={w: self._takeoff_deg(w, d, depth_km) for w, d in directs.items()},
             depth_phase_takeoffs_deg=self._depth_phases_deg(directs, depth_km),
             t_stars_s=t_stars,
         )
 
     def arrivals_s(self, depth_km: float, routes: Sequence[Route]) -> list[dict[str, float]]:
+        if self._timer:
+            return self._timer.arrivals_s(depth_km, routes)
         each = (self._direct(route.distance_km) for route in routes)
         return [{wave: direct.time_s for wave, direct in own.items()} for own in each]
 
     def get(self, depth_km: float, routes: Sequence[Route]) -> list[Fundamentals]:
-        return [self._make(depth_km, route.distance_km) for route in routes]
+        return next(self.get_many([depth_km], routes))
+
+    def get_many(
+        self, depths_km: Sequence[float], routes: Sequence[Route]
+    ) -> Iterator[list[Fundamentals]]:
+        by_depth = [self.arrivals_s(depth, routes) for depth in depths_km]
+        spans = [
+            np.array([min(t["P"] for t in own), max(t["S"] for t in own)])
+            for own in zip(*by_depth, strict=True)
+        ]
+        for depth, times in zip(depths_km, by_depth, strict=True):
+            each = zip(routes, times, spans, strict=True)
+            yield [self._make(depth, route.distance_km, own, span) for route, own, span in each]

@@ -36,7 +36,7 @@ def record_section(prepared: Prepared) -> Figure:
                 color=INK if w.weight else GREY,
                 lw=0.7,
             )
-        phase = prepared.settings.windows[name].phase
+        phase = prepared.settings.windows[name].arrival
         axes.plot(
             [s[f"{phase.lower()}_time_s"] for s in prepared.stations],
             range(len(rows)),

@@ -11,7 +11,7 @@ import numpy as np
 from gpuinv.job.base import Toml
 from gpuinv.job.inputs import Greens, TimeFunction, WindowSet
 from gpuinv.job.search import LuneCounts, OrientationCounts
-from gpuinv.source.time_functions import cap_duration_s
+from gpuinv.source.time_functions import cap_duration_s, usual_duration_s
 
 # Below this magnitude: shortest and longest period, in s, of P and of S windows.
 _PERIODS_S = (
@@ -34,6 +34,19 @@ RAYS_FROM_DEG = 34  # nearer, the triplication from 660 km adds to P: rays have 
 # How long after P and S a window may end there, and how much later for each degree farther. Then
 # come PP, SS and Love waves, and rays correlate with the whole Earth at under 0.9 (bench/rays.py).
 _RAYS_UNTIL_S = {"P": (80, 3), "S": (100, 4)}
+# The W phase, after Duputel and others (2012). Below this magnitude: its shortest and longest
+# period. Its window lasts 15 s a degree, and by 90° the core has begun to hide P.
+W_PERIODS_S = ((7.0, (100, 250)), (7.5, (120, 500)), (8.0, (150, 500)), (np.inf, (200, 1000)))
+W_FARTHEST_DEG = 90
+W_KEYS: Toml = {
+    "before_s": 0,
+    "length_s": 180,
+    "length_per_km_s": 0.135,
+    "max_shift_s": 0,
+    "shift_groups": ("Z", "R", "T"),
+    "distance_power": 0,
+    "taper": 0,
+}
 REGIONAL_SETS: dict[str, Toml] = {
     "body": {"phase": "P", "weight": _P_WEIGHT},
     "surface": {"phase": "S"},
@@ -142,6 +155,12 @@ def _regional(window_set: WindowSet, magnitude: float, farthest_km: float) -> To
     }
 
 
+def _w_phase(given: WindowSet, magnitude: float) -> WindowSet:
+    short, long = next(periods for below, periods in W_PERIODS_S if magnitude < below)
+    usual = W_KEYS | {"band_hz": (rounded(1 / long), rounded(1 / short))}
+    return WindowSet.model_validate(usual | given.model_dump(exclude_unset=True, exclude_none=True))
+
+
 def complete_windows(
     sets: dict[str, WindowSet],
     magnitude: float,
@@ -156,6 +175,9 @@ def complete_windows(
         sets = {name: WindowSet.model_validate(table) for name, table in tables.items()}
     complete = {}
     for name, given in sets.items():
+        if given.phase == "W":
+            complete[name] = _w_phase(given, magnitude)
+            continue
         if far:
             usual = _teleseismic(given.phase, magnitude)
         else:
@@ -164,9 +186,10 @@ def complete_windows(
             top = rounded(0.7 * nyquist_hz)
             usual["band_hz"] = min(usual["band_hz"][0], rounded(top / 2.5)), top
         keys = usual | given.model_dump(exclude_none=True)
-        if greens and given.only_where_rays_hold and not greens.rays:
-            keys |= _without_rays(given, greens)
-        elif greens and greens.rays and far:
+        own = greens and greens.serving(given.greens)
+        if own and given.only_where_rays_hold and not own.rays:
+            keys |= _without_rays(given, own)
+        elif own and own.rays and far:
             keys |= _with_rays(given, keys, distances_km)
         complete[name] = WindowSet.model_validate(keys)
     return complete
@@ -179,6 +202,14 @@ def default_depths_km(catalogue_km: float | None) -> tuple[float, ...]:
     step = next((s for s in (1, 2, 3, 4, 5, 10) if s >= 0.7 + catalogue_km / 8), 20)
     first = max(round(catalogue_km) - 3 * step, 1)
     return tuple(float(first + k * step) for k in range(7))
+
+
+def w_time_function(given: TimeFunction, magnitude: float) -> TimeFunction:
+    """The W phase has no shifts that could take up a delay, and CAP's durations end at 9 s."""
+    if given.model_fields_set:
+        return given
+    duration_s = rounded(usual_duration_s(magnitude))
+    return TimeFunction(shape="triangle", duration_s=duration_s, starts_at_origin=True)
 
 
 def complete_time_function(given: TimeFunction, magnitude: float) -> TimeFunction:

@@ -19,6 +19,9 @@ from gpuinv.source.geography import wrapped_longitude
 Motion = Annotated[Literal["displacement", "velocity", "acceleration"], Lowered]
 Weight = Annotated[Number, Field(ge=0)]
 _HIGH_PASS_POLES = 6  # waves of three times the corner's period keep a thousandth of their size
+# Green's functions are cut off sharply above what is fitted, which rings ahead of each wave. The
+# surface waves are so much louder than the W phase that its cut must lie this far above its band.
+_W_SKIRT = 2.5
 DERIVATIVES = {"displacement": 0, "velocity": 1, "acceleration": 2}
 
 
@@ -147,6 +150,12 @@ class Data(Section):
     weights: str | None = Field(
         default=None, description="CAP weight file. Default: every weight is 1."
     )
+    end_s: Number | None = Field(
+        default=None,
+        gt=0,
+        description="Every record is cut off so long after the origin time, before anything else "
+        "is done. It shows what could have been known by then.",
+    )
     high_pass_hz: Number | None = Field(
         default=None,
         ge=1e-3,
@@ -181,7 +190,7 @@ class StationModel(Section):
 
 
 class Greens(Section):
-    """Where Green's functions come from. Give one source of them, or a model with rays or earth."""
+    """Where Green's functions come from. Only model, rays and earth go together."""
 
     FILE_KEYS: ClassVar = "model", "earth", "source_model", "receiver_model"
     FOLDER_KEYS: ClassVar = "library", "instaseis"
@@ -217,7 +226,7 @@ class Greens(Section):
     rays: Annotated[Literal["ak135", "iasp91", "prem"], Lowered] | None = Field(
         default=None,
         description="Teleseismic body waves at 30–90° in this Earth. With a model, that serves the "
-        "nearer stations.",
+        "nearer stations. With earth too, they serve only the window sets that ask for them.",
     )
     earth: str | None = Field(
         default=None,
@@ -248,9 +257,9 @@ class Greens(Section):
     @model_validator(mode="after")
     def _has_one_provider(self) -> Self:
         stated = [key for key in PROVIDERS if getattr(self, key)]
-        if len(stated) != 1 and stated not in (["model", "rays"], ["model", "earth"]):
+        if not stated or (len(stated) > 1 and (self.library or self.instaseis)):
             one = f"give exactly one of {', '.join(PROVIDERS)}"
-            raise ValueError(f"{one}, or a model with rays or with earth")
+            raise ValueError(f"{one}, or several of model, rays and earth")
         for provider, keys in (("library", ("quantity", "moment_nm")), ("rays", _RAY_KEYS)):
             for key in keys:
                 if getattr(self, key) and not getattr(self, provider):
@@ -264,6 +273,14 @@ class Greens(Section):
     @property
     def is_computed(self) -> bool:
         return bool(self.model or self.rays or self.earth)
+
+    def serving(self, asked: str | None) -> Self:
+        """Those of a window set whose `greens` is `asked`: no more than one for far stations."""
+        if asked == "earth":
+            return self.model_copy(update={"model": None, "rays": None})
+        if self.rays and self.earth:
+            return self.model_copy(update={"earth" if asked else "rays": None})
+        return self
 
     def files(self, folder: Path) -> list[str]:
         """Those that a job in `folder` names. A built-in model is none."""
@@ -344,11 +361,16 @@ class TimeFunction(Section):
 class WindowSet(Section):
     """One kind of window, cut at every station. Keys left out follow magnitude and distance."""
 
-    phase: Literal["P", "S"] = Field(description="The arrival that the window is placed by.")
+    phase: Literal["P", "S", "W"] = Field(
+        description="The arrival that the window is placed by, or W for "
+        "[the W phase](large.md#the-w-phase), which begins at P."
+    )
     before_s: Number | None = Field(
         default=None, ge=-5000, le=5000, description="How long before the arrival it starts."
     )
-    length_s: Number | None = Field(default=None, gt=0, description="Its length.")
+    length_s: Number | None = Field(
+        default=None, gt=0, description="Its length; for W, its least length."
+    )
     band_hz: Limits | None = Field(
         default=None, description="Corners of the causal 4-pole Butterworth."
     )
@@ -382,7 +404,11 @@ class WindowSet(Section):
         default=False, description="For P, with `search.fixed_windows`: it ends at S at the latest."
     )
     length_per_km_s: Number = Field(
-        default=0, ge=0, le=2, description="Added to `length_s` for each km of distance."
+        default=0,
+        ge=0,
+        le=2,
+        description="Added to `length_s` for each km of distance. For W it is the whole length for "
+        "each km, by default 15 s a degree.",
     )
     shift_per_km_s: Number = Field(
         default=0, ge=0, le=1, description="Added to `max_shift_s` for each km of distance."
@@ -393,6 +419,12 @@ class WindowSet(Section):
         le=1,
         description="A static shift of window and synthetic for each km, for a model that is too "
         "fast, or if negative too slow.",
+    )
+    greens: Annotated[Literal["rays", "earth"], Lowered] | None = Field(
+        default=None,
+        description="Where [greens] names several. rays serves this set's far stations with rays, "
+        "and earth serves all its stations with the whole Earth. Default: the model near the "
+        "source, and the Earth beyond 2,500 km.",
     )
     weights: dict[str, tuple[Weight, Weight, Weight]] | None = Field(
         default=None,
@@ -431,6 +463,22 @@ class WindowSet(Section):
         if self.sv_range_deg and not 0 <= self.sv_range_deg[0] < self.sv_range_deg[1] <= 180:
             raise ValueError("sv_range_deg must be two different distances between 0 and 180")
         return self
+
+    @property
+    def arrival(self) -> str:
+        """P or S, by which it is placed."""
+        return "S" if self.phase == "S" else "P"
+
+    @property
+    def highest_hz(self) -> float:
+        """That to which its Green's functions must hold."""
+        assert self.band_hz
+        return self.band_hz[1] * (_W_SKIRT if self.phase == "W" else 1)
+
+    def length_at_s(self, distance_km: float) -> float:
+        assert self.length_s
+        grown_s = self.length_per_km_s * distance_km
+        return max(self.length_s, grown_s) if self.phase == "W" else self.length_s + grown_s
 
     def has(self, sensor_name: str) -> bool:
         return self.weights is None or sensor_name in self.weights

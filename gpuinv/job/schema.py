@@ -143,6 +143,15 @@ class Job(Settings):
 
     _in_memory: InMemory | None = PrivateAttr(None)
 
+    @model_validator(mode="after")
+    def _has_what_sets_ask_for(self) -> Self:
+        for name, spec in self.windows.items():
+            if spec.greens and not getattr(self.greens, spec.greens):
+                raise ValueError(f"windows.{name}.greens needs greens.{spec.greens}: give that")
+            if spec.phase == "W" and spec.weight and self.greens.serving(spec.greens).rays:
+                raise ValueError(f"rays lack the W phase of windows.{name}: give greens.earth")
+        return self
+
     @property
     def in_memory(self) -> InMemory | None:
         return self._in_memory

@@ -91,7 +91,7 @@ def fitted_sets(sets: Mapping[str, WindowSet], windows: Sequence[Window]) -> lis
         reach = [w.start_s + w.dt * len(w.data) > w.distance_km / _SURFACE_KM_S for w in own]
         waves = "body"
         if np.mean(reach) > 0.5:
-            waves = "combined" if spec.phase == "P" else "surface"
+            waves = "combined" if spec.arrival == "P" else "surface"
         entries.append(FittedSet(set=name, waves=waves, band_hz=list(spec.band_hz or ())))
     return entries
 

@@ -113,7 +113,7 @@ class _Builder:
         sets = [self.settings.windows[window.set_name] for window in self.groups.firsts]
         paths_km = np.where(self.distances_km > REGIONAL_KM, 0, self.distances_km)
         slack_s = (self.settings.uncertainty.speed_error * paths_km + error_km) / [
-            _CRUST_KM_S[spec.phase] for spec in sets
+            _CRUST_KM_S[spec.arrival] for spec in sets
         ]
         periods_s = np.array([1 / spec.band_hz[1] for spec in sets if spec.band_hz])
         widened = np.maximum(np.minimum(self.reaches_s + slack_s, periods_s), self.reaches_s)

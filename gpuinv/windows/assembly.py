@@ -12,7 +12,7 @@ from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import CodedWarning, Diagnostics, Rejection
 from gpuinv.errors import InputError, job_error
 from gpuinv.greens.base import Provider
-from gpuinv.greens.near_and_far import is_teleseismic
+from gpuinv.greens.choice import is_by_layers
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.schema import Job, Settings
 from gpuinv.memory import Memory
@@ -116,7 +116,9 @@ def _fitted(
     windows = sound_windows(windows, job.quality, job.data.weights is not None, diagnostics)
     windows = one_sensor_each(windows, cutter.sensors, diagnostics)
     if job.greens.rays:
-        by_rays = [w for w in windows if not job.greens.model or is_teleseismic(w.distance_km)]
+        sets = [name for name, spec in job.windows.items() if job.greens.serving(spec.greens).rays]
+        far = [w for w in windows if not is_by_layers(job.greens, w.distance_km)]
+        by_rays = [window for window in far if window.set_name in sets]
         warn_of_unsound_rays(job.windows, by_rays, diagnostics)
     _reject_unlisted(cutter.sets, cutter.sensors, diagnostics)
     reject_out_of_range(job.windows, cutter.sensors, diagnostics)

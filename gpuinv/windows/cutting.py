@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.data.baseline import LEAST_QUIET_S, QUIET_PERIODS, from_rest
 from gpuinv.data.channels import Channel
 from gpuinv.data.components import Sum
-from gpuinv.data.decimation import Samples, decimated
+from gpuinv.data.decimation import Samples, decimated, decimated_piece
 from gpuinv.data.sensors import Sensor
 from gpuinv.errors import job_error
 from gpuinv.greens.base import Fundamentals, moveout_s
@@ -52,6 +53,15 @@ class Cut:
         return self.window.start_s + self.window.dt * np.arange(len(self.window.data))
 
     @property
+    def shape(self) -> Floats:
+        """Its taper. That of a W phase ends with its record, and zeros follow."""
+        n = len(self.window.data)
+        if self.spec.phase != "W":
+            return taper(n, self.spec.taper)
+        held = int(np.count_nonzero(self.times_s <= self.span[1] + 1e-6))
+        return np.pad(taper(held, self.spec.taper), (0, n - held))
+
+    @property
     def place(self) -> Hashable:
         """The same for cuts of one sensor that are filtered and cut alike, at any weight."""
         w, spec = self.window, self.spec
@@ -67,7 +77,9 @@ def band_gain(spec: WindowSet) -> Spectrum:
     return lambda f: band_pass(f, band) * (2j * np.pi * f) ** order
 
 
-def _filtered(pieces: Sequence[tuple[Channel, Samples]], spec: WindowSet, times: Floats) -> Floats:
+def _filtered(
+    pieces: Sequence[tuple[Channel, Samples]], spec: WindowSet, times: Floats, is_from_rest: bool
+) -> Floats:
     """As ground motion [piece, time]. They have one length and one sample rate."""
     assert spec.band_hz
     first = pieces[0][1]
@@ -76,22 +88,37 @@ def _filtered(pieces: Sequence[tuple[Channel, Samples]], spec: WindowSet, times:
     if later_s.any():
         gains.append(lambda f: np.exp(-2j * np.pi * later_s * f))
     traces = np.array([piece.samples for _, piece in pieces], float)
-    return filter_and_cut(traces, first.start_s, first.dt, gains, spec.band_hz[0], times)
+    return filter_and_cut(
+        traces, first.start_s, first.dt, gains, spec.band_hz[0], times, from_rest=is_from_rest
+    )
+
+
+def _piece(channel: Channel, span: Span, longest_dt: float, p_s: float | None) -> Samples:
+    if p_s is not None:
+        return decimated_piece(from_rest(channel, span, p_s), longest_dt)
+    whole = decimated(channel, longest_dt)
+    first, last = (round((t - whole.start_s) / whole.dt) for t in span)
+    return Samples(whole.samples[first : last + 1], whole.start_s + first * whole.dt, whole.dt)
 
 
 def recorded(
-    components: Mapping[str, tuple[Sum, Span]], spec: WindowSet, times: Floats
+    components: Mapping[str, tuple[Sum, Span]],
+    spec: WindowSet,
+    times: Floats,
+    p_s: float | None = None,
 ) -> dict[str, Floats]:
-    """Each of a sensor's components, filtered in its span. R and T share their channels."""
+    """Each of a sensor's components, filtered in its span. R and T share their channels.
+
+    Given the time of P, it is treated as the W phase is.
+    """
     alike: dict[tuple[int, float], dict[tuple[Channel, Span], Samples]] = defaultdict(dict)
     for channel, span in ((c, span) for parts, span in components.values() for _, c in parts):
-        whole = decimated(channel, (times[1] - times[0]) / 2)
-        first, last = (round((t - whole.start_s) / whole.dt) for t in span)
-        piece = Samples(whole.samples[first : last + 1], whole.start_s + first * whole.dt, whole.dt)
+        piece = _piece(channel, span, (times[1] - times[0]) / 2, p_s)
         alike[len(piece.samples), piece.dt][channel, span] = piece
     filtered: dict[tuple[Channel, Span], Floats] = {}
     for pieces in alike.values():
-        made = _filtered([(channel, piece) for (channel, _), piece in pieces.items()], spec, times)
+        own = [(channel, piece) for (channel, _), piece in pieces.items()]
+        made = _filtered(own, spec, times, is_from_rest=p_s is not None)
         filtered.update(zip(pieces, made, strict=True))
     return {
         letter: sum((weight * filtered[c, span] for weight, c in parts), np.zeros(len(times)))
@@ -175,21 +202,25 @@ def empty_cuts(
     if not spec.has(sensor.name):
         return
     km = sensor.distance_km
-    stated = row and (row.p_length_s if is_p else row.s_length_s)
-    length = stated or spec.length_s + spec.length_per_km_s * km
+    # A weight file's times, lengths and shifts are those of P and of S.
+    timing = row if spec.phase != "W" else None
+    stated = timing and (timing.p_length_s if is_p else timing.s_length_s)
+    length = stated or spec.length_at_s(km)
     max_shift, delay = max_shift + spec.shift_per_km_s * km, spec.delay_per_km_s * km
-    picked = (row and (row.p_time_s if is_p else row.s_time_s)) or arrivals[spec.phase]
+    picked = (timing and (timing.p_time_s if is_p else timing.s_time_s)) or arrivals[spec.arrival]
     start = picked + delay - spec.before_s
     if spec.ends_at_s_wave:
         length = float(np.clip(arrivals["S"] - arrivals["P"] + spec.before_s, length / 3, length))
     n, lag_step_s = _sampling(name, spec, length, max_shift)
     span = filtered_span(start, length, band[0])
+    if spec.phase == "W":
+        span = picked - QUIET_PERIODS / band[0], start + length
     for component, group in ((c, g) for g in spec.shift_groups for c in g):
         if why_left_out(spec, component, sensor.distance_km):
             continue
         static = picked - arrivals["P"] if is_p else 0.0
-        if row and not is_p:
-            static = row.love_shift_s if component == "T" else row.rayleigh_shift_s
+        if timing and not is_p:
+            static = timing.love_shift_s if component == "T" else timing.rayleigh_shift_s
         weight = (row.body if is_p else row.surface).get(component, 0) if row else 1
         if spec.weights:
             weight *= spec.weights[sensor.name]["ZRT".index(component)]
@@ -215,6 +246,28 @@ def empty_cuts(
         yield Cut(window, spec, span, origin_s)
 
 
+def _p_time_s(cut: Cut) -> float:
+    """Of a W phase."""
+    assert cut.spec.before_s is not None
+    return cut.window.start_s + cut.spec.before_s - cut.window.static_s
+
+
+def _w_span(cut: Cut, parts: Sum, quality: Quality) -> Span | Fault:
+    """From before P to the first flaw. One of the band's shortest periods is worth fitting."""
+    assert cut.spec.band_hz
+    p_s, name = _p_time_s(cut), cut.window.set_name
+    least_s = min(_LEAST_COVERAGE[True] * (cut.span[1] - p_s), 1 / cut.spec.band_hz[1])
+    needed = p_s - LEAST_QUIET_S, p_s + (least_s if quality.checks("coverage") else cut.window.dt)
+    span = _sound_span(parts, cut.span, needed)
+    if isinstance(span, str):
+        return Fault("flawed", f"{span} early in the {name} window")
+    if span[0] > needed[0]:
+        return Fault("too-short", f"the {name} window needs {LEAST_QUIET_S} s of record before P")
+    if span[1] < needed[1]:
+        return Fault("too-short", f"the record misses much of its {name} window")
+    return span
+
+
 def _usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
     """The part of the cut's span that the sensor has recorded soundly."""
     window, spec, times = cut.window, cut.spec, cut.times_s
@@ -229,7 +282,9 @@ def _usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
         return Fault(
             "band-below-response", f"{reason}, and the {window.set_name} band starts lower"
         )
-    shape = taper(len(times), spec.taper)
+    if spec.phase == "W":
+        return _w_span(cut, parts, quality)
+    shape = cut.shape
     span = _sound_span(parts, cut.span, tuple(times[shape > 0.1][[0, -1]]))
     if isinstance(span, str):
         return Fault("flawed", f"{span} in the {window.set_name} window")
@@ -251,18 +306,19 @@ def with_data(
         if not isinstance(span, Fault)
     }
     first, spec, times = cuts[0].window, cuts[0].spec, cuts[0].times_s
-    data, noise = recorded(sound, spec, times), dict.fromkeys(sound, np.zeros(0))
+    data = recorded(sound, spec, times, _p_time_s(cuts[0]) if spec.phase == "W" else None)
+    noise = dict.fromkeys(sound, np.zeros(0))
     if p_time_s is not None:
         # The margin allows for an error in the travel time.
         end_s = p_time_s - 2 - 0.02 * (p_time_s - cuts[0].origin_s)
         noise = _noise({c: sensor.components[c] for c in sound}, spec, first.dt, end_s)
-    shape = taper(len(times), spec.taper) * first.scale
 
-    def filled(window: Window) -> Window:
-        letter = window.component
-        return replace(window, data=data[letter] * shape, noise=noise[letter] * first.scale)
+    def filled(cut: Cut) -> Cut:
+        letter, scale = cut.window.component, first.scale
+        own = data[letter] * (cut.shape * scale)
+        return replace(cut, window=replace(cut.window, data=own, noise=noise[letter] * scale))
 
     return [
-        span if isinstance(span, Fault) else Cut(filled(cut.window), spec, span, cut.origin_s)
+        span if isinstance(span, Fault) else filled(Cut(cut.window, spec, span, cut.origin_s))
         for cut, span in zip(cuts, spans, strict=True)
     ]

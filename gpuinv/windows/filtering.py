@@ -55,20 +55,25 @@ def filter_and_cut(
     gains: Sequence[Spectrum],
     low_hz: float,
     times_s: Floats,
+    *,
+    from_rest: bool = False,
 ) -> Floats:
     """Detrend traces [k, n], taper 5 %, filter, and sample them at the evenly spaced `times_s`.
 
-    A gain may have a row for each trace. Traces in single precision stay so.
+    A gain may have a row for each trace. Traces in single precision stay so. Those that start
+    `from_rest` are neither detrended nor tapered, so that no sample affects an earlier time.
     """
     n, real = traces.shape[1], np.dtype("f4" if traces.dtype == "f4" else "f8")
     first_s, last_s, step = float(times_s[0]), float(times_s[-1]), float(times_s[1] - times_s[0])
     # Long enough for the window, and for the filter to ring out before it wraps around.
     reach = max(last_s, start_s + n * dt) - min(first_s, start_s) + 6 / low_hz
     size = fft.next_fast_len(int(reach / dt) + 1, real=True)
-    line, padded = _line(n, real), np.zeros((len(traces), size), real)
-    np.multiply(
-        traces - traces @ line.T @ line, taper(n, END_TAPER).astype(real), out=padded[:, :n]
-    )
+    padded = np.zeros((len(traces), size), real)
+    if from_rest:
+        padded[:, :n] = traces
+    else:
+        line, ends = _line(n, real), taper(n, END_TAPER).astype(real)
+        np.multiply(traces - traces @ line.T @ line, ends, out=padded[:, :n])
     bins = min(size // 2, int(size * dt / step / 2)) - 1
     spectrum = fft.rfft(padded)[:, 1 : bins + 1]
 

@@ -42,18 +42,18 @@ class Forward:
 
     def _tiers(self) -> Iterable[dict[tuple[str, str], list[int]]]:
         """The cuts by sensor and set, for each lot of sets that shares Green's functions."""
-        tiers: dict[float, dict[tuple[str, str], list[int]]] = defaultdict(dict)
+        tiers: dict[tuple[str | None, float], dict[tuple[str, str], list[int]]] = defaultdict(dict)
         tops: dict[float, float] = {}
-        for corner in sorted(
-            {c.spec.band_hz[1] for c in self.cuts if c.spec.band_hz}, reverse=True
-        ):
+        for corner in sorted({c.spec.highest_hz for c in self.cuts}, reverse=True):
             top = min(tops.values(), default=np.inf)
             tops[corner] = top if top < _ALIKE * corner else corner
         for k, cut in enumerate(self.cuts):
-            assert cut.spec.band_hz
+            # Rays cost the same at any period.
+            top = 0 if cut.spec.greens == "rays" else tops[cut.spec.highest_hz]
             key = cut.window.station, cut.window.set_name
-            tiers[tops[cut.spec.band_hz[1]]].setdefault(key, []).append(k)
-        return tiers.values()
+            tiers[cut.spec.greens, top].setdefault(key, []).append(k)
+        # Only rays know the depth phases, so theirs are the last word on a station.
+        return [tiers[key] for key in sorted(tiers, key=lambda key: key[0] == "rays")]
 
     def _greens(
         self,
@@ -65,9 +65,14 @@ class Forward:
         draft: bool,
     ) -> list[dict[float, Fundamentals]]:
         job = self.job.model_copy(update={"windows": {n: self.job.windows[n] for n in names}})
+        if any(spec.greens == "earth" for spec in job.windows.values()):
+            job = job.model_copy(update={"greens": job.greens.serving("earth")})
         provider = provider_for(
             job, sensors, depths_km, self.threads, Diagnostics(), other, draft=draft
         )
+        name, spec = next(iter(job.windows.items()))
+        if spec.greens == "rays":
+            provider = provider.for_set(name)
         by_depth = list(provider.get_many(depths_km, routes))
         return [dict(zip(depths_km, own, strict=True)) for own in zip(*by_depth, strict=True)]
 

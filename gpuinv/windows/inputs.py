@@ -7,17 +7,18 @@ from itertools import product
 import numpy as np
 
 from gpuinv.data.corrections import corrected, high_passed
-from gpuinv.data.recordings import completed_event, read_data
+from gpuinv.data.recordings import completed_event, cut_off, read_data
 from gpuinv.data.sensors import Sensor, gather_sensors
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.errors import job_error
 from gpuinv.formats.standard_earths import named_model
 from gpuinv.formats.weights import WeightRow
 from gpuinv.greens.base import Needs, OtherModel, Provider, SetNeeds
-from gpuinv.greens.choice import is_by_earth, open_provider, out_of_reach
-from gpuinv.greens.near_and_far import is_teleseismic
+from gpuinv.greens.choice import is_by_earth, open_provider, open_rays, out_of_reach
+from gpuinv.greens.near_and_far import NearAndFar, is_teleseismic
+from gpuinv.greens.rays import rays_reach
 from gpuinv.greens.sphere.provider import USUAL_HZ
-from gpuinv.job.defaults import complete_time_function, complete_windows
+from gpuinv.job.defaults import complete_time_function, complete_windows, w_time_function
 from gpuinv.job.inputs import Greens, WindowSet
 from gpuinv.job.schema import Job
 from gpuinv.source.kinds import kind_of
@@ -51,6 +52,8 @@ def read_recordings(job: Job) -> Recordings:
         named_model(job.folder, name)
     files = read_data(job, diagnostics)
     event = completed_event(job.event, job.folder, files.segments, diagnostics)
+    if job.data.end_s:
+        files = cut_off(files, event, job.data.end_s, diagnostics)
     sensors = gather_sensors(event, job.data, job.quality, files, diagnostics)
     sensors = corrected(sensors, job.data.corrections, diagnostics)
     sensors = high_passed(sensors, job.data.high_pass_hz)
@@ -74,7 +77,10 @@ def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
     # Cutting checks the limits of a window, before any Green's function is computed.
     for (name, spec), sensor in product(sets.items(), sensors):
         list(empty_cuts(name, spec, sensor, {"P": 0, "S": 0}))
-    time_function = complete_time_function(job.time_function, magnitude)
+    time_function = job.time_function
+    if any(spec.phase == "W" and spec.weight for spec in sets.values()):
+        time_function = w_time_function(time_function, magnitude)
+    time_function = complete_time_function(time_function, magnitude)
     return job.model_copy(update={"windows": sets, "time_function": time_function})
 
 
@@ -82,13 +88,10 @@ def _set_needs(spec: WindowSet, rows: Sequence[WeightRow], farthest_km: float) -
     assert spec.band_hz and spec.length_s and spec.before_s is not None
     stated = [row.p_length_s if spec.phase == "P" else row.s_length_s for row in rows]
     length_s = max(
-        [
-            spec.length_s + (spec.length_per_km_s + max(spec.delay_per_km_s, 0)) * farthest_km,
-            *stated,
-        ]
+        [spec.length_at_s(farthest_km) + max(spec.delay_per_km_s, 0) * farthest_km, *stated]
     )
     _, end_s = filtered_span(-spec.before_s, length_s, spec.band_hz[0])
-    return SetNeeds(spec.phase, spec.band_hz[1], length_s - spec.before_s, end_s)
+    return SetNeeds(spec.arrival, spec.highest_hz, length_s - spec.before_s, end_s)
 
 
 def _needs(
@@ -120,11 +123,29 @@ def _needs_of_earth(
     job: Job, sensors: Sequence[Sensor], depths_km: Sequence[float]
 ) -> dict[str, Needs]:
     """A set at short periods may hold only near stations, and then costs the Earth little."""
-    served, each = [s for s in sensors if is_by_earth(job.greens, s.distance_km)], {}
+    each = {}
     for name, spec in job.windows.items():
-        if spec.weight and (held := [sensor for sensor in served if spec.has(sensor.name)]):
+        own = job.greens.serving(spec.greens)
+        held = [s for s in sensors if is_by_earth(own, s.distance_km) and spec.has(s.name)]
+        if spec.weight and held:
             each[name] = _needs(job, held, depths_km, max(s.distance_km for s in held))
     return each
+
+
+def _asked_for(
+    job: Job, needs: Needs, usual: Provider, threads: int | None, diagnostics: Diagnostics
+) -> dict[str, Provider]:
+    """For the window sets whose `greens` asks for others than the `usual` ones."""
+    spec, by_set = job.greens, dict[str, Provider]()
+    asked = {name: job.windows[name].greens for name in needs.sets}
+    if spec.model and (names := [name for name in asked if asked[name] == "earth"]):
+        earth = open_provider(spec.serving("earth"), job.folder, needs, threads, diagnostics)
+        by_set |= {name: earth.for_set(name) for name in names}
+    if spec.earth and (names := [name for name in asked if asked[name] == "rays"]):
+        own = replace(needs, sets={name: needs.sets[name] for name in names})
+        rays = open_rays(spec, job.folder, own, diagnostics, timer=usual)
+        by_set |= {name: NearAndFar(usual.for_set(name), rays, takes=rays_reach) for name in names}
+    return by_set
 
 
 def provider_for(
@@ -147,4 +168,7 @@ def provider_for(
         draft=draft,
         of_earth=_needs_of_earth(job, sensors, depths_km),
     )
-    return open_provider(job.greens, job.folder, needs, threads, diagnostics)
+    usual = open_provider(job.greens, job.folder, needs, threads, diagnostics)
+    if by_set := _asked_for(job, needs, usual, threads, diagnostics):
+        return NearAndFar(usual, usual, usual.shallowest_km, by_set=by_set)
+    return usual

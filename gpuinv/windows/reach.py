@@ -8,7 +8,8 @@ from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.greens.near_and_far import is_teleseismic
-from gpuinv.job.defaults import RAYS_FROM_DEG, rays_hold_until_s
+from gpuinv.greens.rays import RANGE_DEG, rays_reach
+from gpuinv.job.defaults import RAYS_FROM_DEG, W_FARTHEST_DEG, rays_hold_until_s
 from gpuinv.job.inputs import WindowSet
 from gpuinv.windows.types import Window
 
@@ -23,6 +24,10 @@ def _degrees(distance_km: float) -> float:
 
 def _left_out(spec: WindowSet, component: str, distance_km: float) -> tuple[str, str] | None:
     """The code and the reason."""
+    if spec.phase == "W" and _degrees(distance_km) > W_FARTHEST_DEG:
+        return "out-of-reach", f"the W phase is fitted out to {W_FARTHEST_DEG}°"
+    if spec.greens == "rays" and is_teleseismic(distance_km) and not rays_reach(distance_km):
+        return "out-of-reach", "rays hold from {}° to {}°".format(*RANGE_DEG)
     if spec.only_where_rays_hold and is_teleseismic(distance_km):
         if _degrees(distance_km) < RAYS_FROM_DEG:
             return "out-of-reach", _TOO_NEAR
@@ -36,7 +41,7 @@ def _left_out(spec: WindowSet, component: str, distance_km: float) -> tuple[str,
 
 
 def why_left_out(spec: WindowSet, component: str, distance_km: float) -> str | None:
-    """None if the set's `sv_range_deg` and `only_where_rays_hold` let this component be fitted."""
+    """None if the set's phase and keys let this component be fitted."""
     left_out = _left_out(spec, component, distance_km)
     return left_out[1] if left_out else None
 
@@ -48,7 +53,7 @@ def reject_out_of_range(
     for spec in (spec for spec in sets.values() if spec.weight):
         for sensor, component in product(sensors, "".join(spec.shift_groups or ())):
             left_out = _left_out(spec, component, sensor.distance_km)
-            if left_out and component in sensor.components:
+            if left_out and component in sensor.components and spec.has(sensor.name):
                 diagnostics.reject(left_out[0], sensor.name + component, left_out[1])
 
 

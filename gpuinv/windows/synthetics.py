@@ -12,7 +12,7 @@ from gpuinv.errors import JobError, job_error
 from gpuinv.greens.base import Fundamentals, Route, moveout_s
 from gpuinv.source.time_functions import Spectrum
 from gpuinv.windows.cutting import Cut, Span, band_gain
-from gpuinv.windows.filtering import filter_and_cut, taper
+from gpuinv.windows.filtering import filter_and_cut
 from gpuinv.windows.types import Window
 
 
@@ -26,7 +26,7 @@ def shortfall(cut: Cut, greens: Fundamentals) -> JobError | None:
         )
         return job_error(f"{place}.band_hz", problem, "Lower it.")
     end_s = cut.origin_s + greens.start_s + greens.traces.shape[1] * greens.dt
-    if end_s < cut.times_s[taper(len(window.data), window.taper) >= 0.5][-1] - window.max_shift_s:
+    if end_s < cut.times_s[cut.shape >= 0.5][-1] - window.max_shift_s:
         problem = f"the Green's functions for {window.station} end inside the window"
         return job_error(place, problem, "Shorten it, or compute longer ones.")
     return None
@@ -65,12 +65,17 @@ def _filtered(
     stacked = np.array([greens.traces for greens in alike])[:, rows].reshape(
         len(alike) * len(rows), -1
     )
-    traces, start = _on_span(first, stacked, (cut.span[0] - delay_s, cut.span[1] - delay_s))
+    span, is_w = (cut.span[0] - delay_s, cut.span[1] - delay_s), cut.spec.phase == "W"
+    if is_w:
+        # A source that is centred on the origin time brings later waves into the window.
+        span = first.start_s, span[1] + 1 / cut.spec.band_hz[0]
+    traces, start = _on_span(first, stacked, span)
     gains = [band_gain(cut.spec), source, lambda f: (2j * np.pi * f) ** -first.derivative]
     gains += [first.gain] if first.gain else []
-    made = filter_and_cut(traces, start + delay_s, first.dt, gains, cut.spec.band_hz[0], times)
-    shape = taper(len(times), cut.spec.taper) * cut.window.scale
-    return made.reshape(len(alike), len(rows), -1) * shape
+    made = filter_and_cut(
+        traces, start + delay_s, first.dt, gains, cut.spec.band_hz[0], times, from_rest=is_w
+    )
+    return made.reshape(len(alike), len(rows), -1) * (cut.shape * cut.window.scale)
 
 
 def synthetics(
@@ -84,7 +89,7 @@ def synthetics(
 
     `turn_deg` is how far clockwise this route's R is from that of the data.
     """
-    greens, phase = list(by_depth.values()), cuts[0].spec.phase
+    greens, phase = list(by_depth.values()), cuts[0].spec.arrival
     depths_alike, cuts_alike = defaultdict(list), defaultdict(list)
     for k, (depth, one) in enumerate(by_depth.items()):
         moveout = moveout_s(one, phase, route.distance_km, depth)
