@@ -44,6 +44,9 @@ def random_row(k: int, rng: np.random.Generator) -> dict:
         "warnings": len(codes),
         "warning_codes": " ".join(codes),
     }
+    if k % 5 == 1:
+        row |= {"version": 2, "evaluation_mode": "manual", "author": "duty", "comment": ""}
+        row |= {"evaluation_status": "rejected" if k % 4 == 3 else "confirmed", "flags": ""}
     row |= dict(zip(("strike", "dip", "rake"), planes, strict=True))
     return row | dict(zip(ELEMENTS, unit_tensor(gamma, delta, *planes), strict=True))
 

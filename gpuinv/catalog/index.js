@@ -1,12 +1,21 @@
 // Sorts, filters, pages and maps the tables of index.py. All that it knows it reads from them.
 "use strict";
 
-const PAGE_ROWS = 50, BALL_PIXELS = 30, RADIANS = Math.PI / 180;
+const PAGE_ROWS = 50, BALL_PIXELS = 30, ROW_BALL_PIXELS = 24, RADIANS = Math.PI / 180;
 const byId = (id) => document.getElementById(id);
 const collator = new Intl.Collator("en", { numeric: true });
 
 function element(name, text, onclick) {
   return Object.assign(document.createElement(name), { textContent: text, onclick });
+}
+
+// An event's grade becomes a chip, and it gets its beachball, when its row is first shown.
+function decorate(row) {
+  if (!row.grade || row.isDecorated) return;
+  row.isDecorated = true;
+  const [name, grade] = row.line.cells, tensor = row.line.dataset.tensor;
+  grade.replaceChildren(Object.assign(element("span", row.grade), { className: `chip grade-${row.grade}` }));
+  if (tensor) name.prepend(beachball(numbersOf(tensor), colourOf(row), ROW_BALL_PIXELS));
 }
 
 // A table that shows one page of those of its rows that pass a test. Titles sort it.
@@ -54,7 +63,8 @@ class Table {
   }
 
   show(first) {
-    const lines = this.passing.slice(first, first + PAGE_ROWS).map((row) => row.line);
+    const rows = this.passing.slice(first, first + PAGE_ROWS), lines = rows.map((row) => row.line);
+    rows.forEach(decorate);
     for (const line of lines) this.titles.forEach((title, k) => (line.cells[k].className = title.className));
     this.first = first;
     this.body.replaceChildren(...lines);
@@ -66,7 +76,7 @@ class Table {
 }
 
 function chosenBy(form) {
-  const data = new FormData(form), grades = data.getAll("grade"), code = data.get("code");
+  const data = new FormData(form), grades = data.getAll("grade"), code = data.get("code"), status = data.get("status");
   const [least, most] = ["least", "most"].map((name) => parseFloat(data.get(name)));
   const words = data.get("words").trim().toLowerCase();
   const hasCode = (row) => (code === "none" ? !row.warnings : row.warning_codes.split(" ").includes(code));
@@ -75,10 +85,11 @@ function chosenBy(form) {
     (Number.isNaN(least) || row.mw >= least) &&
     (Number.isNaN(most) || row.mw <= most) &&
     (!code || hasCode(row)) &&
+    (!status || row.review.split(" ").includes(status)) &&
     (!words || `${row.event} ${row.faulty_stations}`.toLowerCase().includes(words));
 }
 
-const COLOURS = Object.fromEntries([..."ABCD"].map((grade) => [grade, designColour(`grade-${grade}`)]));
+const colourOf = (row) => designColour(`grade-${row.grade}`);
 const numbersOf = (text) => text.split(" ").map(Number);
 
 // A cleared canvas's context, in the page's pixels.
@@ -110,15 +121,15 @@ function drawLune(canvas, rows) {
   const pen = cleared(canvas), width = canvas.clientWidth, height = canvas.clientHeight;
   const at = (gamma, delta) => {
     const g = (gamma * RADIANS) / 2, d = delta * RADIANS;
-    const scale = (height / 3.15) * Math.sqrt(2 / (1 + Math.cos(d) * Math.cos(g)));
+    const scale = ((height - 44) / 2.83) * Math.sqrt(2 / (1 + Math.cos(d) * Math.cos(g)));
     return [width / 2 + 2 * scale * Math.cos(d) * Math.sin(g), height / 2 - scale * Math.sin(d)];
   };
   const along = (place) => Array.from({ length: 61 }, (_, k) => place(k / 30 - 1));
   for (const delta of [-60, -30, 0, 30, 60]) stroke(pen, along((t) => at(30 * t, delta)), "#ddd");
   for (const gamma of [-30, 0, 30]) stroke(pen, along((t) => at(gamma, 90 * t)), gamma ? "#202020" : "#ddd");
   pen.globalAlpha = rows.length > 500 ? 0.4 : 1;
-  for (const { line, grade } of rows)
-    if (line.dataset.lune) dot(pen, ...at(...numbersOf(line.dataset.lune)), rows.length > 500 ? 1.5 : 3.5, COLOURS[grade]);
+  for (const row of rows)
+    if (row.line.dataset.lune) dot(pen, ...at(...numbersOf(row.line.dataset.lune)), rows.length > 500 ? 1.5 : 3.5, colourOf(row));
   Object.assign(pen, { globalAlpha: 1, fillStyle: "#202020", textAlign: "center" });
   pen.fillText("Explosion", width / 2, at(0, 90)[1] - 8);
   pen.fillText("Implosion", width / 2, at(0, -90)[1] + 17);
@@ -130,6 +141,7 @@ class EventMap {
   constructor(canvas, events, stations) {
     const sum = (f) => events.reduce((total, row) => total + f(row.longitude * RADIANS), 0);
     Object.assign(this, { canvas, stations, rows: [], marks: [], middle: Math.atan2(sum(Math.sin), sum(Math.cos)) / RADIANS });
+    this.shores = JSON.parse(canvas.dataset.shores);
     byId("zoom-in").onclick = () => this.zoom(2);
     byId("zoom-out").onclick = () => this.zoom(0.5);
     byId("fit").onclick = () => this.fit();
@@ -171,7 +183,8 @@ class EventMap {
     this.north = (south + north) / 2;
     this.squeeze = Math.max(Math.cos(this.north * RADIANS), 0.2);
     const wide = (east - west) * this.squeeze / this.canvas.clientWidth;
-    this.scale = 0.85 / Math.max(wide, Math.max(north - south, 0.05) / this.canvas.clientHeight);
+    const least = this.rows.length > 1 ? 0.05 : 2; // degrees: one event needs land to be placed by
+    this.scale = 0.85 / Math.max(wide, Math.max(north - south, least) / this.canvas.clientHeight);
     this.draw();
   }
 
@@ -197,7 +210,7 @@ class EventMap {
   hover(event) {
     const row = this.markAt(event), size = Number.isFinite(row?.mw) ? `Mw ${row.mw}, ` : "";
     this.canvas.style.cursor = row?.event ? "pointer" : "grab";
-    this.canvas.title = row?.event ? `${row.event}: ${size}${row.depth_km} km, grade ${row.grade}` : (row?.station ?? "");
+    this.canvas.title = row?.event ? `${row.event}: ${size}${row.depth_km} km, grade ${row.grade}` : (row?.station ?? "Drag to move, and click an event for its report. Triangles are stations.");
   }
 
   // Those of `rows` that are in view, with their places.
@@ -240,7 +253,7 @@ class EventMap {
   }
 
   drawBall(pen, { row, x, y, reach }) {
-    row.ball ??= beachball(numbersOf(row.line.dataset.tensor), COLOURS[row.grade], BALL_PIXELS);
+    row.ball ??= beachball(numbersOf(row.line.dataset.tensor), colourOf(row), BALL_PIXELS);
     pen.drawImage(row.ball, x - reach, y - reach, 2 * reach, 2 * reach);
   }
 
@@ -249,9 +262,10 @@ class EventMap {
     if (!this.scale) return;
     const stations = this.placed(this.stations, 6), events = this.placed(this.rows, 4);
     const balls = this.ballsAmong(events), lines = this.graticule();
-    for (const { ends } of lines) stroke(pen, ends, "#e4e4e4");
+    for (const shores of this.shores) drawShores(pen, shores, (east, north) => this.at(east, north));
+    for (const { ends } of lines) stroke(pen, ends, "#00000014");
     for (const { x, y } of stations) stroke(pen, [[x, y - 6], [x + 5, y + 4], [x - 5, y + 4], [x, y - 6]], "#d55e00");
-    for (const { row, x, y } of events) dot(pen, x, y, 2, COLOURS[row.grade]);
+    for (const { row, x, y } of events) dot(pen, x, y, 2, colourOf(row));
     for (const ball of balls) this.drawBall(pen, ball);
     Object.assign(pen, { fillStyle: "#505050", strokeStyle: "white", lineWidth: 3, lineJoin: "round" });
     for (const { text, place } of lines) pen.strokeText(text, ...place), pen.fillText(text, ...place);
@@ -264,8 +278,11 @@ const eventMap = byId("map") && new EventMap(byId("map"), tables.events.rows, ta
 
 function drawFigures() {
   if (!eventMap) return;
-  eventMap.show(tables.events.passing);
-  drawLune(byId("lune"), tables.events.passing);
+  // What is rejected is drawn only when it is asked for.
+  const asked = new FormData(byId("filters")).get("status");
+  const rows = tables.events.passing.filter((row) => asked || !row.review.startsWith("rejected"));
+  eventMap.show(rows);
+  drawLune(byId("lune"), rows);
 }
 
 function update() {

@@ -87,13 +87,46 @@ def test_a_region_across_the_date_line_is_mapped_whole(page, show):
     assert x["mid"] > x["west"] + 100
 
 
+def test_each_row_that_is_shown_has_its_own_beachball(page, show):
+    show([row(f"e{k}", (0, 45, 90 if k < 50 else -90)) for k in range(60)], figures=False)
+    middles = """[...document.querySelectorAll('#events .ball')].map((ball) =>
+        ball.getContext('2d').getImageData(ball.width / 2, ball.height / 2, 1, 1).data[0] < 128)"""
+    assert page.run(middles) == 50 * [True]  # thrusts
+    page.click("#events-pager button:nth-child(2)")
+    assert page.run(middles) == 10 * [False]
+
+
+def test_the_map_has_land_and_sea_on_both_sides_of_the_date_line(page, show):
+    show([row("a", latitude=-19.5, longitude=177.0), row("b", latitude=-15.0, longitude=-178.0)])
+    colour = "[...byId('map').getContext('2d').getImageData(...eventMap.at({}, {}), 1, 1).data]"
+    # Viti Levu, Vanua Levu, and the sea east of them.
+    places = (177.9, -17.8), (179.2, -16.6), (180.6, -18.3), (182.9, -17.3)
+    colours = [page.run(colour.format(*place)) for place in places]
+    assert [blue > red for red, _, blue, _ in colours] == [False, False, True, True]
+
+
+def test_a_review_shows_with_its_version_and_a_rejected_event_leaves_the_map(page, show):
+    saved = {"version": 2, "evaluation_mode": "manual", "author": "ana", "comment": MARKUP}
+    accepted = saved | {"evaluation_status": "confirmed", "flags": "inputs-changed"}
+    rejected = saved | {"evaluation_status": "rejected", "flags": ""}
+    show([row("new"), row("faint", warning_codes="no-solution", **accepted), row("no", **rejected)])
+    assert page.column("events", 3) == ["automatic", "confirmed v2 inputs-changed", "rejected v2"]
+    assert page.run("document.querySelector('.status-confirmed').title") == f"ana: {MARKUP}"
+    links = page.run("[...document.querySelectorAll('#events a')].map(a => a.getAttribute('href'))")
+    assert links[:2] == ["events/new/report.html", "events/faint/versions/0002/report.html"]
+    assert page.run("eventMap.rows.map(row => row.event)") == ["new", "faint"]
+    for status, name in [("rejected", "no"), ("inputs-changed", "faint"), ("automatic", "new")]:
+        page.choose("status", status)
+        assert page.column("events") == page.run("eventMap.rows.map(row => row.event)") == [name]
+
+
 def test_names_stay_text_and_stations_sort_by_their_faults(page, show):
     stations = StationTable()
     stations.add({"A": {"place": [10, 20]}, MARKUP: {"faults": ["station-rotated"]}})
     failed = {"event": "bad", "status": "failed", "cause": MARKUP}
     show([row(MARKUP, warning_codes=MARKUP), failed], stations.rows(), figures=False)
     assert page.column("events") == page.column("failed", 2) == [MARKUP]
-    assert page.run("[document.title, document.querySelector('img, canvas')]") == ["Catalog", None]
+    assert page.run("[document.title, document.querySelector('img, #map')]") == ["Catalog", None]
     page.click("#stations th[data-key=faulty] button")
     assert page.column("stations") == ["A", MARKUP]
     assert page.column("stations", 11) == ["", "rotated (1)"]
