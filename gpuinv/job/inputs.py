@@ -431,6 +431,11 @@ class WindowSet(Section):
         description="The only sensors of the set, each with its weights of Z, R and T, as in "
         '{ "BK.CMB.00.BH" = [1, 1, 0] }. They multiply those of a weight file. Default: all, at 1.',
     )
+    held_shifts_s: dict[str, dict[str, Annotated[Number, Field(ge=-500, le=500)]]] | None = Field(
+        default=None,
+        description="Shifts that are not measured but held, by sensor and shift group, as in "
+        '{ "BK.CMB.00.BH" = { ZR = 1.5 } }. Each is reported as part of the static shift.',
+    )
 
     @field_validator("phase", mode="before")
     @classmethod
@@ -479,6 +484,13 @@ class WindowSet(Section):
         assert self.length_s
         grown_s = self.length_per_km_s * distance_km
         return max(self.length_s, grown_s) if self.phase == "W" else self.length_s + grown_s
+
+    @model_validator(mode="after")
+    def _holds_groups(self) -> Self:
+        held = {group for own in (self.held_shifts_s or {}).values() for group in own}
+        if unknown := held - set(self.shift_groups or ()):
+            raise ValueError(f"held_shifts_s names {min(unknown)}: list it in shift_groups")
+        return self
 
     def has(self, sensor_name: str) -> bool:
         return self.weights is None or sensor_name in self.weights

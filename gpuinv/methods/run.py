@@ -70,13 +70,15 @@ class RunOptions:
 class Outcome:
     """What a method found. `stream` is the result in progress, if the method began one.
 
-    `texts` are further files for the folder, by name.
+    `texts` are further files for the folder, by name. `job_file` is the job with all its defaults,
+    as a file in the folder would have it, by which the result can be reviewed.
     """
 
     solution: Solution
     groups: dict[str, Content]
     stream: store.Stream | None = None
     texts: dict[str, str] = field(default_factory=dict)
+    job_file: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +175,8 @@ def _store(outcome: Outcome, folder: Path, mark: str, job_json: str) -> None:
         "job": job_json,
         "solution": outcome.solution.to_json(),
     }
+    if outcome.job_file:
+        attributes["job_file"] = outcome.job_file
     layout, stream = lay_out(outcome.groups, attributes), outcome.stream
     if not stream:
         stream = store.Stream(folder, mark, layout)

@@ -98,10 +98,11 @@ def _reject_unlisted(
             for component in sensor.components:
                 diagnostics.reject("no-weight", sensor.name + component, "no window set lists it")
     listed = {name for spec in sets.values() for name in spec.weights or ()}
+    listed |= {name for spec in sets.values() for name in spec.held_shifts_s or ()}
     excluded = [one.trace for one in diagnostics.rejected.values() if one.code == "excluded"]
     absent = sorted(listed - {sensor.name for sensor in sensors})
     if unknown := [name for name in absent if not any(t.startswith(name) for t in excluded)]:
-        said = f"the windows' weights name sensors with no data: {', '.join(unknown)}"
+        said = f"the windows name sensors with no data: {', '.join(unknown)}"
         diagnostics.warn("station-without-data", said, unknown)
 
 

@@ -224,6 +224,7 @@ def empty_cuts(
         weight = (row.body if is_p else row.surface).get(component, 0) if row else 1
         if spec.weights:
             weight *= spec.weights[sensor.name]["ZRT".index(component)]
+        held_s = (spec.held_shifts_s or {}).get(sensor.name, {}).get(group)
         window = Window(
             station=sensor.name,
             set_name=name,
@@ -232,12 +233,12 @@ def empty_cuts(
             data=np.zeros(n),
             greens=np.zeros((6, 0)),
             dt=length / (n - 1),
-            max_shift_s=max_shift,
+            max_shift_s=max_shift if held_s is None else 0,
             lag_step_s=lag_step_s,
             weight=float(weight),
             set_weight=spec.weight,
             start_s=float(start),
-            static_s=float(static + delay),
+            static_s=float(static + delay + (held_s or 0)),
             distance_km=sensor.distance_km,
             azimuth_deg=sensor.azimuth_deg,
             scale=(max(sensor.distance_km, 1e-3) / 100) ** spec.distance_power,
@@ -249,7 +250,9 @@ def empty_cuts(
 def _p_time_s(cut: Cut) -> float:
     """Of a W phase."""
     assert cut.spec.before_s is not None
-    return cut.window.start_s + cut.spec.before_s - cut.window.static_s
+    w = cut.window
+    held_s = (cut.spec.held_shifts_s or {}).get(w.station, {}).get(w.group, 0)
+    return w.start_s + cut.spec.before_s - w.static_s + held_s
 
 
 def _w_span(cut: Cut, parts: Sum, quality: Quality) -> Span | Fault:

@@ -101,6 +101,8 @@ def _needs(
     rows = [sensor.row for sensor in sensors if sensor.row]
     shifts = [shift for row in rows for shift in (row.rayleigh_shift_s, row.love_shift_s)]
     shifts += [spec.delay_per_km_s * farthest_km for spec in job.windows.values()]
+    held = (own for spec in job.windows.values() for own in (spec.held_shifts_s or {}).values())
+    shifts += [shift for own in held for shift in own.values()]
     north, east = (abs(job.search.offsets[name]).max() for name in ("north_km", "east_km"))
     return Needs(
         kind=kind_of(job.search.source),

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import tomllib
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -26,7 +27,9 @@ from gpuinv.catalog.versions.history import (
 )
 from gpuinv.errors import GpuinvError, InputError
 from gpuinv.files import EXPLICIT_JOB, REPORT, RESULT, SOLUTION, locked, write_atomically, writing
-from gpuinv.job.load import load_job
+from gpuinv.formats.text import read_text
+from gpuinv.job.load import load_job, make_job
+from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
 from gpuinv.results.quakeml import Evaluation, quakeml
 from gpuinv.results.store import read_attributes, read_solution
@@ -48,14 +51,29 @@ def _link(source: Path, target: Path) -> None:
         shutil.copyfile(source, target)
 
 
+def stored_job(folder: Path) -> tuple[Job, str] | None:
+    """The job that gives the result in the folder of an event or a version, and its text.
+
+    A scan keeps it in result.h5, with paths from where it was run. A version has it as a file, and
+    so has an automatic result of gpuinv 0.2.
+    """
+    path, text = folder / EXPLICIT_JOB, None
+    if folder.parent.name != VERSIONS or not folder.name.isdigit():
+        text = read_attributes(folder / RESULT).get("job_file")
+    if text:
+        return make_job(tomllib.loads(text), path), text
+    return (load_job(path), read_text(path)) if path.exists() else None
+
+
 def _copy_job(source: Path, folder: Path) -> None:
     """With its opening comment, and its paths as `folder` needs them."""
-    # One that has been edited into nonsense is not the result's job, which result.h5 also has.
+    # A file that has been edited into nonsense is not the result's job.
     with suppress(InputError):
-        job = moved_to(load_job(source), folder)
-        lines = source.read_text(encoding="utf-8", errors="replace").splitlines()
-        opening = takewhile(lambda line: line.startswith("# ") and "Paths are" not in line, lines)
-        write_atomically(folder / source.name, job_text(job, "\n".join(opening)[2:]))
+        if stored := stored_job(source):
+            lines = stored[1].splitlines()
+            opening = takewhile(lambda line: line[:2] == "# " and "Paths are" not in line, lines)
+            text = job_text(moved_to(stored[0], folder), "\n".join(opening)[2:])
+            write_atomically(folder / EXPLICIT_JOB, text)
 
 
 def _copy_of(source: Path) -> Fill:
@@ -63,8 +81,8 @@ def _copy_of(source: Path) -> Fill:
         for name in (RESULT, REPORT):
             if (source / name).exists():
                 _link(source / name, folder / name)
-        if (source / EXPLICIT_JOB).exists():
-            _copy_job(source / EXPLICIT_JOB, folder)
+        if (source / RESULT).exists():
+            _copy_job(source, folder)
 
     return fill
 

@@ -19,6 +19,7 @@ from gpuinv.files import EXPLICIT_JOB
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job, Settings
 from gpuinv.job.search import MOST_SCAN_NODES
+from gpuinv.job.write import job_text, moved_to
 from gpuinv.methods.automatic.method import AutomaticWindows, is_automatic, prepare_automatically
 from gpuinv.methods.ensembles import unused_model_keys
 from gpuinv.methods.run import (
@@ -214,7 +215,10 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     solution = scan_solution(
         prepared, replace(reported, uncertainty=uncertainty), summary, warnings
     )
-    return Outcome(solution, groups, stream, texts)
+    job_file = texts.get(EXPLICIT_JOB)
+    if not job_file and isinstance(settings, Job) and not settings.in_memory:
+        job_file = job_text(moved_to(settings, task.folder), "The job, with its defaults.")
+    return Outcome(solution, groups, stream, texts, job_file)
 
 
 def prepare_for_scan(job: Job, threads: int | None) -> Prepared:
