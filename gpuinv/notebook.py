@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,6 +16,7 @@ from gpuinv.errors import InputError
 from gpuinv.figures import gallery
 from gpuinv.files import printable
 from gpuinv.formats.events import origin_of
+from gpuinv.formats.picks import picks_in
 from gpuinv.formats.stations import epochs_in
 from gpuinv.formats.waveforms import segments_in
 from gpuinv.job.base import Toml
@@ -93,12 +95,15 @@ def _recordings(stream: obspy.Stream, inventory: obspy.Inventory | None) -> InMe
     return InMemory(segments, epochs_in(inventory, Path("the inventory")))
 
 
-def _origin(event: Event | obspy.Catalog | None) -> Toml:
-    if event is None:
-        return {}
+def _one_event(event: Event | obspy.Catalog | None) -> Event:
     if isinstance(event, obspy.Catalog) and len(event) == 1:
         event = event[0]
-    _require(event, Event, "event")
+    if event is not None:
+        _require(event, Event, "event")
+    return Event() if event is None else event
+
+
+def _origin(event: Event) -> Toml:
     origin = origin_of(event)
     return origin | ({"name": f"{origin['time']:%Y%m%dT%H%M%S}"} if "time" in origin else {})
 
@@ -125,8 +130,10 @@ def invert(
     if method not in METHODS:
         raise InputError("unknown method", f"Use {', '.join(METHODS)}.", place=f"method={method!r}")
     greens = {} if model is None else {"model": printable(fspath(model))}
+    event = _one_event(event)
     tables = {"event": _origin(event), "data": {}, "greens": greens}
-    job = make_job(tables, Path("settings"), settings).holding(_recordings(stream, inventory))
+    job = make_job(tables, Path("settings"), settings)
+    job = job.holding(replace(_recordings(stream, inventory), picks=picks_in(event)))
     if job.data.waveforms or job.data.stations:
         remedy = "Read them into the stream and the inventory."
         raise InputError("data.waveforms and data.stations are not used here", remedy, job.path)

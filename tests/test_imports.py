@@ -20,7 +20,7 @@ ORDER = (
         "compiled",
         "source",
     ),
-    *("formats", "job", "greens", "data", "windows", "misfit", "backends", "results"),
+    *("formats", "job", "greens", "data", "picks", "windows", "misfit", "backends", "results"),
     *("uncertainty", "methods", "figures", "intake", "catalog", "synthetic", "demo", "doctor"),
     *("notebook", "__init__", "cli", "__main__"),
 )

@@ -52,6 +52,9 @@ CHOSEN = {
     "quality.noise": "On while the windows are chosen, and off in the final scan",
     "quality.amplitude": "The same",
     "misfit.damping": "Enough for the terms that radiate least",
+    "first_motions.enabled": "true, unless the job has a `misfit.polarity_weight`",
+    "first_motions.find": "On while the picks are found, and off once they are listed",
+    "first_motions.picks": "Yours, and those that are read or measured",
     "search.source": "The simplest kind that the data support. Stating any kind, "
     '`"full"` too, reports that kind',
     "search.depths_km": "Five about the best of a wider search",

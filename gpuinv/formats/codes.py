@@ -42,6 +42,11 @@ class Codes(NamedTuple):
         """NET.STA, or STA where there is no network."""
         return f"{self.network}.{self.station}" if self.network else self.station
 
+    def is_at(self, other: "Codes") -> bool:
+        """Whether both are of one station. A network that is not stated is any."""
+        networks = {self.network, other.network} - {""}
+        return self.station == other.station and len(networks) < 2
+
     def matches_any(self, patterns: Iterable[str]) -> bool:
         """Patterns are STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA, and may hold * and ?."""
         names = [self.station, *(".".join(self[:k]) for k in (2, 3, 4))]

@@ -20,6 +20,7 @@ from gpuinv.formats.catalogs.event_lists import (
 )
 from gpuinv.formats.catalogs.times import clock_time
 from gpuinv.formats.cmt3d import plain_cmtsolution
+from gpuinv.formats.picks import StatedPick, picks_in
 from gpuinv.formats.text import (
     UnknownFormat,
     ascii_lines,
@@ -150,6 +151,13 @@ def read_event(path: Path) -> obspy.core.event.Event:
     if len(catalog) != 1:
         raise InputError(f"the file holds {len(catalog)} events", "Give a file with one.", path)
     return catalog[0]
+
+
+def read_picks(path: Path) -> list[StatedPick]:
+    """Those of a QuakeML file with one event. No other kind of file has any."""
+    if _kind(path) != "QUAKEML" or not re.search(rb"<(\w+:)?pick[\s>]", _plain_quakeml(path)):
+        return []
+    return picks_in(read_event(path))
 
 
 def drop_placeholder_magnitudes(origins: Mapping[str, Origin], source: Path | str) -> None:

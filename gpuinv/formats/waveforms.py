@@ -17,6 +17,7 @@ from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
 from gpuinv.formats.codes import Codes, codes_of
 from gpuinv.formats.miniseed import Span, has_records, is_miniseed, read_miniseed
+from gpuinv.formats.picks import SAC_MARKERS, StatedPick, sac_pick
 from gpuinv.formats.sac import is_sac, parse_sac, sample_interval_s
 from gpuinv.formats.stations import is_full_seed
 from gpuinv.formats.text import UnknownFormat, is_text, read_bytes, refuse_error_page
@@ -40,7 +41,8 @@ _AGENCY_FORMATS = {
 class Segment:
     """Samples without a gap, in the file's units. `start` is in POSIX seconds.
 
-    `header` holds the SAC fields that are set, and `reference`, SAC's zero time.
+    `header` holds the SAC fields that are set, and `reference`, SAC's zero time. `pick` is
+    the onset of P that such a header marks.
     """
 
     path: Path
@@ -52,6 +54,7 @@ class Segment:
     dt: float
     samples: Floats
     header: dict[str, float] = field(default_factory=dict)
+    pick: StatedPick | None = None
 
     @property
     def codes(self) -> Codes:
@@ -96,7 +99,9 @@ def _from_sac(content: bytes, path: Path) -> Segment:
         raise InputError("the station has no name", "Set kstnm.", path, "SAC header")
     # Without a date, the origin is put at zero.
     start = header.get("reference", -(trace.o or 0)) + trace.b
-    return Segment(path, *codes, start, sample_interval_s(trace), trace.data, header)
+    marks = {key: getattr(trace, key) for marker in SAC_MARKERS for key in (marker, f"k{marker}")}
+    pick = sac_pick(codes, marks, start - trace.b)
+    return Segment(path, *codes, start, sample_interval_s(trace), trace.data, header, pick)
 
 
 def _format_of(path: Path) -> str | None:
@@ -166,10 +171,13 @@ def segments_in(stream: obspy.Stream, path: Path) -> list[Segment]:
         codes = codes_of(stats.network, stats.station, stats.location, stats.channel)
         if not codes.station or not codes.channel:
             raise InputError("a trace has no station or channel code", "Set them.", path)
+        header, sac = _header(stats), stats.get("sac", {})
+        marks = {key: value for key, value in sac.items() if value != _SAC_UNSET}
+        pick = sac_pick(codes, marks, header["reference"]) if "reference" in header else None
         for part in np.ma.clump_unmasked(np.ma.asarray(whole.data)):
             start = stats.starttime.timestamp + part.start * stats.delta
             samples = np.asarray(whole.data[part])
-            segments.append(Segment(path, *codes, start, stats.delta, samples, _header(stats)))
+            segments.append(Segment(path, *codes, start, stats.delta, samples, header, pick))
     return segments
 
 

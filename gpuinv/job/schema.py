@@ -1,6 +1,6 @@
 """The whole job."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -13,12 +13,14 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from gpuinv.errors import InputError, JobError
 from gpuinv.files import named_by, resolved
 from gpuinv.formats.instruments.epoch import Epoch
+from gpuinv.formats.picks import StatedPick
 from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.formats.waveforms import Segment
 from gpuinv.job.base import Section
 from gpuinv.job.defaults import REGIONAL_SETS, TELESEISMIC_SETS, amend
 from gpuinv.job.inputs import Data, Event, Greens, Quality, TimeFunction, WindowSet, high_pass
 from gpuinv.job.methods import MisfitSpec, Neighbourhood, Uncertainty
+from gpuinv.job.picks import FirstMotions
 from gpuinv.job.rules import Automatic
 from gpuinv.job.search import Output, Search
 from gpuinv.source.time_functions import Spectrum
@@ -33,6 +35,7 @@ SECTIONS = (
         "windows",
         "quality",
         "misfit",
+        "first_motions",
         "search",
     ),
     *("uncertainty", "neighbourhood", "output"),
@@ -47,6 +50,7 @@ class Settings(Section):
     time_function: TimeFunction = TimeFunction()
     windows: dict[str, WindowSet] = Field(default_factory=dict)
     misfit: MisfitSpec = MisfitSpec()
+    first_motions: FirstMotions = FirstMotions()
     search: Search = Search()
     uncertainty: Uncertainty = Uncertainty()
     neighbourhood: Neighbourhood = Neighbourhood()
@@ -131,6 +135,7 @@ class InMemory:
 
     segments: list[Segment]
     epochs: list[Epoch]
+    picks: Sequence[StatedPick] = ()
 
 
 class Job(Settings):

@@ -50,6 +50,9 @@ def _section(
         about = f"# {spec.description}\n" if explained and spec.description else ""
         if key in hints:
             yield f"{about}# {key} = {hints[key]}"
+        elif key == "picks" and values[key]:
+            rows = "".join(f"  {toml_value(pick)},\n" for pick in values[key])
+            yield f"{key} = [\n{rows}]"
         elif key in section.model_fields_set and values.get(key) not in (None, ()):
             yield f"{about}{key} = {toml_value(values[key])}"
     if by_station is not None:

@@ -41,7 +41,7 @@ ENSEMBLE_KEYS = ["uncertainty.method", *MODEL_KEYS]
 NOISE_KEYS = [
     f"uncertainty.{key}" for key in ("likelihood", "temperature", "effective_data", "samples")
 ]
-SCAN_KEYS = ["search.simplest", "misfit.size"]
+SCAN_KEYS = ["search.simplest", "misfit.size", "first_motions.enabled"]
 GRID_KEYS = [f"search.{key}_deg" for key in ANGLES]
 
 # The matrices are so small that BLAS's own threads make them many times slower.

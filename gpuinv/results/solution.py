@@ -20,6 +20,7 @@ from gpuinv.results.schema.fit import (
     SearchSummary,
     WindowFit,
 )
+from gpuinv.results.schema.picks import PickFit
 from gpuinv.results.schema.source import (
     Alternative,
     CentroidOrigin,
@@ -109,6 +110,9 @@ class Solution:
     stations: list[Station] = about("By distance")
     windows: list[WindowFit] = about("The fit of each window")
     polarities: list[PolarityFit] = about("That of each first motion", default_factory=list)
+    picks: list[PickFit] = about(
+        "With `first_motions.enabled`: the onsets, by distance", default_factory=list
+    )
     warnings: list[str] = about("What was assumed or looks doubtful")
     warning_details: list[CodedWarning] = about(
         "The same with codes; empty in results of gpuinv 0.1", default_factory=list

@@ -20,6 +20,7 @@ from gpuinv.windows.centroids import centroids_at, middle_centroid
 from gpuinv.windows.cutter import AtCentroid, Cutter, Offsets, Ways
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.inputs import provider_for
+from gpuinv.windows.picks import PlacedPicks, placed_picks
 from gpuinv.windows.quality import one_sensor_each, sound_windows
 from gpuinv.windows.reach import reject_out_of_range, warn_of_unsound_rays
 from gpuinv.windows.types import Centroid, Polarity, Station, Window
@@ -51,6 +52,7 @@ class Prepared:
     greens_s: float = 0
     forwards: dict[float, Forward] = field(default_factory=dict)
     memory: Memory | None = None
+    picks: PlacedPicks | None = None
 
     @property
     def depths_km(self) -> list[float]:
@@ -188,6 +190,7 @@ def cut_all(
     for centroid in sorted(made, key=lambda centroid: centroid.offset_km):
         left = (w for w in made[centroid].windows if w.station in used and w.key not in keys)
         unused.setdefault(centroid.depth_km, [replace(window, weight=0.0) for window in left])
+    picks = placed_picks(job, sensors, diagnostics)
     return Prepared(
         settings=job,
         windows={c: tuple(w for w in one.windows if w.key in keys) for c, one in made.items()},
@@ -211,6 +214,7 @@ def cut_all(
             for depth, cuts in cutter.cuts.items()
         },
         memory=memory,
+        picks=picks,
     )
 
 

@@ -21,6 +21,7 @@ from gpuinv.greens.sphere.provider import USUAL_HZ
 from gpuinv.job.defaults import complete_time_function, complete_windows, w_time_function
 from gpuinv.job.inputs import Greens, WindowSet
 from gpuinv.job.schema import Job
+from gpuinv.picks.stated import with_stated_picks
 from gpuinv.source.kinds import kind_of
 from gpuinv.windows.cutting import empty_cuts, filtered_span
 
@@ -54,11 +55,14 @@ def read_recordings(job: Job) -> Recordings:
     event = completed_event(job.event, job.folder, files.segments, diagnostics)
     if job.data.end_s:
         files = cut_off(files, event, job.data.end_s, diagnostics)
-    sensors = gather_sensors(event, job.data, job.quality, files, diagnostics)
-    sensors = corrected(sensors, job.data.corrections, diagnostics)
+    raw = gather_sensors(event, job.data, job.quality, files, diagnostics)
+    sensors = corrected(raw, job.data.corrections, diagnostics)
+    job = with_stated_picks(
+        job.model_copy(update={"event": event}), files, raw, sensors, diagnostics
+    )
     sensors = high_passed(sensors, job.data.high_pass_hz)
     sensors = within_reach(job.greens, sensors, diagnostics)
-    return Recordings(job.model_copy(update={"event": event}), sensors, diagnostics)
+    return Recordings(job, sensors, diagnostics)
 
 
 def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:

@@ -20,6 +20,7 @@ def _estimate(recordings: Recordings, threads: int | None) -> float:
         "quality", noise=False
     )
     job = job.model_copy(update={"windows": {}, "time_function": TimeFunction(duration_s=0)})
+    job = job.changed("first_motions", enabled=False)
     depth, mw = 10.0 if job.event.depth_km is None else max(job.event.depth_km, 1), _FIRST_GUESS_MW
     for _ in range(2):
         rough = with_defaults(job, sensors, mw)

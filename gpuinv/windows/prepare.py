@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 
+import numpy as np
+
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.errors import job_error
 from gpuinv.greens.base import Provider
@@ -11,6 +13,7 @@ from gpuinv.job.schema import Job
 from gpuinv.windows.assembly import Prepared, cut_all, nothing_usable
 from gpuinv.windows.inputs import provider_for, read_recordings, with_defaults
 from gpuinv.windows.magnitude import magnitude_for_defaults
+from gpuinv.windows.picks import with_found_picks
 
 Depths = Callable[[Job, Provider], Sequence[float]]
 """Picks the depths to cut windows at, from the completed job."""
@@ -53,4 +56,6 @@ def prepare(
         listed = below_water(job, listed, provider.shallowest_km, diagnostics)
         job = job.changed("search", depths_km=tuple(listed))
         chosen = depths(job, provider) if depths else listed
+        usual_km = min(listed, key=lambda z: abs(z - (job.event.depth_km or np.median(listed))))
+        job = with_found_picks(job, sensors, provider, usual_km, diagnostics)
         return cut_all(job, sensors, diagnostics, provider, chosen, threads)

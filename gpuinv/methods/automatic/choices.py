@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpuinv.errors import InputError
-from gpuinv.formats.codes import sensor_codes
+from gpuinv.formats.codes import sensor_codes, station_codes
 from gpuinv.job.inputs import AppliedFilter, Correction
+from gpuinv.job.picks import PERSON, SURE, Pick
 from gpuinv.methods.automatic.waves import Band
+from gpuinv.record import given
 from gpuinv.windows.types import Centroid
 
 SensorWeights = Mapping[str, tuple[float, float, float]]
@@ -48,6 +50,8 @@ class Choices:
     filtered: AppliedFilter | None = None
     reversed_share: float = 0
     """The probability that the slip is the other way."""
+    picks: tuple[Pick, ...] = ()
+    """The onsets and first motions, at most one for each site and wave."""
 
     @property
     def traces(self) -> set[str]:
@@ -78,7 +82,8 @@ class Choices:
     def without(self, *stations: str, components: str = "ZRT", bands: Collection[str] = ()) -> Self:
         """With no weight on these `components` of the `stations` in the `bands` of these names.
 
-        A station is STA, NET.STA or NET.STA.LOC; * and ? work. The default is every band.
+        A station is STA, NET.STA or NET.STA.LOC; * and ? work. The default is every band. A
+        station that loses its vertical in every band loses its picks too.
         """
         if not all(isinstance(name, str) for name in stations):
             remedy = 'Give each as an argument of its own, as in without("CMB", "BK.SAO").'
@@ -112,7 +117,35 @@ class Choices:
         left = {band: own for band, own in every.items() if any(map(any, own.sensors.values()))}
         if not left:
             raise InputError("no window would be left", "Leave out less.", place="without")
-        return replace(self, bands=left)
+        if bands or "Z" not in components:
+            return replace(self, bands=left)
+        gone = {name for name, codes in sensors.items() if codes.matches_any(stations)}
+        return replace(
+            self, bands=left, picks=tuple(p for p in self.picks if p.station not in gone)
+        )
+
+    def with_first_motion(self, station: str, sign: int, *, time_s: float | None = None) -> Self:
+        """With a person's first motion of P: 1 for up, −1 for down, or 0 if it cannot be read.
+
+        The station is STA, NET.STA, NET.STA.LOC or NET.STA.LOC.BAND. Its onset stays, unless
+        `time_s` gives another, after the origin time.
+        """
+        if isinstance(sign, bool) or sign not in (-1, 0, 1):
+            remedy = "Give 1 for up, -1 for down, or 0 if it cannot be read."
+            raise InputError("this is no first motion", remedy, place=f"sign={sign!r}")
+        picked = {pick.station: pick for pick in self.picks if pick.wave == "P"}
+        names = [*picked, *(name for own in self.bands.values() for name in own.sensors)]
+        codes = {n: sensor_codes(n) if n.count(".") > 2 else station_codes(n) for n in names}
+        matches = [n for n in codes if n == station or codes[n].matches_any([station])]
+        if not matches:
+            remedy = f"Name one of {', '.join(sorted({c.label for c in codes.values()}))}."
+            raise InputError("it matches no station that is used", remedy, place=station)
+        name = next((n for n in picked if codes[n].is_at(codes[matches[0]])), matches[0])
+        old = picked.get(name) or Pick(station=name)
+        changes = {"sign": int(sign), "probability": SURE, "by": PERSON}
+        new = old.model_copy(update=changes | given(time_s=time_s))
+        picks = [*(pick for pick in self.picks if pick is not old), new]
+        return replace(self, picks=tuple(sorted(picks, key=lambda pick: (pick.station, pick.wave))))
 
     def at_depth(self, depth_km: float) -> Self:
         return replace(self, centroid=self.centroid._replace(depth_km=depth_km))

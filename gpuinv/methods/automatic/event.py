@@ -129,6 +129,8 @@ def _recordings(job: Job) -> Recordings:
 
 
 def load_event(job: Job, threads: int | None) -> LoadedEvent:
+    if "enabled" not in job.first_motions.model_fields_set and not job.misfit.polarity_weight:
+        job = job.changed("first_motions", enabled=True)
     recordings = _recordings(job)
     job, sensors, diagnostics = recordings.job, recordings.sensors, recordings.diagnostics
     if not any(sensor.components for sensor in sensors):

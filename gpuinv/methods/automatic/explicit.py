@@ -150,6 +150,8 @@ def explicit_job(event: LoadedEvent, choices: Choices) -> Job:
     if not (job.search.depths_km and choices.depths_km == event.depths.all_km):
         job = job.changed("search", depths_km=choices.depths_km)
     job = _with_units_put_right(job, choices)
+    if job.first_motions.enabled:
+        job = job.changed("first_motions", find=False, picks=choices.picks)
     if choices.source:
         job = job.changed("search", source=choices.source, simplest=False)
     if job.search.fixed_windows:

@@ -29,6 +29,7 @@ from gpuinv.methods.automatic.entry.mirror import mirror_image
 from gpuinv.methods.automatic.event import LoadedEvent, load_event
 from gpuinv.methods.automatic.explicit import explicit_job
 from gpuinv.methods.automatic.steps.passes import last_pass
+from gpuinv.methods.automatic.steps.picks import chosen_picks
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.windows.assembly import Prepared, cut_all
@@ -83,6 +84,9 @@ def choose(event: LoadedEvent) -> ChoicesMade:
     if mirror := mirror_image(last, onsets):
         last = replace(last, choices=replace(last.choices, reversed_share=mirror.probability))
         diagnostics.warn("slip-in-doubt", mirror.text)
+    last = replace(
+        last, choices=replace(last.choices, picks=chosen_picks(event, last, diagnostics))
+    )
     note_what_is_left_out(event, surveyed, last, diagnostics)
     survey = survey_content(event, surveyed, last.choices)
     return ChoicesMade(

@@ -19,6 +19,7 @@ from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
 from gpuinv.record import Json
 from gpuinv.results.assembly import make_solution
 from gpuinv.results.layout import Content
+from gpuinv.results.picks import pick_fits
 from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.schema.source import Alternative
 from gpuinv.results.schema.uncertainty import SourceUncertainty
@@ -181,6 +182,7 @@ def scan_solution(
         alternatives=reported.alternatives,
         uncertainty=reported.uncertainty,
         scan=summary,
+        picks=pick_fits(prepared.picks, best),
         automatic=chosen and chosen.account,
     )
     if settings.misfit.size == "amplitudes":
