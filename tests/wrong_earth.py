@@ -30,7 +30,7 @@ STATED = np.array(
 )
 
 
-def _changed(layers, rng, size):
+def changed(layers, rng, size):
     layers, count = layers.copy(), len(layers)
     layers[:, 0] *= 1 + size * rng.uniform(-0.2, 0.2, count)
     layers[:, 1:3] *= 1 + size * (rng.uniform(-1, 1, count) * [0.15, 0.06, 0.05, 0.02])[:, None]
@@ -39,8 +39,8 @@ def _changed(layers, rng, size):
     return layers
 
 
-def _path_model(of_event, rng, wrong):
-    layers = _changed(of_event, rng, 0.8 * wrong)
+def path_model(of_event, rng, wrong):
+    layers = changed(of_event, rng, 0.8 * wrong)
     if wrong and rng.random() < 0.35:
         thickness, vs = rng.uniform(0.2, 1.2), rng.uniform(1.2, 2.0)
         layers[0, 0] -= thickness
@@ -49,7 +49,7 @@ def _path_model(of_event, rng, wrong):
     return LayeredModel(np.cumsum(thickness) - thickness, vp, vs, density, qp, qs)
 
 
-def _noise(rng, n, level):
+def noise_of(rng, n, level):
     """Ground velocity [3, n]: a microseism near 6 s, and tilt on the horizontals."""
     f = np.fft.rfftfreq(n, DT) + 1e-3
     hum = 0.04 + np.exp(-((np.log(f * 6) / 0.35) ** 2))
@@ -59,6 +59,10 @@ def _noise(rng, n, level):
 
 def _record(model, route, tensor, depth_km):
     (greens,) = Layered(model, 0.4, LENGTH_S, 1, cached=False).get(depth_km, [route])
+    return motion_of(greens, route, tensor)
+
+
+def motion_of(greens, route, tensor):
     motion = np.array([tensor @ greens.mixing(c, route.azimuth_deg) @ greens.traces for c in "ZRT"])
     duration_s, size = usual_duration_s(magnitude(tensor)), 2 * motion.shape[1]
     source = delayed(triangle(duration_s), duration_s / 2)(np.fft.rfftfreq(size, greens.dt))
@@ -68,7 +72,7 @@ def _record(model, route, tensor, depth_km):
     return np.array([np.interp(times, own, trace, left=0, right=0) for trace in fine])
 
 
-def _scattered(motion, rng, wrong):
+def scattered(motion, rng, wrong):
     """The waves arrive from a little aside, and again, weaker and later, from anywhere."""
 
     def turned(degrees):
@@ -102,7 +106,7 @@ def write_wrong_event(
         mw or rng.uniform(3.9, 5.4),
         depth_km or np.exp(rng.uniform(np.log(3), np.log(28))),
     )
-    tensor, of_event = norm_of_mw(mw) * unit_tensor(*lune, *plane), _changed(STATED, rng, wrong)
+    tensor, of_event = norm_of_mw(mw) * unit_tensor(*lune, *plane), changed(STATED, rng, wrong)
     (folder / "waveforms").mkdir(parents=True)
     spread, first = rng.uniform(170, 360), rng.uniform(0, 360)
     for k in range(stations or rng.integers(5, 13)):
@@ -110,13 +114,13 @@ def write_wrong_event(
         place = moved(*EPICENTRE, km * np.cos(azimuth), km * np.sin(azimuth))
         metres, azimuth, _ = gps2dist_azimuth(*EPICENTRE, *place)
         route = Route(None, metres / 1000, azimuth + wrong * bends.normal(0, 8))
-        motion = _record(_path_model(of_event, rng, wrong), route, tensor, depth_km)
-        motion = _scattered(motion, bends, wrong) * np.exp(wrong * rng.normal(0, 0.15))
+        motion = _record(path_model(of_event, rng, wrong), route, tensor, depth_km)
+        motion = scattered(motion, bends, wrong) * np.exp(wrong * rng.normal(0, 0.15))
         _write_station(
             folder,
             f"S{k:02}",
             place,
-            motion + _noise(rng, motion.shape[1], noise * 2 ** rng.normal()),
+            motion + noise_of(rng, motion.shape[1], noise * 2 ** rng.normal()),
         )
     latitude, longitude = moved(*EPICENTRE, *(wrong * rng.normal(0, 2.5, 2)))
     np.savetxt(folder / "crust.model", STATED, "%g")

@@ -125,10 +125,12 @@ def _sections(title: str, table: Schema, known: Schema) -> Iterator[str]:
     for key, schema in table["properties"].items():
         named = schema.get("additionalProperties")
         optional = [part for part in schema.get("anyOf", ()) if "$ref" in part]
+        items = schema.get("items", {})
+        listed = [part for part in items.get("oneOf", [items]) if "$ref" in part]
         if "$ref" in schema:
             inner[key] = schema["$ref"]
-        elif "$ref" in schema.get("items", ()) and "description" not in schema:
-            inner[key] = schema["items"]["$ref"]
+        elif listed and "description" not in schema:
+            inner[key] = listed[0]["$ref"]
         elif optional:
             inner[key] = optional[0]["$ref"]
         elif isinstance(named, dict) and "$ref" in named:

@@ -11,6 +11,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from gpuinv.catalog import records
+from gpuinv.catalog.corrections.evidence import Evidence
+from gpuinv.catalog.corrections.in_use import check_setting
 from gpuinv.catalog.isolation import EventBudget, run_isolated
 from gpuinv.catalog.pools import Pool, Workers
 from gpuinv.catalog.records import Order
@@ -32,12 +34,14 @@ class _Catalog:
         self.rows: dict[str, Json] = {}
         self.gpu_points: Counter[str] = Counter()
         self._stations, self._told = StationTable(), set[str]()
+        self._evidence = Evidence()
         self._began, self._written = time.time(), records.read_json(out / STATUS).get("written")
         self._due = {"table": 0.0, "rest": time.monotonic() + 30}
         for order in orders:
             if record := records.finished_record(order, run_id):
                 self.rows[order.name] = {"event": order.name, "status": "ok"} | record["row"]
                 self._stations.add(record.get("stations", {}))
+                self._evidence.add(order.name, record)
         self._kept = len(self.rows)
         self._write_status()
 
@@ -48,6 +52,7 @@ class _Catalog:
                 log.warning(note)
         self.gpu_points.update(record.get("gpu_points", {}))
         self._stations.add(record.get("stations", {}))
+        self._evidence.add(order.name, record)
         row = {"event": order.name, "status": record["status"], "cause": record.get("cause")}
         self.rows[order.name] = row | record.get("row", {})
         count = f"[{len(self.rows)}/{len(self.orders)}] {order.name}"
@@ -90,6 +95,7 @@ class _Catalog:
         if mark == self._written and all((self.out / name).exists() for name in _OUTPUTS):
             return self._write_status()
         from gpuinv.catalog import outputs
+        from gpuinv.catalog.corrections.proposal import write_proposal
 
         for name in due:
             began = time.monotonic()
@@ -100,6 +106,7 @@ class _Catalog:
                 outputs.write_rest(
                     self.out, rows, stations, len(self.orders), self.orders[0].figures
                 )
+                write_proposal(self.out, self._evidence, rows, tell=last)
             self._written = mark if len(due) == 2 and name == "rest" else None
             self._write_status()
             self._due[name] = time.monotonic() + _WORK_PER_WRITE * (time.monotonic() - began)
@@ -140,6 +147,8 @@ def _check_shared(order: Order) -> None:
     changes = parse_settings(order.settings)
     if order.template:
         Template(Path(order.template), changes, bool(order.archive))
+    elif "data.corrections" in changes:
+        check_setting(changes["data.corrections"], Path(order.folder))
 
 
 def run_catalog(

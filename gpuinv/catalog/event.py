@@ -22,6 +22,8 @@ from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Backend
 from gpuinv.backends.cuda.shared import SharedGpus
 from gpuinv.catalog import records
+from gpuinv.catalog.corrections.evidence import measures_entry
+from gpuinv.catalog.corrections.in_use import Tables
 from gpuinv.catalog.isolation import EventBudget
 from gpuinv.catalog.records import Order
 from gpuinv.catalog.rows import row_of
@@ -136,6 +138,7 @@ def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
     # Taken before the files are read, so that a change in between shows next time.
     signature = records.signature(order, watched, run_id)
     inputs = records.inputs_stamp(order, watched, run_id)
+    tables = Tables(path for path in job.correction_tables() if path.exists())
     gpus.points.clear()
     options = _SharingOptions(order.backend, budget.threads, overwrite="other", gpus=gpus)
     solution = run(METHODS[method], job, out, options)
@@ -144,9 +147,12 @@ def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
     report(out, figures=order.figures)
     row = row_of(solution) | warning_columns(solution)
     row["seconds"] = round(time.perf_counter() - began, 3)
+    in_use = tables.entry(solution)
+    inputs += in_use.get("digest", "")  # to a reviewer, another correction is another input
     record: Json = {"status": "ok", "signature": signature, "inputs": inputs}
     record |= {"watched": watched, "row": row}
     record |= {"stations": station_entries(solution), "gpu_points": dict(gpus.points)}
+    record |= {"measures": measures_entry(solution), "corrections": in_use}
     if (out / VERSIONS).exists():
         keep_result(out, "inverted again", inputs)
     records.write_json(out / records.RECORD, record)

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
+from gpuinv.catalog.corrections.in_use import still_hold
 from gpuinv.errors import require_version
 from gpuinv.files import REPORT, RESULT, SOLUTION, matching, safe_name, write_atomically
 from gpuinv.record import Json
@@ -113,6 +114,7 @@ def finished_record(order: Order, run: str) -> Json | None:
         and not _awaits_data(order)
         and record.get("status") == "ok"
         and record["signature"] == signature(order, record["watched"], run)
+        and still_hold(record.get("corrections"), order.folder, run)
     ):
         return record
     return None

@@ -1,6 +1,7 @@
 """One job for many events, with rules by magnitude and region."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from gpuinv.errors import job_error
 from gpuinv.files import resolved
 from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.job.base import Limits, Lowered, Number, Section, Toml
+from gpuinv.job.correction_table import read_corrections
 from gpuinv.job.inputs import Greens
 from gpuinv.job.load import checked, make_job, read_toml, with_changes
 from gpuinv.job.schema import Job
@@ -72,11 +74,17 @@ def _shared_files(job: Job) -> Iterator[tuple[str, str, str]]:
                 yield section, key, name
 
 
+def _beside(folder: Path, name: str) -> str:
+    """The whole path, if the template's folder has such a file."""
+    path = resolved(folder, name)
+    return str(path) if path.exists() else name
+
+
 def _with_shared_station_models(job: Job) -> Job:
-    entries = []
-    for entry in job.greens.station_models:
-        path = resolved(job.folder, entry.model)
-        entries.append(entry.model_copy(update={"model": str(path)}) if path.exists() else entry)
+    entries = [
+        entry.model_copy(update={"model": _beside(job.folder, entry.model)})
+        for entry in job.greens.station_models
+    ]
     return job.changed("greens", station_models=tuple(entries)) if entries else job
 
 
@@ -104,6 +112,10 @@ class Template:
         self.rules = checked(_Rules, {"rules": self._tables.pop("rules", ())}, path).rules
         for rules in ([], *([rule] for rule in self.rules)):
             job = self.under(rules, path.parent)[0]
+            for table in job.correction_tables():
+                # An event's own folder may hold one that is not here, unless it is fetched.
+                if fetches or table.exists() or not table.is_relative_to(job.folder):
+                    read_corrections(table)
             if fetches:
                 with job.named_in_errors():
                     _check_fetched(job)
@@ -122,4 +134,5 @@ class Template:
         for section, key, name in _shared_files(job):
             if (path := resolved(job.folder, name)).exists():
                 job = job.changed(section, **{key: str(path)})
+        job = job.with_tables_renamed(partial(_beside, job.folder))
         return _with_shared_station_models(job).located_at(self.path, folder), selection

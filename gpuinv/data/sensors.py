@@ -17,6 +17,7 @@ from gpuinv.formats.instruments.epoch import Epoch
 from gpuinv.formats.waveforms import Segment
 from gpuinv.formats.weights import WeightRow
 from gpuinv.greens.base import Route
+from gpuinv.job.corrections import Correction
 from gpuinv.job.inputs import Data, Event, Quality
 from gpuinv.source.geography import wrapped_longitude
 
@@ -36,6 +37,8 @@ class Sensor:
     components: dict[str, Sum]
     row: WeightRow | None
     burial_km: float = 0
+    corrections: tuple[Correction, ...] = ()
+    """Those that its components have had."""
 
     @property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """The sections that say what is fitted: event, recordings, Green's functions and windows."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -13,6 +13,7 @@ from gpuinv.formats.instruments.units import ground_units
 from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.formats.tables import read_time_function
 from gpuinv.job.base import Count, Flag, Limits, Lowered, Number, Section, Texts
+from gpuinv.job.corrections import Corrections, in_utc
 from gpuinv.source import time_functions
 from gpuinv.source.geography import wrapped_longitude
 
@@ -71,7 +72,7 @@ class Event(Section):
     @field_validator("time")
     @classmethod
     def _in_utc(cls, time: datetime | None) -> datetime | None:
-        return time and (time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC))
+        return time and in_utc(time)
 
 
 def _butterworth(s: Floats, count: int) -> Floats:
@@ -104,29 +105,6 @@ class AppliedFilter(Section):
         s = 1j * (f * f - low * high) / (f * (high - low))
         causal = _butterworth(s, self.poles)
         return causal if self.passes == 1 else np.abs(causal) ** 2
-
-
-class Correction(Section):
-    """What is wrong with some stations' recordings. They are put right as they are read.
-
-    Write each correction as a table of its own, under `[[data.corrections]]`.
-    """
-
-    stations: Texts = Field(
-        default=("*",), min_length=1, description="STA, NET.STA or NET.STA.LOC; * and ? work."
-    )
-    delay_s: Number = Field(default=0, ge=-3600, le=3600, description="How late the records are.")
-    gain: Number = Field(default=1, gt=0, description="How many times too large they are.")
-    reversed: Literal["", "Z", "RT", "ZRT"] = Field(
-        default="", description="The components whose sign is wrong."
-    )
-    derivative: Count = Field(
-        default=0,
-        ge=-2,
-        le=2,
-        description="1 if they hold the time derivative of the motion that their units or "
-        "responses say, such as velocity for displacement. −1 if they hold its integral.",
-    )
 
 
 class Data(Section):
@@ -164,7 +142,7 @@ class Data(Section):
         "before windows are cut. It removes long waves that are loud enough to leak into a band.",
     )
     filtered: AppliedFilter | None = None
-    corrections: tuple[Correction, ...] = ()
+    corrections: Corrections = ()
     exclude: Texts = Field(
         default=(),
         description="STA, NET.STA, NET.STA.LOC or NET.STA.LOC.CHA to leave out; * and ? work.",

@@ -19,6 +19,7 @@ from gpuinv.job.base import Toml
 from gpuinv.job.schema import Job
 
 Model = TypeVar("Model", bound=BaseModel)
+_UNION_TAGS = ("<list>", "<range>", "<entry>", "<file>")
 
 
 def read_toml(path: Path) -> Toml:
@@ -91,7 +92,7 @@ def _keys_beside(model: type[BaseModel], location: Iterable[Any]) -> list[str]:
 
 
 def _explain(error: ErrorDetails, model: type[BaseModel], path: Path | None) -> InputError:
-    location = [part for part in error["loc"] if part not in ("<list>", "<range>")]
+    location = [part for part in error["loc"] if part not in _UNION_TAGS]
     place = "".join(f"[{p}]" if isinstance(p, int) else f".{p}" for p in location).lstrip(".")
     if error["type"] == "extra_forbidden":
         known = _keys_beside(model, location[:-1])

@@ -1,6 +1,6 @@
 """The whole job."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -175,8 +175,17 @@ class Job(Settings):
             gains.append(high_pass(self.data.high_pass_hz))
         return lambda f: reduce(np.multiply, (gain(f) for gain in gains))
 
+    def correction_tables(self) -> list[Path]:
+        return [resolved(self.folder, x) for x in self.data.corrections if isinstance(x, str)]
+
+    def with_tables_renamed(self, renamed: Callable[[str], str]) -> Self:
+        """With another name for each table of corrections."""
+        entries = tuple(renamed(x) if isinstance(x, str) else x for x in self.data.corrections)
+        return self.changed("data", corrections=entries) if entries else self
+
     def single_files(self) -> list[Path]:
-        """Those that the job names one by one."""
+        """Those that the job names one by one. Of a table of corrections, only the rows that apply
+        count, and they become part of the job when the recordings are read."""
         names = self.data.weights, self.event.file, self.time_function.file
         others = [n for n in self.uncertainty.model_files if not is_built_in(self.folder, n)]
         models = self.greens.files(self.folder) + others

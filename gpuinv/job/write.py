@@ -99,4 +99,4 @@ def moved_to(job: Job, folder: Path) -> Job:
     if models := job.greens.station_models:
         entries = tuple(entry.model_copy(update={"model": moved(entry.model)}) for entry in models)
         job = job.changed("greens", station_models=entries)
-    return job
+    return job.with_tables_renamed(moved)

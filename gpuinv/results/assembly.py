@@ -134,6 +134,7 @@ def make_solution(
         ),
         warnings=[],
         rejected=prepared.rejected,
+        corrections=prepared.corrections,
         scan=SearchSummary(points=1, evaluated=1, seconds=0.0, backend="numpy"),
         **describe(best.source, misfit.tables.kind),
         **overall_fit(misfit, best.m),

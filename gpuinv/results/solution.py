@@ -9,6 +9,7 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import CodedWarning, Rejection
+from gpuinv.job.corrections import AppliedCorrection
 from gpuinv.record import about, described, field_types, revived
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.results.schema.details import Details
@@ -118,6 +119,9 @@ class Solution:
         "The same with codes; empty in results of gpuinv 0.1", default_factory=list
     )
     rejected: list[Rejection] = about("The traces that were left out")
+    corrections: list[AppliedCorrection] = about(
+        "The [corrections](corrections.md) that were applied", default_factory=list
+    )
     scan: SearchSummary = about("What the search cost")
     format_version: int = about("See [versions](results.md#versions)", default=FORMAT_VERSION)
 

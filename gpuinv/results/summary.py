@@ -36,6 +36,7 @@ GRADES = {
     "C": "uncertain",
     "D": "not to be relied on",
 }
+_MOST_NAMED = 4  # sensors, on one line
 Lines = Iterator[tuple[str, str]]
 
 
@@ -183,6 +184,13 @@ def _fit(s: Solution) -> Lines:
         yield "Polarities", f"{sum(p.agrees for p in s.polarities)} of {len(s.polarities)} agree"
 
 
+def _corrections(s: Solution) -> Lines:
+    for k, one in enumerate(s.corrections):
+        is_long = len(one.stations) > _MOST_NAMED
+        names = counted(len(one.stations), "sensor") if is_long else ", ".join(one.stations)
+        yield "" if k else "Corrected", f"{names}: {one.text}"
+
+
 def _work(s: Solution) -> Lines:
     stations = counted(len(s.stations), "station")
     yield (
@@ -208,5 +216,6 @@ def summary_lines(s: Solution) -> list[tuple[str, str]]:
         *_kinds(s),
         *_details(s.details),
         *choice_lines(s.automatic),
+        *_corrections(s),
         *_work(s),
     ]

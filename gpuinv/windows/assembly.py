@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from gpuinv.data.corrections import applied_corrections
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import CodedWarning, Diagnostics, Rejection
 from gpuinv.errors import InputError, job_error
 from gpuinv.greens.base import Provider
 from gpuinv.greens.choice import is_by_layers
+from gpuinv.job.corrections import AppliedCorrection
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.schema import Job, Settings
 from gpuinv.memory import Memory
@@ -53,6 +55,7 @@ class Prepared:
     forwards: dict[float, Forward] = field(default_factory=dict)
     memory: Memory | None = None
     picks: PlacedPicks | None = None
+    corrections: list[AppliedCorrection] = field(default_factory=list)
 
     @property
     def depths_km(self) -> list[float]:
@@ -198,6 +201,7 @@ def cut_all(
         stations=[cutter.stations[s.name, middle.depth_km] for s in sensors if s.name in used],
         warnings=diagnostics.warnings,
         rejected=list(diagnostics.rejected.values()),
+        corrections=applied_corrections(sensors),
         unused=unused,
         files=[] if memory else job.input_files(),
         greens_are_computed=job.greens.is_computed,

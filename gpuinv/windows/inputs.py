@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from gpuinv.data.corrections import corrected, high_passed
+from gpuinv.data.corrections import corrected, corrections_at, high_passed
 from gpuinv.data.recordings import completed_event, cut_off, read_data
 from gpuinv.data.sensors import Sensor, gather_sensors
 from gpuinv.diagnostics import Diagnostics
@@ -28,7 +28,7 @@ from gpuinv.windows.cutting import empty_cuts, filtered_span
 
 @dataclass(frozen=True, eq=False)
 class Recordings:
-    """`job` has its origin filled in."""
+    """`job` has its origin filled in, and the corrections that hold in the place of tables."""
 
     job: Job
     sensors: list[Sensor]
@@ -56,7 +56,11 @@ def read_recordings(job: Job) -> Recordings:
     if job.data.end_s:
         files = cut_off(files, event, job.data.end_s, diagnostics)
     raw = gather_sensors(event, job.data, job.quality, files, diagnostics)
-    sensors = corrected(raw, job.data.corrections, diagnostics)
+    assert event.time
+    corrections = corrections_at(job, event.time, raw)
+    if job.data.corrections:
+        job = job.changed("data", corrections=corrections)
+    sensors = corrected(raw, corrections, diagnostics)
     job = with_stated_picks(
         job.model_copy(update={"event": event}), files, raw, sensors, diagnostics
     )

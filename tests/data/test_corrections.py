@@ -2,12 +2,16 @@
 
 import numpy as np
 import pytest
+from obspy.geodetics import gps2dist_azimuth
 from obspy.io.sac import SACTrace
+from obspy.signal.rotate import rotate_rt_ne
 from scipy import signal
 
 import gpuinv
+from gpuinv.figures.report import report
 from gpuinv.job.inputs import high_pass
 from gpuinv.source.tensors import tensor_angle_deg
+from gpuinv.windows.inputs import read_recordings
 from tests.events import quick, rewrite, tensor_of
 
 
@@ -45,6 +49,85 @@ def test_a_late_a_loud_and_a_reversed_station_are_put_right(plain, folder):
     ]
     found = assert_as(plain, folder, {"data.corrections": corrections})
     assert "'NOWHERE' in data.corrections matches no station" in found.warnings
+
+
+def motions(folder, corrections=()):
+    """By sensor and component, as every reader of the records gets them."""
+    job = gpuinv.load_job(folder / "scan.toml", {"data.corrections": corrections})
+    return {
+        sensor.codes.station: {
+            letter: sum(weight * channel.samples for weight, channel in parts)
+            for letter, parts in sensor.components.items()
+        }
+        for sensor in read_recordings(job).sensors
+    }
+
+
+def install_badly(folder, turn_deg, reversed_letter):
+    """S01 records along two directions that are `turn_deg` clockwise of north and east."""
+    paths = [folder / f"waveforms/XX.S01.BH{letter}.sac" for letter in "RT"]
+    r, t = (SACTrace.read(str(path)) for path in paths)
+    north, east = rotate_rt_ne(r.data, t.data, gps2dist_azimuth(40, 20, r.stla, r.stlo)[2])
+    for path, trace, letter, azimuth in zip(paths, (r, t), "NE", (0, 90), strict=True):
+        way = np.radians(azimuth + turn_deg + 180 * (letter in reversed_letter))
+        trace.data = (north * np.cos(way) + east * np.sin(way)).astype("f4")
+        trace.kcmpnm = f"BH{letter}"
+        trace.write(str(path))
+
+
+@pytest.mark.parametrize(("turn_deg", "letter"), [(35, ""), (0, "N"), (-70, "E"), (20, "RT")])
+def test_turned_and_reversed_horizontals_are_put_right(folder, turn_deg, letter):
+    true = motions(folder)["S01"]
+    install_badly(folder, turn_deg, letter.replace("RT", "NE"))
+    found = motions(folder, [{"stations": "S01", "turn_deg": turn_deg, "reversed": letter}])["S01"]
+    for component in "ZRT":
+        size = abs(true[component]).max()
+        np.testing.assert_allclose(found[component], true[component], atol=1e-4 * size)
+
+
+def test_one_horizontal_cannot_be_turned(folder):
+    (folder / "waveforms/XX.S01.BHT.sac").unlink()
+    job = gpuinv.load_job(folder / "scan.toml", {"data.corrections": [{"turn_deg": 30}]})
+    read = read_recordings(job)
+    assert sorted(len(sensor.components) for sensor in read.sensors) == [1, 3, 3, 3]
+    assert "needs both horizontals" in read.diagnostics.rejected["XX.S01..BHR"].reason
+
+
+def test_a_row_holds_from_its_start_to_before_its_end(folder):
+    """The event is at the very beginning of 2020."""
+    (folder / "table.csv").write_text(
+        "station,start,end,gain,gain_of\n"
+        "S01,2020-01-01,,2,Z\nS02,,2020-01-01,3,\nS03,2019-06-01,2020-01-01T00:00:01,4,RT\n"
+        "S04,2020-01-01T00:30+01:00,,5,\n"
+    )
+    as_they_are, found = motions(folder), motions(folder, "table.csv")
+    gains = {
+        name: [round(float(own[c].std() / found[name][c].std()), 3) for c in "ZRT"]
+        for name, own in as_they_are.items()
+    }
+    assert gains == {"S01": [2, 1, 1], "S02": [1, 1, 1], "S03": [1, 4, 4], "S04": [5, 5, 5]}
+
+
+def test_the_result_and_the_report_say_which_rows_were_applied(plain, folder):
+    delay(folder, "S01", 15)
+    rewrite(folder, "S02*Z", np.negative)
+    (folder / "table.csv").write_text(
+        "station,start,delay_s\nXX.S01,2019-03-01,15\nS03,2021-01-01,9\nELSEWHERE,,4\n"
+    )
+    entries = ["table.csv", {"stations": "S02", "reversed": "Z"}]
+    found = assert_as(plain, folder, {"data.corrections": entries})
+    assert found.corrections == [
+        {"stations": ["XX.S01..BH"], "start": "2019-03-01T00:00:00Z", "delay_s": 15},
+        {"stations": ["XX.S02..BH"], "reversed": "Z"},
+    ]
+    assert found.warnings == plain.warnings and plain.corrections == []
+    page = report(folder / "out", figures=False).read_text()
+    assert "XX.S01..BH: 15 s late" in page and "XX.S02..BH: Z reversed" in page
+
+
+def test_a_missing_table_is_named(folder):
+    with pytest.raises(gpuinv.InputError, match=r"data.corrections: there is no gone.csv"):
+        quick(folder, {"data.corrections": "gone.csv"})
 
 
 def test_velocity_that_is_stated_as_displacement_is_its_derivative(plain, folder):

@@ -9,6 +9,7 @@ import numpy as np
 from gpuinv.diagnostics import CodedWarning, Diagnostics, counted, warning
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.steps.measures import station_measures
 from gpuinv.methods.automatic.steps.passes import Pass
 from gpuinv.methods.automatic.steps.survey import Survey
 from gpuinv.methods.automatic.waves import Band
@@ -161,6 +162,7 @@ def account_of(
         bands=list(_band_choices(surveyed, last.choices)),
         faulty_stations=[fault.station for fault in last.faults],
         faults=last.faults,
+        measures=station_measures(last),
         explanation=[
             *(one.text for one in overruled if one.code in _CHANGES_THE_JOB),
             *_about_bands(surveyed, last.choices),

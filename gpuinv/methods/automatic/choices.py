@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from gpuinv.errors import InputError
 from gpuinv.formats.codes import sensor_codes, station_codes
-from gpuinv.job.inputs import AppliedFilter, Correction
+from gpuinv.job.corrections import Correction
+from gpuinv.job.inputs import AppliedFilter
 from gpuinv.job.picks import PERSON, SURE, Pick
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.record import given

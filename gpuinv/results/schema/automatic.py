@@ -31,10 +31,38 @@ class StationFault(Record):
     gain: float | None = about("How many times too large its record is", default=None)
 
 
+class StationMeasure(Record):
+    """How a station differs from the synthetics, after any corrections. One event cannot tell a
+    fault from a path or a site: [a catalog does](corrections.md#what-a-catalog-proposes)."""
+
+    station: str = about("NET.STA.LOC.BAND")
+    back_azimuth_deg: float = about("Of the epicentre, seen from the station", "°")
+    correlation: float = about("Over all its bands, once it is put right by these values")
+    delay_s: float = about("How late it is in all its bands, beside the network", "s")
+    p_delay_s: float | None = about("The same in its P windows, if they fit", "s")
+    s_delay_s: float | None = about("The same in its other windows", "s")
+    max_shift_s: float = about("The largest shift that its windows are allowed", "s")
+    vertical_gain: float | None = about(
+        "How many times larger Z is than the network's median predicts; null near a node"
+    )
+    horizontal_gain: float | None = about("The same of R and T")
+    vertical_sign: int | None = about("−1 if Z is reversed, and else 1; null if Z does not fit")
+    turn_deg: float | None = about(
+        "How far clockwise its horizontals point: 180 if both are reversed; null if none fits",
+        "°",
+    )
+    mirrored_turn_deg: float | None = about(
+        "The same if N is reversed as well; null if that fits worse", "°"
+    )
+
+
 class AutomaticChoices(Record):
     """See [the automatic inversion](automatic.md)."""
 
     bands: list[BandChoice] = about("By waves and period")
     faulty_stations: list[str] = about("Left out, each with a warning")
     faults: list[StationFault] | None = about("The size of each one's fault", default=None)
+    measures: list[StationMeasure] | None = about(
+        "Of each station that was compared, faulty or not", default=None
+    )
     explanation: list[str] = about("What was chosen and why, in words")

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from gpuinv.diagnostics import CodedWarning, warning
 from gpuinv.formats.instruments.units import ground_units
-from gpuinv.job.inputs import DERIVATIVES, Correction
+from gpuinv.job.corrections import Correction
+from gpuinv.job.inputs import DERIVATIVES
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.entry.amplitudes import passing_waves_m, unexplained_band
 from gpuinv.methods.automatic.entry.onsets import Onsets, other_origin, tolerance_s

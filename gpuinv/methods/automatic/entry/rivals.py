@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpuinv.diagnostics import Diagnostics
+from gpuinv.job.corrections import Correction
 from gpuinv.job.defaults import complete_time_function, rounded
-from gpuinv.job.inputs import Correction
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM
 from gpuinv.methods.automatic.entry.amplitudes import grows_with_period, passing_waves_m

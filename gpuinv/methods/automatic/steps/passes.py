@@ -31,7 +31,10 @@ _TIME_CHANGE, _DURATION_CHANGE = 0.7, 0.35
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """`fits` is each band's, and `choices` are those that follow from the `fit`."""
+    """`fits` is each band's, and `choices` are those that follow from the `fit`.
+
+    `centres_s` [group] are the shifts that their centroid explains.
+    """
 
     fit: Fit
     fits: dict[Band, float]
@@ -39,6 +42,7 @@ class Pass:
     faults: list[StationFault]
     duration_is_measured: bool
     diagnostics: Diagnostics
+    centres_s: Floats
 
 
 def _faults(fit: Fit, centres_s: Floats) -> list[StationFault]:
@@ -71,7 +75,7 @@ def _one_pass(event: LoadedEvent, start: Choices, fits: Mapping[Band, float]) ->
         bands=least_squares_weights(fit, fits, rules.weights),
         damping=fit.damping,
     )
-    return Pass(fit, fits, choices, faults, duration.is_measured, diagnostics)
+    return Pass(fit, fits, choices, faults, duration.is_measured, diagnostics, centres_s)
 
 
 def _is_final(last: Pass) -> bool:

@@ -1,0 +1,1 @@
+"""Tables of corrections in a catalog: the one that it proposes, and those that it uses."""
