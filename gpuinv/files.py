@@ -119,6 +119,26 @@ def named_by(folder: Path, patterns: Sequence[str], key: str) -> list[Path]:
     return list(found)
 
 
+def stamps(paths: Iterable[Path]) -> str:
+    """Stays the same while the files' names, sizes and times do."""
+    digest = hashlib.sha256()
+    for path in paths:
+        try:
+            s = path.stat()
+            digest.update(
+                repr((str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns)).encode(errors="replace")
+            )
+        except OSError:
+            continue
+    return digest.hexdigest()
+
+
+def folder_stamp(folder: Path) -> str:
+    """The `stamps` of all the files in and below a folder."""
+    walk = sorted(os.walk(folder, followlinks=True))
+    return stamps(Path(parent, name) for parent, _, names in walk for name in sorted(names))
+
+
 def printable(name: str) -> str:
     """A file's name as Unicode text. Bytes that are not UTF-8 are shown as Latin-1."""
     raw = name.encode(errors="surrogateescape").decode(errors="surrogateescape")

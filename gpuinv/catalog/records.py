@@ -2,8 +2,6 @@
 
 import hashlib
 import json
-import os
-from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
 from importlib.metadata import version
@@ -12,7 +10,16 @@ from typing import Literal
 
 from gpuinv.catalog.corrections.in_use import still_hold
 from gpuinv.errors import require_version
-from gpuinv.files import REPORT, RESULT, SOLUTION, matching, safe_name, write_atomically
+from gpuinv.files import (
+    REPORT,
+    RESULT,
+    SOLUTION,
+    folder_stamp,
+    matching,
+    safe_name,
+    stamps,
+    write_atomically,
+)
 from gpuinv.record import Json
 
 FORMAT_VERSION = 1
@@ -60,24 +67,10 @@ def write_json(path: Path, content: Json) -> None:
     write_atomically(path, json.dumps({"format_version": FORMAT_VERSION} | content, indent=1))
 
 
-def _stamps(paths: Iterator[Path] | list[Path]) -> str:
-    digest = hashlib.sha256()
-    for path in paths:
-        try:
-            s = path.stat()
-            digest.update(
-                repr((str(path), s.st_size, s.st_mtime_ns, s.st_ctime_ns)).encode(errors="replace")
-            )
-        except OSError:
-            continue
-    return digest.hexdigest()
-
-
 @lru_cache(maxsize=64)
 def _library_stamp(folder: str, run: str) -> str:
     """A library is large and shared, so it is looked at once in a run."""
-    walk = sorted(os.walk(folder, followlinks=True))
-    return _stamps(Path(parent, name) for parent, _, names in walk for name in sorted(names))
+    return folder_stamp(Path(folder))
 
 
 def inputs_stamp(order: Order, watched: dict[str, list[str]], run: str) -> str:
@@ -86,7 +79,7 @@ def inputs_stamp(order: Order, watched: dict[str, list[str]], run: str) -> str:
         path for pattern in watched["patterns"] for path in matching(Path(order.folder), pattern)
     ]
     libraries = [_library_stamp(folder, run) for folder in watched["libraries"]]
-    words = json.dumps([asdict(order), _stamps(files), libraries])
+    words = json.dumps([asdict(order), stamps(files), libraries])
     return hashlib.sha256(words.encode()).hexdigest()
 
 

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TextColumn
 
 from gpuinv.diagnostics import Rejection, reasons_of
 from gpuinv.errors import GpuinvError
-from gpuinv.figures.report import report
+from gpuinv.figures.report import has_figures, report
 from gpuinv.files import REPORT
 from gpuinv.record import Json
 from gpuinv.results.solution import Solution
@@ -67,7 +67,7 @@ def finish(solution: Solution, folder: Path, as_json: bool, no_figures: bool) ->
     text = _labelled([*summary_lines(solution), ("Written to", str(folder))])
     print(solution.to_json() if as_json else text, end="", flush=True)
     # A new result removes the old report, so one that is here is of this result.
-    if no_figures and (folder / REPORT).exists():
+    if (folder / REPORT).exists() and (no_figures or has_figures(folder)):
         return
     try:
         report(folder, figures=not no_figures)

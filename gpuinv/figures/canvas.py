@@ -19,6 +19,7 @@ from matplotlib.textpath import TextPath, TextToPath
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
+from gpuinv.arrays import Floats
 from gpuinv.windows.types import Station
 
 # Okabe and Ito's colours, and maps that stay ordered under colour blindness.
@@ -133,6 +134,10 @@ def captions(sheet: Axes, texts: Sequence[tuple[float, float, str]], size_pt: fl
     glyphs = PathCollection(outlines, offsets=offsets, facecolors="black", linewidths=0, **inches)
     glyphs.set_snap(False)
     sheet.add_collection(glyphs, autolim=False)
+
+
+def one_path(lines: Sequence[Floats]) -> Path:
+    return Path.make_compound_path(*map(Path, lines)) if lines else Path(np.zeros((1, 2)))
 
 
 def short(text: str, most: int) -> str:

@@ -1,19 +1,20 @@
 """report.html: one file to judge a solution by.
 
-Its first screen has the answers of verdict.py and the pictures of glance.py. Below come the lines
-of `summary_lines`, the usual figures of gallery.py, and the `TABLES` of tables.py. Whatever is
-added to those three appears here.
+Its first screen has the answers of cards/verdict.py and the pictures of cards/glance.py. Below come
+the lines of `summary_lines`, the usual figures of gallery.py, and the `TABLES` of cards/tables.py.
+Whatever is added to those three appears here.
 """
 
 import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from gpuinv.figures import verdict
+from gpuinv.figures.cards import verdict
+from gpuinv.figures.cards.tables import TABLES
 from gpuinv.figures.html import Markup, card, definitions, image, page, static, tag
-from gpuinv.figures.tables import TABLES
 from gpuinv.files import FIGURES, REPORT, write_atomically
 from gpuinv.results.concerns import warnings_by_concern
 from gpuinv.results.reading import Result
@@ -49,13 +50,13 @@ def _figures(result: Result, failures: list[str]) -> dict[str, Markup]:
             title = gallery.FIGURES[name].title
             images = (image(content, title) for content in pages.values())
             plate = tag("div", *images, class_="wide" if name == "waveforms" else "")
-            cards[name] = card(title, plate, class_="card plate")
+            cards[name] = card(title, plate, class_="card plate", id=f"figure-{name}")
     return cards
 
 
 def _glance(result: Result) -> tuple[list[Markup], list[Markup]]:
     """The beachball, and the cards of the main waveforms and the map."""
-    from gpuinv.figures import glance
+    from gpuinv.figures.cards import glance
 
     s, cards = result.solution, []
     fits, stations = glance.main_fits(result) if s.method != "resolution" else ([], [])
@@ -74,6 +75,12 @@ def _header(result: Result, sections: dict[str, str]) -> list[Markup]:
     method = f"automatic {s.method}" if s.automatic else s.method
     links = (tag("a", text, href=f"#{name}") for name, text in sections.items())
     return [tag("p", f"{origin}; {method}", class_="muted"), tag("nav", *links)]
+
+
+def has_figures(folder: Path) -> bool:
+    """Whether the folder's report was written with its figures, and their files are still there."""
+    drawn = re.findall(rb'id="figure-([\w-]+)"', (folder / REPORT).read_bytes())
+    return bool(drawn) and all(any((folder / FIGURES).glob(f"{x.decode()}*.png")) for x in drawn)
 
 
 def report(result: str | PathLike[str], *, figures: bool = True) -> Path:

@@ -15,9 +15,9 @@ from gpuinv.figures.canvas import (
     RED,
     STAR,
     colour_bar,
+    one_path,
     panels,
 )
-from gpuinv.figures.maps import one_path
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 

@@ -26,6 +26,8 @@ _SAC_FIELDS = ("stla", "stlo", "stdp", "evla", "evlo", "evdp", "mag", "o", "cmpa
 _SAC_UNSET, _LARGE_BYTES = -12345, 1_000_000
 _REMEDY = "Fetch it again, or narrow data.waveforms so that it is left out."
 _WITHOUT_MARK = ("MSEED", "WIN", "SU", "SEGY")  # other files can pass ObsPy's tests for these
+# Q's magic number; a row of a wfdisc, with its station, channel and time in fixed columns.
+_HEADERS_ALONE = re.compile(rb"43981|.{15,17} *-?\d+\.\d{5} ")
 _AGENCY_FORMATS = {
     "ESM's or ITACA's": rb"STATION_CODE:|HEADER_FORMAT: *DYNA",
     "AFAD's": rb"STRONG GROUND MOTION RECORDS OF TURK",
@@ -115,6 +117,13 @@ def _format_of(path: Path) -> str | None:
             if buffered_load_entry_point(entry.dist.name, group, "isFormat")(str(path)):
                 return name
     return None
+
+
+def has_samples_elsewhere(path: Path) -> bool:
+    """Whether this is only a text of headers, as in the formats Q and CSS."""
+    with path.open("rb") as file:
+        start = file.read(300)
+    return is_text(start) and _HEADERS_ALONE.match(start) is not None
 
 
 def _unknown(content: bytes, path: Path) -> InputError:

@@ -18,10 +18,13 @@ from gpuinv.misfit.correlation import lags_of
 from gpuinv.record import Json
 from gpuinv.results.assembly import event_origin
 from gpuinv.results.layout import lay_out
+from gpuinv.results.store import MOST_PACKED_BYTES
 from gpuinv.results.warnings import station_warnings
 from gpuinv.windows.assembly import Prepared
 
 _LIBRARIES_BYTES = 120e6
+# In result.h5, once compressed: a sample, a window's names and numbers, and the file's own tables.
+_SAMPLE_BYTES, _WINDOW_BYTES, _FILE_BYTES, _PACKED_SHARE = 2.3, 330, 80e3, 0.35
 
 
 def _overview(prepared: Prepared) -> Json:
@@ -37,7 +40,9 @@ def _overview(prepared: Prepared) -> Json:
     memory = (
         _LIBRARIES_BYTES + len(prepared.windows) * samples + positions * (tables + 150 * grid.nodes)
     )
-    disk = streamed + depths * (samples + 72 * grid.nodes) + 200 * job.uncertainty.samples
+    stored = sum(_SAMPLE_BYTES * 7 * len(w.data) + _WINDOW_BYTES for w in windows)
+    disk = _FILE_BYTES + streamed * (_PACKED_SHARE if streamed <= MOST_PACKED_BYTES else 1)
+    disk += depths * (stored + 56 * grid.nodes) + 200 * job.uncertainty.samples
     warnings, stations = [*prepared.warnings, *station_warnings(prepared)], []
     for station in prepared.stations:
         own: dict[str, str] = {}

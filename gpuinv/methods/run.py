@@ -1,8 +1,7 @@
 """What every inversion does around its search: the backend, the folder, and the stored result."""
 
-import hashlib
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from os import PathLike
@@ -21,6 +20,7 @@ from gpuinv.files import RESULT, SOLUTION, locked, write_atomically, writing
 from gpuinv.job.load import load_job
 from gpuinv.job.schema import Job, Settings
 from gpuinv.job.search import Search
+from gpuinv.methods.reruns import fingerprint, input_fingerprint
 from gpuinv.results import store
 from gpuinv.results.layout import Content, lay_out
 from gpuinv.results.solution import FORMAT_VERSION, Solution
@@ -140,20 +140,9 @@ def logged(prepared: Prepared, warnings: Sequence[CodedWarning] = ()) -> Prepare
     return prepared
 
 
-def fingerprint(words: str, files: Iterable[Path], arrays: Iterable[np.ndarray] = ()) -> str:
-    """Changes with the words, the content of the files and arrays, or the program."""
-    digest = hashlib.sha256(f"{version('gpuinv')} {words}".encode())
-    for path in files:
-        with path.open("rb") as file:
-            digest.update(hashlib.file_digest(file, "sha256").digest())
-    for array in arrays:
-        digest.update(array.tobytes())
-    return digest.hexdigest()
-
-
-def _holds(result: Path, mark: str) -> bool:
+def _holds(result: Path, mark: str, attribute: str = "fingerprint") -> bool:
     try:
-        return store.read_attributes(result)["fingerprint"] == mark
+        return store.read_attributes(result).get(attribute) == mark
     except store.DamagedResult:
         return False
 
@@ -166,18 +155,21 @@ def _keep_previous(path: Path, text: str) -> None:
             log.info("the earlier %s is kept as %s", path.name, kept)
 
 
-def _store(outcome: Outcome, folder: Path, mark: str, job_json: str) -> None:
+def _store(outcome: Outcome, folder: Path, mark: str, job_json: str, inputs: str) -> None:
     attributes = {
         "format": store.FORMAT,
         "format_version": FORMAT_VERSION,
         "gpuinv_version": version("gpuinv"),
         "fingerprint": mark,
+        "input_fingerprint": inputs,
         "job": job_json,
         "solution": outcome.solution.to_json(),
     }
     if outcome.job_file:
         attributes["job_file"] = outcome.job_file
-    layout, stream = lay_out(outcome.groups, attributes), outcome.stream
+    stream = outcome.stream
+    groups = stream.read_back(outcome.groups) if stream else outcome.groups
+    layout = lay_out(groups, attributes)
     if not stream:
         stream = store.Stream(folder, mark, layout)
         stream.start()
@@ -198,6 +190,19 @@ def _must_search(result: Path, mark: str, overwrite: Overwrite) -> bool:
     return False
 
 
+def _read_again(folder: Path) -> Solution:
+    log.info("%s already holds this result; --overwrite runs it again", folder / RESULT)
+    return store.read_solution(folder / RESULT)
+
+
+def _given(solution: Solution, folder: Path, said: Sequence[CodedWarning] = ()) -> Solution:
+    write_atomically(folder / SOLUTION, solution.to_json())
+    for one in solution.warning_details:
+        if one not in said:
+            log.warning(one.text)
+    return solution
+
+
 def stored(
     folder: Path,
     mark: str,
@@ -205,24 +210,27 @@ def stored(
     job_json: str,
     search: Callable[[], Outcome],
     said: Sequence[CodedWarning] = (),
+    inputs: str = "",
 ) -> Solution:
     """The folder's result with the fingerprint `mark`, searched for if it is not there yet.
 
-    Its warnings are logged, but for those already `said`.
+    Its warnings are logged, but for those already `said`. `inputs` is its `input_fingerprint`.
     """
     with locked(folder):
         if _must_search(folder / RESULT, mark, overwrite):
             outcome = search()
-            _store(outcome, folder, mark, job_json)
-            solution = outcome.solution
-        else:
-            log.info("%s already holds this result; --overwrite runs it again", folder / RESULT)
-            solution = store.read_solution(folder / RESULT)
-        write_atomically(folder / SOLUTION, solution.to_json())
-    for one in solution.warning_details:
-        if one not in said:
-            log.warning(one.text)
-    return solution
+            _store(outcome, folder, mark, job_json, inputs)
+            return _given(outcome.solution, folder, said)
+        return _given(_read_again(folder), folder, said)
+
+
+def _finished(folder: Path, inputs: str, overwrite: Overwrite) -> Solution | None:
+    """The folder's result, if it was made from these very inputs and may stand."""
+    if not inputs or overwrite not in (False, "other") or not (folder / RESULT).exists():
+        return None
+    with locked(folder):
+        is_same = _holds(folder / RESULT, inputs, "input_fingerprint")
+        return _given(_read_again(folder), folder) if is_same else None
 
 
 def _marked_arrays(prepared: Prepared) -> Iterator[np.ndarray]:
@@ -237,14 +245,25 @@ def _marked_arrays(prepared: Prepared) -> Iterator[np.ndarray]:
 
 @one_blas_thread
 def run_prepared(
-    method: Method, prepared: Prepared, backend: Backend, folder: Path, options: RunOptions
+    method: Method,
+    prepared: Prepared,
+    backend: Backend,
+    folder: Path,
+    options: RunOptions,
+    inputs: str = "",
 ) -> Solution:
     job_json = prepared.settings.model_dump_json()
     words = f"{method.name} {backend.name} {job_json}"
     mark = fingerprint(words, prepared.files, _marked_arrays(prepared))
     task = Task(prepared, backend, folder, mark, options.progress or _no_progress)
     return stored(
-        folder, mark, options.overwrite, job_json, lambda: method.search(task), prepared.warnings
+        folder,
+        mark,
+        options.overwrite,
+        job_json,
+        lambda: method.search(task),
+        prepared.warnings,
+        inputs,
     )
 
 
@@ -254,6 +273,12 @@ def run(method: Method, job: JobLike, out: str | PathLike[str], options: RunOpti
     with job.named_in_errors():
         unused = method.check(job)
         backend, warnings = options.chosen_backend(job.misfit.norm)
+        # A look at every file of a library is worth it only to spare the automatic passes, and a
+        # catalog has had one look for all its events.
+        look_at_library = not job.windows and options.overwrite != "other"
+        inputs = input_fingerprint(f"{method.name} {backend.name}", job, look_at_library)
+        if solution := _finished(Path(out), inputs, options.overwrite):
+            return solution
         with earths_on(backend):
             prepared = logged(method.prepare(job, options.threads), warnings + unused)
-            return run_prepared(method, prepared, backend, Path(out), options)
+            return run_prepared(method, prepared, backend, Path(out), options, inputs)

@@ -157,13 +157,20 @@ def make_solution(
     )
 
 
-def stored_windows(prepared: Prepared, by_depth: Sequence[SourceFit]) -> Content:
-    """The group `windows` of a result: those of each depth's best centroid."""
+def stored_windows(
+    prepared: Prepared, by_depth: Sequence[SourceFit], small: bool = False
+) -> Content:
+    """The group `windows` of a result: those of each depth's best centroid.
+
+    If `small`, those of the other depths than the solution's keep fewer digits.
+    """
+    others_km = {fit.centroid.depth_km for fit in by_depth if fit is not least_misfit(by_depth)}
     return windows_group(
         {
             (fit.centroid.depth_km, fit.centroid.time_s): prepared.shown(
                 fit.centroid.depth_km, fit.function.windows
             )
             for fit in by_depth
-        }
+        },
+        others_km if small else (),
     )

@@ -3,6 +3,7 @@
 The HDF5 library leaves a damaged file when it is killed, and may crash on a full disk. So it never
 touches the disk here. Large arrays are contiguous and come first, at offsets known in advance;
 a scan writes into them directly. All the rest is written last, and can be written again.
+It is compressed with the filters that every HDF5 library has.
 """
 
 import io
@@ -15,6 +16,10 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.source.kinds import SourceKind
+
+# A smaller array gains less than its index of chunks costs. A chunk fits the library's cache.
+_COMPRESSED_FROM_BYTES, _CHUNK_BYTES = 8_000, 500_000
+_GZIP_LEVEL = 1  # level 4 saves 5 % more, in half as much time again
 
 
 @dataclass(frozen=True)
@@ -76,7 +81,11 @@ def _store(group: h5py.Group, name: str, values: Any) -> h5py.Dataset:
     values = np.asarray(values)
     if values.dtype.kind == "U":
         return group.create_dataset(name, data=values.astype(object), dtype=h5py.string_dtype())
-    return group.create_dataset(name, data=values)
+    if values.nbytes < _COMPRESSED_FROM_BYTES:
+        return group.create_dataset(name, data=values)
+    rows = min(max(_CHUNK_BYTES // values[0].nbytes, 1), len(values))
+    filters = {"shuffle": True, "compression": "gzip", "compression_opts": _GZIP_LEVEL}
+    return group.create_dataset(name, data=values, chunks=(rows, *values.shape[1:]), **filters)
 
 
 def _fill(group: h5py.Group, axes: Mapping[str, Any], variables: Mapping[str, Variable]) -> None:

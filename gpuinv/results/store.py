@@ -3,7 +3,8 @@
 import os
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
+from math import prod
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,12 @@ from gpuinv.results.solution import FORMAT_VERSION, Solution
 from gpuinv.windows.types import Window
 
 FORMAT = "gpuinv result"
-PARTIAL, CHECKPOINT = "result.partial", "checkpoint.npz"
+PARTIAL, PACKED, CHECKPOINT = "result.partial", "result.packed", "checkpoint.npz"
+# Streamed arrays up to this size are read back and compressed, which takes under half a second.
+MOST_PACKED_BYTES = 16e6
+# The bits that a trace keeps below its peak. The first is single precision. The second is 1 part in
+# 65,000, which is still far finer than any Green's function is true.
+_FINE_BITS, _COARSE_BITS = 24, 16
 FIGURE_NAMES = (
     *("beachball", "waveforms", "lune", "vw", "hudson", "depth", "orientation", "depth-time"),
     *("depth-survey", "noise"),
@@ -74,7 +80,18 @@ def read_solution(path: str | PathLike[str]) -> Solution:
     return solution
 
 
-def windows_group(windows: Mapping[tuple[float, float], Sequence[Window]]) -> Content:
+def _rounded(traces: Floats, bits: int) -> Floats:
+    """Still float64, since the squares of Green's functions per N m are too small for float32.
+
+    Their last bytes are now zero, and take no room once compressed.
+    """
+    step = np.frexp(np.abs(traces).max(axis=-1, keepdims=True))[1] - bits
+    return np.ldexp(np.rint(np.ldexp(traces, -step)), step) + 0.0  # which makes −0 into 0
+
+
+def windows_group(
+    windows: Mapping[tuple[float, float], Sequence[Window]], coarse_km: Container[float] = ()
+) -> Content:
     """Windows by depth and delay, along one axis, padded with zeros to the longest."""
     flat = [window for at_depth in windows.values() for window in at_depth]
     if not flat:
@@ -88,6 +105,11 @@ def windows_group(windows: Mapping[tuple[float, float], Sequence[Window]]) -> Co
     columns["samples"] = lengths
     for k, name in enumerate(("source_depth_km", "delay_s")):
         columns[name] = [float(key[k]) for key, at_depth in windows.items() for _ in at_depth]
+    first = 0
+    for (depth_km, _), at_depth in windows.items():
+        own = samples[first : first + len(at_depth)]
+        first += len(at_depth)
+        own[:] = _rounded(own, _COARSE_BITS if depth_km in coarse_km else _FINE_BITS)
     variables = {name: Variable(("window",), values) for name, values in columns.items()}
     variables["data"] = Variable(("window", "sample"), samples[:, 0])
     variables["greens"] = Variable(("window", "element", "sample"), samples[:, 1:])
@@ -121,8 +143,8 @@ class Stream:
         """Drop any unfinished scan, and claim the space for this one."""
         size = self._layout.size
         with writing(self._path):
-            (self._folder / CHECKPOINT).unlink(missing_ok=True)
-            self._path.unlink(missing_ok=True)
+            for name in (CHECKPOINT, PARTIAL, PACKED):
+                (self._folder / name).unlink(missing_ok=True)
             if (free := shutil.disk_usage(self._folder).free) < size:
                 raise OutputError(
                     f"{self._folder}: the result needs {size / 1e6:,.1f} MB and the disk has "
@@ -160,9 +182,25 @@ class Stream:
         mine = {"format_version": FORMAT_VERSION, "fingerprint": self._fingerprint}
         save_arrays(self._folder / CHECKPOINT, {**state, **mine})
 
+    def read_back(self, groups: Mapping[str, Content]) -> dict[str, Content]:
+        """The groups with the values that were streamed, unless those are too large to hold."""
+        axes, variables = groups["/"]
+        if self._layout.size <= MOST_PACKED_BYTES:
+            variables = dict(variables)
+            for name, offset in self._layout.offsets.items():
+                shape = [len(axes[dim]) for dim in variables[name].dims]
+                values = np.fromfile(self._path, variables[name].dtype, prod(shape), offset=offset)
+                variables[name] = Variable(variables[name].dims, values.reshape(shape))
+        return {**groups, "/": (axes, variables)}
+
     def finish(self, layout: Layout) -> None:
         """Write all that was not streamed, and become result.h5 in one step."""
-        if layout.offsets != self._layout.offsets:
+        if self._layout.offsets and not layout.offsets:
+            # All was read back. The streamed file stays as it is, for a rerun after a kill.
+            self._path = self._folder / PACKED
+            with writing(self._path):
+                self._path.write_bytes(b"")
+        elif layout.offsets != self._layout.offsets:
             raise OutputError(f"{self._path}: HDF5 moved the streamed arrays. Please report this.")
         self._put(layout.pieces, layout.size)
         self._sync()
@@ -174,4 +212,5 @@ class Stream:
             ):
                 outdated.unlink(missing_ok=True)
             self._path.replace(self._folder / RESULT)
-            (self._folder / CHECKPOINT).unlink(missing_ok=True)
+            for name in (CHECKPOINT, PARTIAL):
+                (self._folder / name).unlink(missing_ok=True)

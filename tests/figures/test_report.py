@@ -9,8 +9,9 @@ from lxml import html
 
 import gpuinv
 from gpuinv.diagnostics import warning
-from gpuinv.figures import gallery, glance, network, verdict
+from gpuinv.figures import gallery, network
 from gpuinv.figures.canvas import styled
+from gpuinv.figures.cards import glance, verdict
 from gpuinv.results.reading import Result
 from gpuinv.results.solution import with_warnings
 from gpuinv.synthetic import write_event

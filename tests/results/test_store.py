@@ -3,11 +3,14 @@
 import json
 
 import h5py
+import numpy as np
 import pytest
 
 import gpuinv
 from gpuinv.catalog import outputs
 from gpuinv.figures import gallery
+from gpuinv.results import store
+from gpuinv.results.layout import Variable, lay_out
 from tests.events import opened, quick
 
 WINDOWS = """station set component group start_s dt max_shift_s lag_step_s weight set_weight
@@ -72,3 +75,39 @@ def test_a_damaged_result_is_said_to_be(tmp_path):
     (tmp_path / "result.h5").write_text("cut short")
     with pytest.raises(gpuinv.InputError, match="not a whole gpuinv result"):
         gpuinv.read_solution(tmp_path)
+
+
+def test_a_packed_result_is_small_and_has_the_same_values(event, tmp_path, monkeypatch):
+    """Beside one whose streamed arrays stay as they were written, and whose windows are exact."""
+    depths = {"search.depths_km": [6, 10], "output.volume": True}
+    assert quick(event[0].parent, depths, tmp_path / "packed").depth_km == 10
+    monkeypatch.setattr(store, "MOST_PACKED_BYTES", 0)
+    monkeypatch.setattr(store, "_rounded", lambda traces, bits: traces)
+    quick(event[0].parent, depths, tmp_path / "plain")
+    assert opened(tmp_path / "packed").equals(opened(tmp_path / "plain"))
+    assert {path.name for path in tmp_path.glob("*/result.*")} == {"result.h5"}
+    with h5py.File(tmp_path / "packed/result.h5") as file:
+        greens = file["windows/greens"]
+        assert greens.dtype == "f8" and greens.id.get_storage_size() < 0.35 * greens.nbytes
+        assert file["volume"].compression == "gzip"
+    packed, plain = (opened(tmp_path / name, "windows") for name in ("packed", "plain"))
+    allowed = np.where(plain.source_depth_km == 10, 6e-8, 1.6e-5)
+    for name in ("data", "greens"):
+        errors = abs(packed[name] - plain[name]).max("sample") / abs(plain[name]).max("sample")
+        assert (allowed >= errors.fillna(0).T).all()
+
+
+def test_a_kill_while_a_result_is_packed_loses_no_search(tmp_path, monkeypatch):
+    mark, groups = "mark", {"/": ({"x": range(3)}, {"y": Variable(("x",))})}
+    stream = store.Stream(tmp_path, mark, lay_out(groups, {}))
+    stream.start()
+    stream.write({"y": np.array([1, 2, 3], "f4")}, 0)
+    stream.checkpoint({"done": 3})
+    with monkeypatch.context() as patch, pytest.raises(TypeError):
+        patch.setattr(store, "_figures", None)  # which is called just before the last step
+        stream.finish(lay_out(stream.read_back(groups), {}))
+    again = store.Stream(tmp_path, mark, lay_out(groups, {}))
+    assert again.saved_state() == {"done": 3}
+    again.finish(lay_out(again.read_back(groups), {}))
+    assert opened(tmp_path).y.values.tolist() == [1, 2, 3]
+    assert [path.name for path in tmp_path.iterdir()] == ["result.h5"]

@@ -11,10 +11,10 @@ import numpy as np
 from gpuinv.errors import InputError
 from gpuinv.methods.cmt3d.folder import Folder, prepared_of, read_folder, window_of, write_sources
 from gpuinv.methods.cmt3d.step import take_step
+from gpuinv.methods.reruns import fingerprint
 from gpuinv.methods.run import (
     Progress,
     RunOptions,
-    fingerprint,
     logged,
     one_blas_thread,
     run_prepared,

@@ -16,12 +16,12 @@ from gpuinv.formats.codes import Codes
 from gpuinv.formats.tables import read_planned_stations
 from gpuinv.job.base import axis_values
 from gpuinv.job.schema import Job
+from gpuinv.methods.reruns import fingerprint
 from gpuinv.methods.run import (
     ENSEMBLE_KEYS,
     GRID_KEYS,
     SCAN_KEYS,
     Outcome,
-    fingerprint,
     one_blas_thread,
     require_source,
     stored,

@@ -199,7 +199,7 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
     by_depth, uncertainty = reported.by_depth, reported.uncertainty
     groups = {
         "/": all_variables(prepared, bests, by_depth, state),
-        "windows": stored_windows(prepared, by_depth),
+        "windows": stored_windows(prepared, by_depth, small=True),
     }
     if reported.ensemble:
         uncertainty, groups["posterior"] = on_the_grid(settings, reported, state, stream)

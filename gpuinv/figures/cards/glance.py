@@ -9,9 +9,9 @@ from gpuinv.arrays import Floats
 from gpuinv.diagnostics import counted
 from gpuinv.figures import spheres, waveforms
 from gpuinv.figures.canvas import station_label
+from gpuinv.figures.cards.verdict import station_correlations
 from gpuinv.figures.html import Markup, tag
-from gpuinv.figures.maps import NetworkMap, places_km
-from gpuinv.figures.verdict import station_correlations
+from gpuinv.figures.network import NetworkMap, places_km
 from gpuinv.results.reading import Fit, Result
 from gpuinv.results.solution import Solution, source_values
 from gpuinv.windows.types import Station

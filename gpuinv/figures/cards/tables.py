@@ -1,7 +1,7 @@
 """The tables at the end of a report. Each function gives its card, if it applies."""
 
+from gpuinv.figures.cards.verdict import station_correlations
 from gpuinv.figures.html import Markup, card, table
-from gpuinv.figures.verdict import station_correlations
 from gpuinv.results.solution import Solution
 from gpuinv.results.summary import interval_texts
 
