@@ -34,7 +34,7 @@ def input_fingerprint(words: str, job: Job, look_at_library: bool) -> str:
     if job.in_memory or not (job.greens.is_computed or (libraries and look_at_library)):
         return ""
     try:
-        files = job.input_files()
+        files = job.input_files() + job.correction_tables()
         if any(map(has_samples_elsewhere, files)):
             return ""
         # A key that is stated binds the automatic inversion, even at its default. An event is

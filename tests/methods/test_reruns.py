@@ -86,6 +86,14 @@ def test_a_changed_input_runs_again(folder, change, monkeypatch):
         rerun(folder)
 
 
+def test_a_table_of_corrections_counts_by_its_content(folder):
+    job, marks = gpuinv.load_job(folder / "scan.toml", {"data.corrections": "a.csv"}), set()
+    for delay_s in (1, 2):
+        (folder / "a.csv").write_text(f"station,delay_s\nS01,{delay_s}\n")
+        marks.add(reruns.input_fingerprint("", job, True))
+    assert len(marks) == 2
+
+
 def test_a_library_counts_by_its_files_and_a_service_is_never_taken_as_unchanged(folder):
     def mark(greens):
         (folder / "job.toml").write_text(f'[data]\nwaveforms = "waveforms"\n[greens]\n{greens}')
