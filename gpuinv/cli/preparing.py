@@ -1,5 +1,6 @@
 """Commands for before a search."""
 
+import shlex
 import sys
 from json import dumps
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 
 from gpuinv.cli import options as o
+from gpuinv.files import REPORT
 
 
 @o.app.command()
@@ -16,14 +18,22 @@ def demo(
     no_figures: o.NoFigures = False,
     overwrite: o.Overwrite = False,
 ) -> None:
-    """Make an event with a known source, scan it, and compare."""
+    """Make an event with a known source, invert it in two ways, and compare."""
     from gpuinv.cli.display import comparison, finish, progress_bar
-    from gpuinv.demo import run_demo
+    from gpuinv.demo import PARTS, write_demo
+    from gpuinv.methods.scan.method import scan
+    from gpuinv.results.comparison import compare, of_solution
 
-    with progress_bar() as progress:
-        solution, compared = run_demo(out, overwrite, progress)
-    finish(solution, out / "result", False, no_figures)
-    sys.stdout.write("\n" + comparison(compared, ("truth", "found")))
+    truth = write_demo(out, overwrite)
+    for number, part in enumerate(PARTS, 1):
+        print(f"{number}. {part.title}: {out / part.job}\n", flush=True)
+        with progress_bar() as progress:
+            solution = scan(out / part.job, out / part.out, overwrite=overwrite, progress=progress)
+        finish(solution, out / part.out, False, no_figures)
+        print("\n" + comparison(compare(truth, of_solution(solution)), ("truth", "found")))
+    last = out / PARTS[-1].out
+    print(f"Open {last / REPORT}. To switch stations off and see the source follow:\n")
+    print(f"    gpuinv review {shlex.quote(str(last))}")
 
 
 @o.app.command()
