@@ -46,6 +46,11 @@ class Sensor:
         return self.codes.name
 
     @property
+    def end_s(self) -> float:
+        """When the first of its records ends, after the origin time. It must have some."""
+        return min(channel.end_s for parts in self.components.values() for _, channel in parts)
+
+    @property
     def route(self) -> Route:
         return Route(self.codes, self.distance_km, self.azimuth_deg, self.burial_km)
 

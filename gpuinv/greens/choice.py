@@ -85,9 +85,9 @@ def open_rays(
             remedy = "Remove the water, and count depths from the sea floor."
             raise InputError("rays do not model a water layer", remedy, resolved(folder, name))
     source, receiver = models
-    return Rays(
-        spec.rays, timed_km, needs.highest_hz, needs.after_s, spec.t_star_s, source, receiver, timer
-    )
+    needs_s = not timer or any(one.phase == "S" for one in needs.sets.values())
+    traced = spec.rays, timed_km, needs.highest_hz, needs.after_s, spec.t_star_s
+    return Rays(*traced, source, receiver, timer, needs_s)
 
 
 def _far(
@@ -111,7 +111,7 @@ def _near_and_far(
     if len(near.routes) == len(needs.routes):
         return layered
     far = _far(spec, folder, needs, threads, diagnostics)
-    return NearAndFar(layered, far, layered.shallowest_km)
+    return NearAndFar(layered, far, layered.shallowest_km, needs.routes)
 
 
 def open_provider(

@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
+from gpuinv.formats.codes import Codes
 from gpuinv.greens.base import Fundamentals, Provider, Route
 
 REGIONAL_KM = 2500  # beyond it, a crust over a half-space misses the mantle's triplications
@@ -16,24 +18,35 @@ def is_teleseismic(distance_km: float) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class NearAndFar(Provider):
-    """`far` serves the distances that it `takes`. `by_set` has the window sets that differ."""
+    """`far` serves the distances that it `takes`. `by_set` has the window sets that differ.
+
+    The sensors of the `routes` stay on their side as the epicentre moves.
+    """
 
     near: Provider
     far: Provider
     shallowest_km: float = 0
+    routes: Sequence[Route] = ()
     takes: Callable[[float], bool] = is_teleseismic
     by_set: dict[str, Provider] = field(default_factory=dict)
     _made: dict[tuple[Provider, Provider], Provider] = field(default_factory=dict)
 
+    @cached_property
+    def _distances_km(self) -> dict[Codes | None, float]:
+        return {route.sensor: route.distance_km for route in self.routes if route.sensor}
+
+    def _is_far(self, route: Route) -> bool:
+        return self.takes(self._distances_km.get(route.sensor, route.distance_km))
+
     def _apart(self, routes: Sequence[Route]) -> tuple[list[Route], list[Route]]:
-        far = [route for route in routes if self.takes(route.distance_km)]
-        return [route for route in routes if not self.takes(route.distance_km)], far
+        far = [route for route in routes if self._is_far(route)]
+        return [route for route in routes if not self._is_far(route)], far
 
     def _in_order(
         self, routes: Sequence[Route], near: Iterable[Item], far: Iterable[Item]
     ) -> list[Item]:
         near, far = iter(near), iter(far)
-        return [next(far if self.takes(route.distance_km) else near) for route in routes]
+        return [next(far if self._is_far(route) else near) for route in routes]
 
     def depths_km(self) -> None:
         return None

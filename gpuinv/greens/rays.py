@@ -34,6 +34,7 @@ from gpuinv.source.tensors import to_matrix
 
 RANGE_DEG = (30, 90)
 _LEAD_S, _SLOPE_DEG, _DEPTH_STEPS = 100, 2, 400
+_T_STAR_DEG = 5  # t* is linear to 1 % between rays so far apart
 _LAYERED_KM = 200  # deeper layers of a model belong to the mantle, where rays do not reverberate
 _GRAZING = 0.1  # cosine of incidence; a ray's amplitude and loss grow without bound towards zero
 _PROBES = to_matrix(PROBES)
@@ -102,23 +103,45 @@ def _phase(earth: str, wave: str, depth_km: float) -> Any:
     return SeismicPhase(wave, taup(earth).model.depth_correct(depth_km))
 
 
+def _first_ray(phase: Any, degrees: float) -> tuple[float, float]:
+    """Its time, and its ray parameter p = dT/dΔ, between the rays of TauP's table.
+
+    TauP would shoot new rays for each station, which takes a hundred times as long.
+    """
+    angle, angles, times, p = np.radians(degrees), phase.dist, phase.time, phase.ray_param
+    if not len(k := np.flatnonzero(np.diff(angles > angle))):
+        remedy = "Check event.depth_km, or exclude the station."
+        raise InputError(f"there is no direct {phase.name} at {degrees:.1f}°", remedy)
+    step = angles[k + 1] - angles[k]
+    x, mean_p = (angle - angles[k]) / step, (times[k + 1] - times[k]) / step
+    # The cubic that has both rays' times and slopes.
+    bend = (1 - x) * (p[k] - mean_p) - x * (p[k + 1] - mean_p)
+    each = times[k] + step * x * (mean_p + (1 - x) * bend)
+    first = each.argmin()
+    return float(each[first]), float((p[k] + x * (p[k + 1] - p[k]))[first])
+
+
+@lru_cache(maxsize=1024)
+def _surface_t_star_s(earth: str, wave: str, depth_km: float, degrees: float) -> float:
+    """A ray from the surface goes down as this one comes up."""
+    ray = min(_phase(earth, wave, depth_km).calc_path(degrees), key=lambda ray: ray.time)
+    upward = ray.path[ray.path["depth"].argmax() :]
+    return 2 * t_star_along(earth, wave, upward["depth"], upward["time"])
+
+
 @lru_cache(maxsize=16384)
 def _traced(earth: str, wave: str, depth_km: float, degrees: float) -> _Direct:
     """Kept, because a run opens many providers for the same stations."""
     phase = _phase(earth, wave, depth_km)
+    time_s, p = _first_ray(phase, degrees)
     # dp/dΔ is rough in a tabulated Earth, and jumps where the 660 km triplication ends.
-    ends = max(degrees - _SLOPE_DEG, RANGE_DEG[0] - 0.5), degrees + _SLOPE_DEG
-    rays = [phase.calc_path(degrees), *map(phase.calc_time, ends)]
-    if not all(rays):
-        remedy = "Check event.depth_km, or exclude the station."
-        raise InputError(f"there is no direct {wave} at {degrees:.1f}°", remedy)
-    here, near, far = (min(arrivals, key=lambda ray: ray.time) for arrivals in rays)
-    slope = abs(far.ray_param - near.ray_param) / np.radians(ends[1] - ends[0])
-    spreading = np.sqrt(here.ray_param * slope / np.sin(np.radians(degrees)))
-    # A ray from the surface goes down as this one comes up.
-    upward = here.path[here.path["depth"].argmax() :]
-    t_star = 2 * t_star_along(earth, wave, upward["depth"], upward["time"])
-    return _Direct(float(here.time), float(here.ray_param), spreading, t_star)
+    near, far = max(degrees - _SLOPE_DEG, RANGE_DEG[0] - 0.5), degrees + _SLOPE_DEG
+    slope = abs(_first_ray(phase, far)[1] - _first_ray(phase, near)[1]) / np.radians(far - near)
+    spreading = np.sqrt(p * slope / np.sin(np.radians(degrees)))
+    below = min(degrees // _T_STAR_DEG * _T_STAR_DEG, RANGE_DEG[1] - _T_STAR_DEG)
+    nodes = below, below + _T_STAR_DEG
+    t_star = np.interp(degrees, nodes, [_surface_t_star_s(earth, wave, depth_km, x) for x in nodes])
+    return _Direct(time_s, p, spreading, float(t_star))
 
 
 def rays_reach(distance_km: float) -> bool:
@@ -132,6 +155,7 @@ class Rays(Provider):
     Traces are good up to `highest_hz`, and until `after_s` after S. Without `t_star_s`, of P and
     of S, each ray has that of the Earth's Q along it. Beside a whole Earth, they take the times
     that this `timer` has from each depth, so that all the waves of a job agree on the origin.
+    Unless the job `needs_s`, traces that can end `after_s` after P do so.
     """
 
     affordable_depths = 400
@@ -146,8 +170,9 @@ class Rays(Provider):
         source: LayeredModel | None = None,
         receiver: LayeredModel | None = None,
         timer: Provider | None = None,
+        needs_s: bool = True,
     ) -> None:
-        self._timer = timer
+        self._timer, self._needs_s = timer, needs_s
         self._earth, self._timed_depth_km = earth, timed_depth_km
         self._dt, self._after_s, self._source = 1 / (6 * highest_hz), after_s, source
         self._stated_t_star = dict(zip("PS", t_star_s, strict=True)) if t_star_s else None
@@ -275,15 +300,16 @@ class Rays(Provider):
     def _make(
         self, depth_km: float, distance_km: float, times_s: dict[str, float], span: Floats
     ) -> Fundamentals:
-        """The `span` is from the first P to the last S of all depths, which are sampled alike."""
+        """The `span` has the first P, last P and last S of all depths, which are sampled alike."""
         directs, start = self._direct(distance_km), float(span[0]) - _LEAD_S
         # sS comes under 0.6 s later for each km of depth, and must not wrap around.
-        length = span[1] + max(self._after_s, 0.6 * depth_km) + _LEAD_S - start
+        has_s = self._needs_s or times_s["S"] - times_s["P"] < self._after_s
+        length = span[2 if has_s else 1] + max(self._after_s, 0.6 * depth_km) + _LEAD_S - start
         n = 256 * int(length / self._dt / 256 + 1)
         f = np.fft.rfftfreq(n, self._dt)
         t_stars = {wave: self._t_star(wave, direct, depth_km) for wave, direct in directs.items()}
         spectrum = np.zeros((10, len(f)), complex)
-        for wave in ("P", "SV", "SH"):
+        for wave in ("P", "SV", "SH") if has_s else ("P",):
             direct = directs[wave[0]]
             delay = np.exp(-2j * np.pi * f * (times_s[wave[0]] - start))
             motion = self._both_ends(wave, direct, f)[1] * delay * attenuation(t_stars[wave[0]], f)
@@ -315,7 +341,7 @@ class Rays(Provider):
     ) -> Iterator[list[Fundamentals]]:
         by_depth = [self.arrivals_s(depth, routes) for depth in depths_km]
         spans = [
-            np.array([min(t["P"] for t in own), max(t["S"] for t in own)])
+            np.array([min(t["P"] for t in own), *(max(t[wave] for t in own) for wave in "PS")])
             for own in zip(*by_depth, strict=True)
         ]
         for depth, times in zip(depths_km, by_depth, strict=True):

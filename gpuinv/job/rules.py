@@ -3,24 +3,31 @@
 Their defaults were set on the real earthquakes of docs/automatic.md, taken together.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
 from gpuinv.job.base import Count, Flag, Number, Section
 
+_SHORT_PERIODS_S = 0.063, 0.1, 0.16, 0.25, 0.4, 0.63
 Period = Annotated[Number, Field(ge=0.01, le=1000)]
+WaveName = Literal["surface", "body", "far-p", "far-s", "long-body", "mantle", "w"]
 Factor = Annotated[Number, Field(ge=0.1, le=10)]
 
 
 class BandRules(Section):
     """Which [bands](automatic.md#bands) are tried, and which are kept."""
 
+    waves: tuple[WaveName, ...] = Field(
+        default=("surface", "body", "far-p", "far-s", "long-body", "mantle", "w"),
+        min_length=1,
+        description='The kinds of wave that may be fitted. ["w"] gives a W-phase inversion.',
+    )
     periods_s: tuple[Period, ...] = Field(
-        default=(0.063, 0.1, 0.16, 0.25, 0.4, 0.63, 1, 1.6, 2.5, 4, 6.3, 10, 16, 25, 40, 63, 100),
+        default=(*_SHORT_PERIODS_S, 1, 1.6, 2.5, 4, 6.3, 10, 16, 25, 40, 63, 100, 160),
         min_length=1,
         max_length=40,
-        description="The shortest period of each band that may be tried.",
+        description="The shortest period of each band that may be tried. The W phase has its own.",
     )
     width: Number = Field(
         default=2.5,
@@ -46,6 +53,12 @@ class BandRules(Section):
         le=1,
         description="A band is tried if it suits this share of the stations well. Fewer could "
         "not outvote a faulty one.",
+    )
+    survey_stations: Count = Field(
+        default=24,
+        ge=3,
+        description="So many teleseismic stations, spread around the source, choose the bands. A "
+        "larger network keeps fewer bands, and fits rays at this many.",
     )
     min_period_share: Number = Field(
         default=0.4,
@@ -183,6 +196,50 @@ class CentroidRules(Section):
     )
 
 
+class SizeRules(Section):
+    """How the W phase gives [the size of a large earthquake](large.md#the-size-comes-first)."""
+
+    min_magnitude: Number = Field(
+        default=6,
+        description="It is tried from this magnitude up, whether listed or shown by the records.",
+    )
+    min_fit: Number = Field(
+        default=0.6,
+        ge=0,
+        le=1,
+        description="A band is sound if half its stations fit this well, with no shifts.",
+    )
+    min_stations: Count = Field(default=3, ge=1, description="And if so many do.")
+    max_delay_s: Number = Field(
+        default=300, ge=20, le=420, description="The latest centroid time that is tried."
+    )
+    max_slowness: Number = Field(
+        default=6,
+        ge=1,
+        description="It may be this many times later than is usual for the moment. Tsunami "
+        "earthquakes reach four.",
+    )
+    min_moved_magnitude: Number = Field(
+        default=7,
+        description="From this Mw up, the W phase also gives the centroid's place. A smaller "
+        "rupture is shorter than it can resolve.",
+    )
+    min_period_share: Number = Field(
+        default=1,
+        ge=0,
+        le=10,
+        description="Once the size is measured, periods under this share of the duration are not "
+        "fitted, unless the network is within 1,000 km and the source under 40 s long.",
+    )
+    min_depth_km: Number = Field(
+        default=10,
+        ge=0,
+        le=100,
+        description="The least depth of a large earthquake that is fitted only at 25 s and longer. "
+        "Nearer the surface, its moment could grow without bound.",
+    )
+
+
 class EntryRules(Section):
     """When [another explanation](automatic.md#when-the-catalogue-is-wrong) overrules the
     catalogue's entry, or the stated units and signs."""
@@ -232,4 +289,5 @@ class Automatic(Section):
     weights: WeightRules = WeightRules()
     faults: FaultRules = FaultRules()
     centroid: CentroidRules = CentroidRules()
+    size: SizeRules = SizeRules()
     entry: EntryRules = EntryRules()

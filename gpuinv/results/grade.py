@@ -27,7 +27,7 @@ _DOUBTS = {
     "origin-time-kept",
     "band-unexplained",
 }
-_NOT_TO_BE_USED = {"no-solution", "few-data"}
+_NOT_TO_BE_USED = {"no-solution", "few-data", "all-short"}
 
 
 def grade_of(s: Solution) -> str:

@@ -25,6 +25,7 @@ _FITTING, _UNFITTING = 0.6, 0.5  # correlations: that of a usual fit, and what c
 # fit says nothing. No noise gives the second.
 _UNTESTED, _SURELY_SIGNAL = 0.72, 0.98
 _FAR_MW = 0.6  # other scales differ from Mw by less, short of saturation
+_PART_MW = 1  # a listed magnitude that is farther above Mw is more likely wrong
 _NEAR_NODE = 0.1  # of the largest radiation: a few degrees of take-off angle reverse it
 _MANY_STUCK, _ROUNDING = 0.4, 1e-4  # of an automatic job's windows, a fifth are stuck in any case
 # Above this share of a wavelength, the free surface leaves little of the strain of Mrt and Mrp.
@@ -146,7 +147,9 @@ def _shift_warnings(windows: Sequence[WindowFit], is_automatic: bool) -> Warning
 
 
 def _point_source_warnings(s: Solution, mw: float) -> Warnings:
-    length_km = rupture_length_km(mw)
+    # Stations beside a long rupture see one part of it, and give too small a magnitude.
+    listed = s.event.magnitude
+    length_km = rupture_length_km(max(mw, listed) if listed and listed - mw < _PART_MW else mw)
     if s.windows and np.median([fit.distance_km for fit in s.windows]) < length_km:
         said = f"most stations are within a rupture length, about {length_km:.0f} km"
         said += ", where the source is not a point"

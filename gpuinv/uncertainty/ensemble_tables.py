@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.greens.base import OtherModel
-from gpuinv.greens.near_and_far import REGIONAL_KM
+from gpuinv.greens.choice import is_by_layers
 from gpuinv.job.schema import Settings
 from gpuinv.misfit.groups import GroupTables, ShiftGroups
 from gpuinv.misfit.source_fit import SourceFit
@@ -16,7 +18,13 @@ from gpuinv.misfit.tables import coefficients
 from gpuinv.source.depths import DepthScale, depth_scale
 from gpuinv.source.geography import shared_paths
 from gpuinv.uncertainty.ensemble import Ensemble
-from gpuinv.uncertainty.models import even_normals, other_models, with_another_top
+from gpuinv.uncertainty.models import (
+    FarErrors,
+    even_normals,
+    far_errors,
+    other_models,
+    with_another_top,
+)
 from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.types import Centroid
@@ -48,18 +56,35 @@ class _Builder:
         self.basis = fit.function.tables.scale_nm * fit.function.tables.kind.basis
         self.reaches_s = np.array([window.max_shift_s for window in self.groups.firsts])
         self.distances_km = np.array([window.distance_km for window in self.groups.firsts])
+        self._stated: dict[tuple[float, ...], list[Floats]] = {}
 
-    def _tables(self, synthetics: Sequence[Floats], reaches_s: Floats) -> GroupTables:
-        centres = np.full(len(reaches_s), self.fit.centroid.time_s)
+    @cached_property
+    def is_layered(self) -> Floats:
+        """By window: whether a layered model gives its synthetics."""
+        assert self.forward
+        greens = self.forward.job.greens
+        each = ((greens.serving(c.spec.greens), c.window.distance_km) for c in self.forward.cuts)
+        return np.array([is_by_layers(*pair) for pair in each])
+
+    def _synthetics(self, depths_km: Sequence[float]) -> list[Floats]:
+        """Of the stated model. Those of the last depths are kept."""
+        if not self.forward:
+            return [window.greens[None] for window in self.windows]
+        if (key := tuple(depths_km)) not in self._stated:
+            predicted = self.forward.predict(depths_km, self.fit.centroid, draft=True)
+            self._stated = {key: predicted.synthetics}
+        return self._stated[key]
+
+    def _tables(
+        self, synthetics: Sequence[Floats], reaches_s: Floats, delays_s: Floats | float = 0
+    ) -> GroupTables:
+        centres = np.full(len(reaches_s), self.fit.centroid.time_s) + delays_s
         tables = self.groups.tables(synthetics, self.basis, centres, reaches_s)
         return replace(tables, damping=self.settings.misfit.damping)
 
     def stated(self, depths_km: Sequence[float]) -> Ensemble:
         """With the stated model alone."""
-        if self.forward:
-            synthetics = self.forward.predict(depths_km, self.fit.centroid, draft=True).synthetics
-        else:
-            synthetics = [window.greens[None] for window in self.windows]
+        synthetics = self._synthetics(depths_km)
         names = [window.station for window in self.groups.firsts]
         stations, first, station_of = np.unique(names, return_index=True, return_inverse=True)
         azimuths_deg = np.array([window.azimuth_deg for window in self.groups.firsts])
@@ -100,8 +125,13 @@ class _Builder:
                 break
         return ensemble
 
-    def other(self, depths_km: Sequence[float], model: OtherModel, normals: Floats) -> GroupTables:
-        """From another epicentre too. Shifts, if there are any, take up the change in times."""
+    def other(
+        self, depths_km: Sequence[float], model: OtherModel, normals: Floats, far: FarErrors
+    ) -> GroupTables:
+        """Layered paths get another `model` and epicentre, and the rest the `far` errors.
+
+        Shifts, if there are any, take up the change in times.
+        """
         assert self.forward
         usual_km = np.median([sensor.distance_km for sensor in self.forward.sensors])
         error_km = min(
@@ -109,20 +139,31 @@ class _Builder:
         )
         north, east = np.add(self.fit.centroid[1:3], error_km * normals).tolist()
         epicentre = Centroid(0, north, east)
-        synthetics = self.forward.predict(depths_km, epicentre, model, draft=True).synthetics
+        near = replace(self.forward, cuts=list(compress(self.forward.cuts, self.is_layered)))
+        layered = iter(near.predict(depths_km, epicentre, model, draft=True).synthetics)
+        synthetics = [
+            next(layered)
+            if self.is_layered[k]
+            else far.synthetics(window, self._synthetics(depths_km)[k], depths_km)
+            for k, window in enumerate(self.windows)
+        ]
+        is_far = ~self.is_layered[[members[0] for members in self.groups.members]]
+        delays_s = is_far * [far.delay_s(window) for window in self.groups.firsts]
         sets = [self.settings.windows[window.set_name] for window in self.groups.firsts]
-        paths_km = np.where(self.distances_km > REGIONAL_KM, 0, self.distances_km)
+        paths_km = np.where(is_far, 0, self.distances_km)
         slack_s = (self.settings.uncertainty.speed_error * paths_km + error_km) / [
             _CRUST_KM_S[spec.arrival] for spec in sets
         ]
         periods_s = np.array([1 / spec.band_hz[1] for spec in sets if spec.band_hz])
         widened = np.maximum(np.minimum(self.reaches_s + slack_s, periods_s), self.reaches_s)
-        return self._tables(synthetics, np.where(self.reaches_s > 0, widened, 0))
+        return self._tables(synthetics, np.where(self.reaches_s > 0, widened, 0), delays_s)
 
-    def in_another_crust(self, ensemble: Ensemble, scale: DepthScale, source: str) -> Floats:
+    def in_another_crust(
+        self, ensemble: Ensemble, scale: DepthScale, source: str, far: FarErrors
+    ) -> Floats:
         """The depths of some replicates."""
         depths = self._depths(scale, _OTHER_CRUST_STEPS)
-        tables = self.other(depths.tolist(), with_another_top, np.zeros(2))
+        tables = self.other(depths.tolist(), with_another_top, np.zeros(2), far)
         other = replace(ensemble, tables=[tables], depths_km=depths)
         return other.draw(source, self.fit.m, _OTHER_CRUST_COUNT).depth_km
 
@@ -159,11 +200,13 @@ def make_ensemble(
     rng = np.random.default_rng(prepared.settings.search.seed)
     if not (forward and models and (others := other_models(forward.job, rng))):
         return ensemble
-    pairs = zip(others, even_normals(len(others), 2, rng), strict=True)
-    tables = [builder.other(ensemble.depths_km.tolist(), *pair) for pair in pairs]
+    epicentres, far = even_normals(len(others), 2, rng), far_errors(len(others), rng)
+    each = zip(others, epicentres, far, strict=True)
+    tables = [builder.other(ensemble.depths_km.tolist(), *errors) for errors in each]
     spec = prepared.settings.uncertainty
     is_free_in_crust = len(ensemble.depths_km) > 1 and fit.centroid.depth_km < _CRUST_KM
-    if is_free_in_crust and spec.errors.other_crust and not spec.model_files:
-        others_km = builder.in_another_crust(ensemble, depth_scale_of(forward), source)
+    is_regional = builder.is_layered.mean() > 0.5
+    if is_free_in_crust and is_regional and spec.errors.other_crust and not spec.model_files:
+        others_km = builder.in_another_crust(ensemble, depth_scale_of(forward), source, far[0])
         ensemble = replace(ensemble, other_crust_km=others_km)
     return replace(ensemble, tables=ensemble.tables + tables)

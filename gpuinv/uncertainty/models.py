@@ -1,5 +1,6 @@
 """Other Earths that the stated velocity model could stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
@@ -12,6 +13,7 @@ from gpuinv.formats.standard_earths import named_model
 from gpuinv.greens.base import OtherModel
 from gpuinv.job.methods import Uncertainty
 from gpuinv.job.schema import Job
+from gpuinv.windows.types import Window
 
 # Speeds vary smoothly between these depths, each with this multiple of the stated error.
 _KNOTS_KM, _MULTIPLES = np.array([0, 4, 15, 35, 60]), np.array([2, 1, 0.8, 0.6, 1 / 3])
@@ -106,7 +108,7 @@ class ListedModel:
 
 
 def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
-    """Those that the job lists, or else perturbed ones. Only a layered model has any."""
+    """Those that the job lists, or else perturbed ones. Stored Green's functions have none."""
     spec = job.uncertainty
     if spec.model_files and not job.greens.model:
         raise job_error(
@@ -114,4 +116,46 @@ def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
         )
     if spec.model_files:
         return [ListedModel(name, named_model(job.folder, name)) for name in spec.model_files]
-    return list(perturbations(spec, rng)) if job.greens.model else []
+    return list(perturbations(spec, rng)) if job.greens.is_computed else []
+
+
+# Against any spherical Earth, long waves come early or late by this share of their time, and are
+# focused or spread by this share of their size. Both change smoothly with the azimuth, as do the
+# effects of a rupture's direction and of a wrong centroid.
+_FAR_TIME_ERROR, _FAR_GAIN_ERROR, _HARMONICS = 0.004, 0.2, np.arange(3)
+# Near the surface, Mrt and Mrp radiate in proportion to the depth over the rigidity. A real crust
+# changes that by this share, and with it a shallow source's dip and moment.
+_DIP_SLIP_ERROR, _DIP_SLIP, _SHALLOW_KM = 0.3, slice(3, 5), 50
+
+
+@dataclass(frozen=True, eq=False)
+class FarErrors:
+    """What rays or a spherical Earth lack, as standard normal draws.
+
+    `times` and `gains` are the cosine and sine terms [2, harmonic] of a series in azimuth.
+    """
+
+    times: Floats
+    gains: Floats
+    dip_slip: float
+
+    @staticmethod
+    def _at(terms: Floats, azimuth_deg: float) -> float:
+        turns = _HARMONICS * np.radians(azimuth_deg)
+        return float(terms[0] @ np.cos(turns) + terms[1] @ np.sin(turns)) / len(turns) ** 0.5
+
+    def delay_s(self, window: Window) -> float:
+        middle_s = window.start_s + window.dt * len(window.data) / 2
+        return _FAR_TIME_ERROR * middle_s * self._at(self.times, window.azimuth_deg)
+
+    def synthetics(self, window: Window, stated: Floats, depths_km: Sequence[float]) -> Floats:
+        """From the `stated` ones [depth, element, n]."""
+        changed = stated * np.exp(_FAR_GAIN_ERROR * self._at(self.gains, window.azimuth_deg))
+        error = _DIP_SLIP_ERROR / (1 + (np.array(depths_km) / _SHALLOW_KM) ** 2)
+        changed[:, _DIP_SLIP] *= np.exp(error * self.dip_slip)[:, None, None]
+        return changed
+
+
+def far_errors(count: int, rng: np.random.Generator) -> list[FarErrors]:
+    draws = even_normals(count, 4 * len(_HARMONICS) + 1, rng)
+    return [FarErrors(*np.reshape(own[1:], (2, 2, -1)), dip_slip=own[0]) for own in draws]

@@ -220,12 +220,24 @@ class Cutter:
         return made
 
     def place_all(self, centroid: Centroid) -> list[Cut]:
-        """Every sensor's windows, by the arrivals from one centroid."""
+        """Every sensor's windows, by the arrivals from one centroid.
+
+        Records that all end within a great rupture still give a source, with its warnings.
+        """
         routes = [route for route, _ in routes_from(self.event, centroid, self.sensors)]
         arrivals = self.provider.arrivals_s(centroid.depth_km, routes)
-        return [
-            cut for pair in zip(self.sensors, arrivals, strict=True) for cut in self.place(*pair)
-        ]
+        pairs = list(zip(self.sensors, arrivals, strict=True))
+        before = dict(self.diagnostics.rejected)
+        cuts = [cut for pair in pairs for cut in self.place(*pair)]
+        is_stated = "coverage" in self.quality.model_fields_set
+        if is_stated or any(cut.window.weight for cut in cuts):
+            return cuts
+        self.quality = self.quality.model_copy(update={"coverage": False})
+        self.diagnostics.rejected = before
+        if cuts := [cut for pair in pairs for cut in self.place(*pair)]:
+            said = "every record misses much of its window; what they hold is fitted"
+            self.diagnostics.warn("all-short", said)
+        return cuts
 
     def fixed(
         self, forward: Forward, depths_km: Sequence[float], ways: dict[Offsets, Ways]

@@ -48,7 +48,7 @@ class Forward:
             top = min(tops.values(), default=np.inf)
             tops[corner] = top if top < _ALIKE * corner else corner
         for k, cut in enumerate(self.cuts):
-            # Rays cost the same at any period.
+            # Rays cost about the same at any period.
             top = 0 if cut.spec.greens == "rays" else tops[cut.spec.highest_hz]
             key = cut.window.station, cut.window.set_name
             tiers[cut.spec.greens, top].setdefault(key, []).append(k)

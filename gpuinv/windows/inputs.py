@@ -154,7 +154,10 @@ def _asked_for(
     if spec.earth and (names := [name for name in asked if asked[name] == "rays"]):
         own = replace(needs, sets={name: needs.sets[name] for name in names})
         rays = open_rays(spec, job.folder, own, diagnostics, timer=usual)
-        by_set |= {name: NearAndFar(usual.for_set(name), rays, takes=rays_reach) for name in names}
+        by_set |= {
+            name: NearAndFar(usual.for_set(name), rays, 0, needs.routes, rays_reach)
+            for name in names
+        }
     return by_set
 
 

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from gpuinv.diagnostics import CodedWarning, Diagnostics, counted, warning
+from gpuinv.diagnostics import CodedWarning, Diagnostics, counted
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.steps.measures import station_measures
@@ -17,6 +17,7 @@ from gpuinv.misfit.function import KERNEL_NORMS
 from gpuinv.results.layout import Axes, Content, Variable
 from gpuinv.results.schema.automatic import AutomaticChoices, BandChoice, StationFault
 from gpuinv.results.summary import periods_text
+from gpuinv.source.time_functions import usual_duration_s
 from gpuinv.windows.cutting import Cut
 
 _REVERSALS = {
@@ -74,19 +75,6 @@ def note_what_is_left_out(
                 diagnostics.reject("no-band", trace, "no chosen band suits it")
 
 
-def with_one_about_rays(warnings: Sequence[CodedWarning]) -> list[CodedWarning]:
-    """In place of one for each window set, whose remedy is a key that an automatic job has not."""
-    others = [one for one in warnings if one.code != "rays-unsound"]
-    stations = [name for one in warnings if one.code == "rays-unsound" for name in one.stations]
-    if not stations:
-        return others
-    text = (
-        f"at {counted(len(set(stations)), 'teleseismic station')}, some windows hold waves that "
-        "rays lack. Set greens.earth to fit them with complete seismograms"
-    )
-    return [*others, warning("rays-unsound", text, stations)]
-
-
 def _levels(cuts: Iterable[Cut]) -> dict[tuple[str, str], tuple[float, float]]:
     """The rms of signal and of noise, over each sensor's windows of a set. NaN where not known."""
     windows = defaultdict(list)
@@ -132,17 +120,25 @@ def _about_bands(surveyed: Survey, choices: Choices) -> Iterator[str]:
 
 def _about_centroid(event: LoadedEvent, last: Pass) -> Iterator[str]:
     choices, centroid = last.choices, last.choices.centroid
+    by = "the W phase" if choices.sound_bands else "the shifts"
+    if choices.sound_bands:
+        yield f"size from the W phase at {periods_text(choices.sound_bands[0].band_hz)} s"
     if not event.fixes_time:
-        yield f"centroid time {choices.origin_shift_s + centroid.time_s:+.2f} s, from the shifts"
+        yield f"centroid time {choices.origin_shift_s + centroid.time_s:+.2f} s, from {by}"
     if event.fixes_epicentre:
         yield "epicentre as given"
     elif centroid.offset_km:
-        yield f"epicentre moved {centroid.offset_km:.1f} km, as the shifts demand"
+        yield f"epicentre moved {centroid.offset_km:.1f} km, as the records demand"
     else:
-        yield "epicentre kept: the shifts do not resolve another"
+        yield "epicentre kept: the records do not resolve another"
     if not event.fixes_duration:
         why = "from the spectra" if last.duration_is_measured else "as usual for the moment"
-        yield f"duration {choices.duration_s:.2g} s, {why}"
+        if not last.duration_is_measured and choices.duration_s != usual_duration_s(choices.mw):
+            why = "from the centroid time" if choices.sound_bands else why
+        yield f"duration {float(f'{choices.duration_s:.2g}'):g} s, {why}"
+    if event.depths_for(choices, choices.bands).all_km != event.depths.all_km:
+        least_km = event.rules.size.min_depth_km
+        yield f"depths under {least_km:g} km are not tried: these periods cannot tell them apart"
 
 
 def _about_search(event: LoadedEvent) -> Iterator[str]:

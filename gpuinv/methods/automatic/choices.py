@@ -34,6 +34,8 @@ class Choices:
     """The size that the bands and the duration suit. It does not limit the fit."""
     is_scale_wrong: bool = False
     """The records are too large for the rupture that they show, so `mw` does not follow them."""
+    sound_bands: tuple[Band, ...] = ()
+    """Those of the W phase that have measured `mw` and the centroid, if any have."""
     duration_s: float
     delay_per_km_s: float = 0
     """How much later S comes than the model has it."""

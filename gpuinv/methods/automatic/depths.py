@@ -1,7 +1,7 @@
 """The depths that are tried: a few at first, then those about the best, then finer ones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,11 @@ class TrialDepths:
 
     def nearest(self, depth_km: float) -> float:
         return min(self.all_km, key=lambda one: abs(one - depth_km))
+
+    def below(self, least_km: float) -> "TrialDepths":
+        """Only those so far below the top of the solid ground, unless they are fixed."""
+        kept = tuple(z for z in self.all_km if z >= self.scale.top_km + least_km)
+        return self if self.fixed else replace(self, all_km=kept)
 
     def for_survey(self, listed_km: float, farthest_km: float) -> tuple[float, ...]:
         """Every second one through the crust and about the listed depth.

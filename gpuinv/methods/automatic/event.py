@@ -1,6 +1,6 @@
 """An event in memory: what stays the same whatever is chosen."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ import numpy as np
 from gpuinv.data.corrections import corrected, high_passed
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
+from gpuinv.formats.standard_earths import named_model
 from gpuinv.greens.base import Provider, Route
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.base import axis_values
@@ -17,6 +18,7 @@ from gpuinv.job.rules import Automatic
 from gpuinv.job.schema import Job
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM, TrialDepths, trial_depths
+from gpuinv.methods.automatic.waves import Band
 from gpuinv.source.depths import DEEPEST_KM, depth_scale
 from gpuinv.windows.assembly import nothing_usable
 from gpuinv.windows.centroids import routes_from
@@ -24,7 +26,9 @@ from gpuinv.windows.inputs import Recordings, provider_for, read_recordings
 from gpuinv.windows.prepare import below_water
 from gpuinv.windows.types import Centroid
 
-_FAR_EARTH = "ak135"
+# Rays are best timed in the one, and the other has the mean speeds of long surface waves.
+_FAR_RAYS, WHOLE_EARTH = "ak135", "prem"
+_BLIND_PERIOD_S = 25  # from here up, the top 10 km are a small part of any wavelength
 _KEPT_VERSIONS = 2  # of the records, each of which may take as much memory as they do
 # A travel time errs by about 1 s at any regional distance, and by less within 50 km.
 _TIME_ERROR_S, _NEAREST_KM, _REGIONAL_KM = 1, 10, 60
@@ -55,6 +59,12 @@ class LoadedEvent:
     def median_distance_km(self) -> float:
         return float(np.median([sensor.distance_km for sensor in self.sensors]))
 
+    @cached_property
+    def layers_end_km(self) -> float:
+        """The depth at which the layered model becomes a half-space."""
+        name = self.job.greens.model
+        return float(named_model(self.job.folder, name).top_km[-1]) if name else np.inf
+
     @property
     def time_error_s(self) -> float:
         """The error of a travel time that does not grow with distance."""
@@ -83,6 +93,13 @@ class LoadedEvent:
     def wants_posterior(self) -> bool:
         spec = self.job.uncertainty
         return spec.enabled and spec.method == "posterior" and "method" in spec.model_fields_set
+
+    def depths_for(self, choices: Choices, bands: Iterable[Band]) -> TrialDepths:
+        """Long periods alone cannot keep a large source from the surface."""
+        is_long = min(band.period_s for band in bands) >= _BLIND_PERIOD_S
+        if not (is_long and choices.mw >= self.rules.size.min_magnitude):
+            return self.depths
+        return self.depths.below(self.rules.size.min_depth_km)
 
     def sensors_with(self, choices: Choices) -> list[Sensor]:
         """With the corrections and the high-pass of these choices. The last few are kept."""
@@ -119,11 +136,12 @@ class LoadedEvent:
 
 
 def _recordings(job: Job) -> Recordings:
-    """Teleseismic stations get rays if the job has a layered model alone."""
-    if not job.greens.model or job.greens.rays or job.greens.earth:
+    """Teleseismic stations get rays and a whole Earth, unless Green's functions are stored."""
+    if not job.greens.is_computed:
         return read_recordings(job)
-    recordings = read_recordings(job.changed("greens", rays=_FAR_EARTH))
-    if any(is_teleseismic(sensor.distance_km) for sensor in recordings.sensors):
+    far = {"rays": job.greens.rays or _FAR_RAYS, "earth": job.greens.earth or WHOLE_EARTH}
+    recordings = read_recordings(job.changed("greens", **far))
+    if job.greens.rays or any(is_teleseismic(s.distance_km) for s in recordings.sensors):
         return recordings
     return replace(recordings, job=recordings.job.model_copy(update={"greens": job.greens}))
 

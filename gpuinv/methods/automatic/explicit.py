@@ -1,5 +1,7 @@
 """Choices, written as an ordinary job."""
 
+from typing import Literal
+
 import numpy as np
 
 from gpuinv.formats.instruments.units import ground_units
@@ -7,17 +9,17 @@ from gpuinv.job.base import Toml
 from gpuinv.job.defaults import (
     AUTOMATIC_DEFAULTS,
     GRID_WITHOUT_KERNEL,
+    W_KEYS,
     complete_time_function,
     rounded,
 )
 from gpuinv.job.inputs import TimeFunction, WindowSet
 from gpuinv.job.schema import Job
 from gpuinv.methods.automatic.choices import Choices
-from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.event import WHOLE_EARTH, LoadedEvent
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.misfit.function import KERNEL_NORMS
 
-_TAPER = 0.18  # it ends before the first pulse
 _LEAD_PERIODS = 0.6  # of the longest: room for the taper before the arrival
 DIRECTIVITY = 1 / 8  # of the duration: how a rupture's direction moves the waves at a station
 # In shortest periods. Past half of the band's middle period, a shift tells nothing more.
@@ -27,6 +29,9 @@ _DEPTH_PHASES_S_KM, _CRUSTAL_ECHOES_S = 0.6, 10
 # A band whose windows are less recorded than this would be lost to `quality.coverage`. They are
 # shortened to what the records hold, if that is enough of the longest period for the first pulse.
 _MOSTLY_HELD, _LEAST_HELD_PERIODS = 0.6, 1.2
+# Waves of this period feel the mantle down to this depth, and on paths so long a model that ends
+# above it has them too late.
+_MANTLE_PERIOD_S, _MANTLE_KM, _MANTLE_PATH_KM = 100, 300, 1000
 _TRAPEZOID_BASE = 1.5  # of its rupture time
 
 
@@ -34,17 +39,33 @@ def _held_s(event: LoadedEvent, choices: Choices, band: Band) -> float:
     """How long the records of the band's stations usually go on after its arrival."""
     names, centroid = choices.bands[band].sensors, choices.centroid
     held_s = [
-        min(channel.end_s for parts in sensor.components.values() for _, channel in parts)
-        - arrivals[band.wave.phase]
+        sensor.end_s - arrivals[band.wave.arrival]
         for sensor, arrivals in zip(event.sensors, event.arrivals_s(centroid), strict=True)
         if sensor.name in names
     ]
     return float(np.median(held_s)) - choices.origin_shift_s - centroid.time_s
 
 
-def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
-    wave, weighted, half_s = band.wave, choices.bands[band], choices.duration_s / 2
-    farthest_km = max(s.distance_km for s in event.sensors if s.name in weighted.sensors)
+def _usual_km(event: LoadedEvent, band: Band) -> float:
+    distances_km = (sensor.distance_km for sensor in event.sensors)
+    return float(np.median([km for km in distances_km if band.wave.reaches(km)]))
+
+
+def _greens(event: LoadedEvent, band: Band, farthest_km: float) -> Literal["rays", "earth"] | None:
+    if band.is_by_rays and event.job.greens.rays:
+        return "rays"
+    feels_mantle = band.period_s >= _MANTLE_PERIOD_S and farthest_km > _MANTLE_PATH_KM
+    return "earth" if feels_mantle and event.layers_end_km < _MANTLE_KM else None
+
+
+def _w_placing(choices: Choices) -> Toml:
+    """The windows of the nearest stations must still hold the whole rupture."""
+    return W_KEYS | {"length_s": max(W_KEYS["length_s"], rounded(choices.duration_s))}
+
+
+def _placing(event: LoadedEvent, choices: Choices, band: Band, farthest_km: float) -> Toml:
+    """The keys that place a window, and limit its shifts."""
+    wave, half_s = band.wave, choices.duration_s / 2
     error_s = (wave.error_s or event.time_error_s) + DIRECTIVITY * choices.duration_s
     shift_s = min(error_s, _NEAR_SHIFT_PERIODS * band.period_s)
     room_s_km = (_FAR_SHIFT_PERIODS * band.period_s - shift_s) / max(farthest_km, 1e-3)
@@ -53,26 +74,36 @@ def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
     if wave.is_teleseismic:
         after_s += _DEPTH_PHASES_S_KM * choices.centroid.depth_km + _CRUSTAL_ECHOES_S
     trail_s_km, held_s = wave.trail_s_km, _held_s(event, choices, band)
-    whole_s = before_s + after_s + trail_s_km * event.median_distance_km
-    is_cut_short = before_s + held_s < _MOSTLY_HELD * whole_s
+    whole_s = before_s + after_s + trail_s_km * _usual_km(event, band)
+    is_cut_short = before_s + held_s < _MOSTLY_HELD * whole_s and not wave.is_long_train
     if is_cut_short and held_s > _LEAST_HELD_PERIODS * band.longest_s + half_s:
         after_s, trail_s_km = held_s, 0
-    return WindowSet(
-        phase=wave.phase,
-        before_s=rounded(before_s - choices.centroid.time_s),
-        length_s=rounded(before_s + after_s),
-        length_per_km_s=trail_s_km,
-        ends_at_s_wave=wave.ends_at_s_wave,
-        band_hz=band.band_hz,
-        shift_groups=tuple(group for group, _ in wave.groups),
-        max_shift_s=rounded(shift_s),
-        shift_per_km_s=rounded(min(wave.error_s_km, room_s_km)),
-        delay_per_km_s=round(choices.delay_per_km_s * wave.delay_share, 5),
-        distance_power=0,
-        taper=_TAPER,
-        weight=weighted.weight,
-        weights=dict(weighted.sensors),
-    )
+    return {
+        "before_s": rounded(before_s - choices.centroid.time_s),
+        "length_s": rounded(before_s + after_s),
+        "length_per_km_s": trail_s_km,
+        "max_shift_s": rounded(shift_s),
+        "shift_per_km_s": rounded(min(wave.error_s_km, room_s_km)),
+        "delay_per_km_s": round(choices.delay_per_km_s * wave.delay_share, 5),
+    }
+
+
+def window_set(event: LoadedEvent, choices: Choices, band: Band) -> WindowSet:
+    wave, weighted = band.wave, choices.bands[band]
+    farthest_km = max(s.distance_km for s in event.sensors if s.name in weighted.sensors)
+    keys = _placing(event, choices, band, farthest_km) if wave.has_shifts else _w_placing(choices)
+    keys |= {
+        "phase": wave.phase,
+        "ends_at_s_wave": wave.ends_at_s_wave,
+        "band_hz": band.band_hz,
+        "shift_groups": tuple(group for group, _ in wave.groups),
+        "distance_power": 0,
+        "taper": wave.taper,
+        "weight": weighted.weight,
+        "greens": _greens(event, band, farthest_km),
+        "weights": dict(weighted.sensors),
+    }
+    return WindowSet(**keys)
 
 
 def _time_function(event: LoadedEvent, choices: Choices) -> TimeFunction:
@@ -98,6 +129,8 @@ def windows_job(event: LoadedEvent, choices: Choices) -> Job:
     if choices.filtered:
         job = job.changed("data", filtered=choices.filtered)
     sets = {band.name: window_set(event, choices, band) for band in choices.bands}
+    if not job.greens.earth and any(spec.greens == "earth" for spec in sets.values()):
+        job = job.changed("greens", earth=WHOLE_EARTH)
     return job.model_copy(update={"windows": sets, "time_function": _time_function(event, choices)})
 
 

@@ -20,7 +20,6 @@ from gpuinv.methods.automatic.account import (
     changed_account,
     note_what_is_left_out,
     survey_content,
-    with_one_about_rays,
 )
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.entry.contest import best_survey
@@ -107,7 +106,9 @@ def windows_of(
     for trace in sorted(made.choices.traces - choices.traces):
         diagnostics.reject("not-chosen", trace, "the choices leave it out")
     prepared = cut_all(job, sensors, diagnostics, provider, depths, threads, memory)
-    prepared = replace(prepared, warnings=with_one_about_rays(prepared.warnings))
+    # The weights have judged each window by its fit, and longer periods have the whole Earth.
+    warnings = [one for one in prepared.warnings if one.code != "rays-unsound"]
+    prepared = replace(prepared, warnings=warnings)
     solved_for = [] if event.fixes_time else ["time_s"]
     if choices.centroid.offset_km and not event.fixes_epicentre:
         solved_for += ["north_km", "east_km"]

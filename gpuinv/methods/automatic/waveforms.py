@@ -15,6 +15,7 @@ from gpuinv.job.schema import Job
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.explicit import windows_job
+from gpuinv.methods.automatic.glitches import not_too_loud, without_broken
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.misfit.groups import GroupTables, ShiftGroups
 from gpuinv.source.geography import path_shares
@@ -51,6 +52,11 @@ class Waveforms:
     def moved(self, choices: Choices) -> "Waveforms":
         """The same windows, with synthetics from another epicentre and other depths."""
         return replace(self, choices=choices, synthetics=_synthetics(self.forward, choices))
+
+    def only(self, kept: Sequence[int]) -> "Waveforms":
+        """With the windows of these indices."""
+        forward = replace(self.forward, cuts=[self.forward.cuts[k] for k in kept])
+        return replace(self, forward=forward, synthetics=[self.synthetics[k] for k in kept])
 
     def with_verticals_reversed(self) -> "Waveforms":
         cuts = [
@@ -134,6 +140,8 @@ class Waveforms:
 
     def tables(self, centres_s: Floats, reaches_s: Floats) -> GroupTables:
         reaches_s = np.minimum(reaches_s, _LONGEST_SHIFT_PERIODS * self.periods_s)
+        has_shifts = np.array([band.wave.has_shifts for band in self.bands])
+        reaches_s = reaches_s * has_shifts
         # Scaled in two steps, so that float32 holds the tables.
         typical = float(np.median(self.normalisation))
         tables = self.groups.tables(
@@ -220,9 +228,15 @@ def cut_waveforms(event: LoadedEvent, choices: Choices, diagnostics: Diagnostics
     cuts = [
         c for c in cutter.place_all(choices.centroid) if c.window.weight and c.window.data.any()
     ]
+    is_screened = job.quality.checks("amplitude") and any(c.spec.phase == "W" for c in cuts)
+    if is_screened:
+        cuts = without_broken(cuts, diagnostics)
     chosen = set(one_sensor_each([cut.window for cut in cuts], sensors, diagnostics))
     cuts = [cut for cut in cuts if cut.window in chosen]
     if not (cuts := _served(event, cuts, choices.centroid.depth_km, diagnostics)):
         raise nothing_usable(diagnostics)
     forward = Forward(job, sensors, _above_noise(cuts, job.quality, diagnostics), event.threads)
-    return Waveforms(event, choices, forward, cuts, _synthetics(forward, choices))
+    made = Waveforms(event, choices, forward, cuts, _synthetics(forward, choices))
+    return (
+        made.only(not_too_loud(forward.cuts, made.sizes_nm, diagnostics)) if is_screened else made
+    )

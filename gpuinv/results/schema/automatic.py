@@ -7,7 +7,7 @@ class BandChoice(Record):
     """A band that was tried."""
 
     set: str = about("The name of its window set")
-    waves: str = about("`surface`, `body`, or at teleseismic distances `far-p` and `far-s`")
+    waves: str = about("`surface`, `body`, `far-p`, `far-s`, `long-body`, `mantle` or `w`")
     band_hz: list[float] = about("The filter's corners", "Hz")
     stations: int = about("How many it suits, or if it is used, how many are fitted in it")
     snr: float | None = about("Median signal-to-noise ratio; null if too little precedes P")

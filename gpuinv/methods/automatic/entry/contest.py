@@ -41,6 +41,8 @@ def _lead(rival: Rival, tried: Survey, best: Survey | None) -> float:
     """By how much more than it must the rival raises the score; 0 if it fails another test."""
     if not best:
         return tried.score
+    if rival.must_be_measured and not tried.tried.sound_bands:
+        return 0
     lead = tried.score - best.score - _needed_gain(rival, tried, best)
     low_km, high_km = rival.known_depths_km
     if lead <= 0 or tried.score < rival.min_score:
@@ -99,6 +101,7 @@ def _round(contest: _Contest, listed: Choices, onsets: Onsets) -> None:
     contest.hold(
         chain(
             magnitudes,
+            rivals.larger_and_slower(event, best),
             rivals.short_periods_alone(event, best),
             rivals.reversed_verticals(event, best),
             rivals.by_phase(event, best),

@@ -13,9 +13,12 @@ from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.steps.passes import Pass
 from gpuinv.methods.automatic.steps.survey import Survey
 from gpuinv.results.summary import periods_text
+from gpuinv.source.time_functions import usual_duration_s
 
 # A catalogue's depth and a centroid often differ by less than either of these.
 _FAR_DEPTH_KM, _FAR_DEPTH_FACTOR = 30, 2
+# Ordinary ruptures last up to about twice the usual time, and a measured duration errs by this.
+_SLOW, _SLOW_BY_S = 1.8, 10
 
 
 def _shift_text(shift_s: float) -> str:
@@ -110,6 +113,18 @@ def _long_periods(event: LoadedEvent, surveyed: Survey, last: Pass) -> Iterator[
         )
 
 
+def _slowness(event: LoadedEvent, choices: Choices) -> Iterator[CodedWarning]:
+    usual_s = usual_duration_s(choices.mw)
+    is_measured = choices.sound_bands and not event.fixes_duration
+    if is_measured and choices.duration_s > _SLOW * usual_s + _SLOW_BY_S:
+        yield warning(
+            "slow-source",
+            f"the source lasts about {choices.duration_s:.0f} s, where {usual_s:.0f} s is usual "
+            "for its moment. Under the sea, so slow a rupture raises a far larger tsunami than "
+            "its shaking suggests",
+        )
+
+
 def findings(
     event: LoadedEvent, surveyed: Survey, last: Pass, onsets: Onsets | None
 ) -> list[CodedWarning]:
@@ -119,5 +134,6 @@ def findings(
         *_origin(event, choices, onsets),
         *_depth(event, choices),
         *_records(event, choices),
+        *_slowness(event, choices),
         *_long_periods(event, surveyed, last),
     ]

@@ -13,7 +13,11 @@ from gpuinv.job.corrections import Correction
 from gpuinv.job.defaults import complete_time_function, rounded
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.depths import USUAL_DEPTH_KM
-from gpuinv.methods.automatic.entry.amplitudes import grows_with_period, passing_waves_m
+from gpuinv.methods.automatic.entry.amplitudes import (
+    grows_with_period,
+    passing_waves_m,
+    unexplained_band,
+)
 from gpuinv.methods.automatic.entry.onsets import Onsets, other_origin, tolerance_s
 from gpuinv.methods.automatic.entry.phase import DERIVATIVES, phase_test
 from gpuinv.methods.automatic.event import LoadedEvent
@@ -62,6 +66,8 @@ class Rival:
     """A source between these is none that the rival has found."""
     confirmed_mw: float | None = None
     """The listed magnitude, if the records bear it out as they are. It is hard to leave."""
+    must_be_measured: bool = False
+    """It counts only if the W phase gives its size."""
 
 
 def listed_choices(event: LoadedEvent, mw: float) -> Choices:
@@ -96,6 +102,12 @@ def _is_poor(event: LoadedEvent, best: Survey | None) -> bool:
 
 def _confirms(best: Survey | None, mw: float | None) -> bool:
     return best is not None and mw is not None and abs(best.choices.mw - mw) < _SAME_MW
+
+
+def is_borne_out(event: LoadedEvent, best: Survey) -> bool:
+    """Whether the W phase gives the listed size with no shifts, as no wrong motion would."""
+    listed_mw = event.job.event.magnitude
+    return bool(best.tried.sound_bands) and _confirms(best, listed_mw)
 
 
 def _at_depth(
@@ -141,7 +153,12 @@ def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) ->
         # Records in smaller units than are stated seem a great earthquake with no long rupture.
         if best.choices.mw - start.mw > _WRONG_UNITS_MW:
             yield Rival("wrong scale", replace(start, is_scale_wrong=True), 2 * gain, _NOISE_SCORE)
-    if _confirms(best, start.mw) or start.is_scale_wrong or not _is_poor(event, best):
+    if (
+        start.sound_bands
+        or _confirms(best, start.mw)
+        or start.is_scale_wrong
+        or not _is_poor(event, best)
+    ):
         return
     job = event.job.changed("event", magnitude=None, time_shift_s=start.origin_shift_s)
     measured = first_magnitude(Recordings(job, event.sensors, Diagnostics()), event.threads)
@@ -149,6 +166,18 @@ def other_magnitudes(event: LoadedEvent, start: Choices, best: Survey | None) ->
         if min(abs(mw - other) for other in tried) > FAR_MW:
             tried.append(mw)
             yield Rival("magnitude", of_size(event, start, mw), gain)
+
+
+def larger_and_slower(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
+    """Long periods that are too loud for the source may be those of a far larger one."""
+    least_mw = event.rules.size.min_magnitude
+    if best.tried.mw >= least_mw or best.tried.is_scale_wrong:
+        return
+    loud = unexplained_band(best, best.choices.mw)
+    mw = best.choices.mw + (np.log10(loud.times) / 1.5 if loud else 0)
+    if mw >= least_mw:
+        start = of_size(event, best.tried, float(mw))
+        yield Rival("larger and slower", start, -np.inf, _FAIR_SCORE, must_be_measured=True)
 
 
 def _corrected(start: Choices, correction: Correction) -> Choices:
@@ -169,6 +198,8 @@ def reversed_verticals(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
 
 def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
     """Another ground motion, or the mirror image at another time."""
+    if is_borne_out(event, best):
+        return
     rules, start, test = event.rules.entry, best.tried, phase_test(best.fit)
     as_it_is, mirror = test.reading(0, 1), test.reading(0, -1)
     if mirror.fit > as_it_is.fit + rules.min_phase_gain and not event.fixes_origin:
@@ -195,7 +226,7 @@ def by_phase(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
 
 
 def filters(event: LoadedEvent, best: Survey) -> Iterator[Rival]:
-    if event.job.data.filtered or best.tried.filtered:
+    if event.job.data.filtered or best.tried.filtered or is_borne_out(event, best):
         return
     for applied in likely_filters(best.fit.waveforms):
         shown_mw = float(mw_of_norm(max(band_sizes_nm(best.fit.waveforms).values())))

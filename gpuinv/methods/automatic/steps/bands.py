@@ -1,13 +1,17 @@
 """The rule for bands: which are tried, which stations each suits, and which are kept."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+
+import numpy as np
 
 from gpuinv.arrays import Floats
+from gpuinv.data.sensors import Sensor
 from gpuinv.greens.choice import is_by_earth
-from gpuinv.greens.near_and_far import is_teleseismic
-from gpuinv.job.rules import Automatic, BandRules
-from gpuinv.methods.automatic.choices import WeightedBand
+from gpuinv.greens.near_and_far import REGIONAL_KM
+from gpuinv.greens.rays import rays_reach
+from gpuinv.job.rules import BandRules
+from gpuinv.methods.automatic.choices import Choices, WeightedBand
 from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.fit import Fit
 from gpuinv.methods.automatic.waves import Band, Wave, waves_of
@@ -23,45 +27,117 @@ _AUDIBLE_S, _ALWAYS_S = 10**-0.9, 1
 _LONGEST_PATH, _GOOD_PATH = 2, 1.3
 # Many depths are tried, and at shorter periods the cache cannot hold a whole Earth's for all.
 _EARTH_SHORTEST_S = 20
+# Longer periods than this are tried only for a source that is measured to last this long.
+_LONGEST_USUAL_S, _GREAT_S = 100, 40
+_NEAR_KM = 1000  # within it, a layered model still fits periods of 20 s
+_PASSED = 1.1  # of a high-pass's corner period: a band whose middle is longer loses most of itself
+_LEAST_OF_TRAIN = 0.6  # as `quality.coverage` has it
 _FEWEST_STATIONS = 2  # with good paths, for a band to be tried, unless there is only one
 
 
-def _is_point_source(band: Band, mw: float, rules: BandRules) -> bool:
-    """The longest two bands always count, as there are no better ones."""
-    shortest_s = min(rules.min_period_share * usual_duration_s(mw), *rules.periods_s[-2:])
-    return band.period_s >= shortest_s
+def _shortest_s(event: LoadedEvent, choices: Choices, mw: float) -> float:
+    """The period down to which a source of this size is a point.
+
+    Unless the W phase has measured it, the longest usual bands count, as there are no better ones.
+    """
+    rules = event.rules
+    if choices.sound_bands:
+        # A regional network needs its shorter periods for the depth.
+        is_regional = event.median_distance_km < _NEAR_KM and choices.duration_s < _GREAT_S
+        measured_s = (
+            rules.bands if is_regional else rules.size
+        ).min_period_share * choices.duration_s
+        return min(measured_s, *(band.period_s for band in choices.sound_bands))
+    usual = [x for x in rules.bands.periods_s if x <= _LONGEST_USUAL_S] or rules.bands.periods_s[:1]
+    return min(rules.bands.min_period_share * usual_duration_s(mw), *usual[-2:])
 
 
-def bands_to_try(mw: float, rules: Automatic) -> list[Band]:
-    longest_s = max(_AUDIBLE_S * 10 ** ((mw + _MAGNITUDE_ERROR) / 2), _ALWAYS_S)
-    longest_s = max(longest_s, rules.bands.periods_s[0])
+def _waves(event: LoadedEvent) -> list[Wave]:
+    """A library may hold rays alone, or end before the long waves do."""
+    has_all = not event.job.greens.library
+    waves = waves_of(event.rules)
+    return [wave for wave in waves if wave.most_bands and (has_all or wave.greens != "complete")]
+
+
+def _heard(event: LoadedEvent, choices: Choices, bands: Iterable[Band]) -> list[Band]:
+    corner_hz = choices.high_pass_hz or event.job.data.high_pass_hz or 0
+    return [band for band in bands if band.middle_s * corner_hz < _PASSED]
+
+
+def w_bands(event: LoadedEvent, choices: Choices) -> list[Band]:
+    bands = (Band(wave, *periods_s) for wave in _waves(event) for periods_s in wave.bands_s)
+    return _heard(event, choices, bands)
+
+
+def bands_to_try(event: LoadedEvent, choices: Choices) -> list[Band]:
+    """Those that suit a measured size, or else any source near the one that is listed."""
+    rules, periods_s = event.rules, event.rules.bands.periods_s
+    longest_s = max(_AUDIBLE_S * 10 ** ((choices.mw + _MAGNITUDE_ERROR) / 2), _ALWAYS_S)
+    is_great = choices.sound_bands and choices.duration_s > _GREAT_S
+    longest_s = max(longest_s if is_great else min(longest_s, _LONGEST_USUAL_S), periods_s[0])
+    shortest_s = _shortest_s(event, choices, choices.mw - _MAGNITUDE_ERROR)
     bands = (
         Band(wave, period_s, rules.bands.width * period_s)
-        for wave in waves_of(rules)
-        for period_s in rules.bands.periods_s
-        if wave.most_bands and wave.periods_s[0] <= period_s <= min(wave.periods_s[1], longest_s)
+        for wave in _waves(event)
+        for period_s in periods_s
+        if not wave.bands_s
+        and max(wave.periods_s[0], shortest_s) <= period_s <= min(wave.periods_s[1], longest_s)
     )
-    return [band for band in bands if _is_point_source(band, mw - _MAGNITUDE_ERROR, rules.bands)]
+    return [*_heard(event, choices, bands), *choices.sound_bands]
+
+
+def _is_served(event: LoadedEvent, band: Band, distance_km: float) -> bool:
+    greens = event.job.greens
+    if band.is_by_rays and greens.rays:
+        return rays_reach(distance_km)
+    return band.period_s >= _EARTH_SHORTEST_S or not is_by_earth(greens, distance_km)
+
+
+def _needed_s(event: LoadedEvent, wave: Wave, distance_km: float) -> float:
+    """How long a record must go on after the wave's arrival, which a wrong origin may move."""
+    if wave.is_long_train:
+        return _LEAST_OF_TRAIN * wave.trail_s_km * distance_km
+    return -event.rules.entry.max_origin_error_s
+
+
+def _spread_out(sensors: Sequence[Sensor], most: int) -> list[Sensor]:
+    """Those of the `most` stations that lie farthest apart, as seen from the source."""
+    places = np.array(
+        [s.distance_km**0.5 * np.exp(1j * np.radians(s.azimuth_deg)) for s in sensors]
+    )
+    apart, labels = np.full(len(sensors), np.inf), set()
+    for _ in range(most):
+        k = int(apart.argmax())
+        labels.add(sensors[k].codes.label)
+        apart = np.minimum(apart, np.abs(places - places[k]))
+    return [sensor for sensor in sensors if sensor.codes.label in labels]
 
 
 def with_stations(
-    event: LoadedEvent, bands: Iterable[Band], centroid: Centroid
+    event: LoadedEvent, bands: Iterable[Band], centroid: Centroid, thinned: Collection[str] = ()
 ) -> dict[Band, WeightedBand]:
-    """Each band with the sensors that it suits. One that suits too few is left out."""
+    """Each band with the sensors that it suits. One that suits too few is left out.
+
+    Teleseismic waves whose `greens` are among the `thinned` take only some of a large network.
+    """
     paths_km = event.paths_km(centroid)
-    lags_s = {
-        sensor: times["S"] - times["P"]
-        for sensor, times in zip(event.sensors, event.arrivals_s(centroid), strict=True)
-        if sensor.components
-    }
+    pairs = zip(event.sensors, event.arrivals_s(centroid), strict=True)
+    arrivals = {sensor: times for sensor, times in pairs if sensor.components}
     suited = {}
     for band in bands:
         wave = band.wave
-        in_range = [s for s in lags_s if is_teleseismic(s.distance_km) == wave.is_teleseismic]
-        if band.period_s < _EARTH_SHORTEST_S:
-            in_range = [s for s in in_range if not is_by_earth(event.job.greens, s.distance_km)]
+        in_range = [
+            sensor
+            for sensor, times in arrivals.items()
+            if wave.reaches(sensor.distance_km) and _is_served(event, band, sensor.distance_km)
+            if sensor.end_s > times[wave.arrival] + _needed_s(event, wave, sensor.distance_km)
+        ]
+        most = event.rules.bands.survey_stations
+        if wave.range_km[0] >= REGIONAL_KM and wave.greens in thinned and len(in_range) > most:
+            in_range = _spread_out(in_range, most)
         # P has a window of its own only where S is a period behind.
-        apart = [s for s in in_range if not wave.ends_at_s_wave or lags_s[s] >= band.longest_s]
+        least_lag_s = band.longest_s if wave.ends_at_s_wave else 0
+        apart = [s for s in in_range if arrivals[s]["S"] - arrivals[s]["P"] >= least_lag_s]
         lengths = {sensor.name: band.path_length(paths_km[sensor.name]) for sensor in apart}
         names = [name for name, length in lengths.items() if length <= _LONGEST_PATH]
         good = sum(length <= _GOOD_PATH for length in lengths.values())
@@ -71,6 +147,12 @@ def with_stations(
     return suited
 
 
+def _most_bands(wave: Wave, is_large: bool) -> int:
+    """In a large global network, a second band of long waves or of the few near stations adds only
+    time. P at a few stations is cheap, and gives the depth."""
+    return 1 if is_large and wave.has_shifts and wave.greens != "rays" else wave.most_bands
+
+
 def reasons_to_drop(
     fit: Fit, first: Floats, fits: Mapping[Band, float], rules: BandRules
 ) -> dict[Band, str]:
@@ -78,7 +160,8 @@ def reasons_to_drop(
     waveforms = fit.waveforms
     unheard = [band for band in waveforms.choices.bands if band not in fits]
     reasons = dict.fromkeys(unheard, "no window is recorded above the noise")
-    too_short = [band for band in fits if not _is_point_source(band, fit.rupture_mw, rules)]
+    shortest_s = _shortest_s(waveforms.event, waveforms.choices, fit.rupture_mw)
+    too_short = [band for band in fits if band.period_s < shortest_s]
     if len(too_short) < len(fits):
         reasons |= dict.fromkeys(too_short, "the source is not a point at these periods")
     worths = {
@@ -87,10 +170,14 @@ def reasons_to_drop(
         if band not in reasons
     }
     taken: Counter[Wave] = Counter()
+    is_global = len({band.wave for band in worths if band.wave.is_long_train}) > 1
+    is_large = is_global and len(waveforms.event.sensors) > rules.survey_stations
     for band in sorted(worths, key=worths.__getitem__, reverse=True):
-        if worths[band] < rules.min_fit_share * max(worths.values()):
+        if band in waveforms.choices.sound_bands[:1]:
+            taken[band.wave] += 1
+        elif worths[band] < rules.min_fit_share * max(worths.values()):
             reasons[band] = "it fits poorly"
-        elif taken[band.wave] == band.wave.most_bands:
+        elif taken[band.wave] == _most_bands(band.wave, is_large):
             reasons[band] = "other bands fit better"
         else:
             taken[band.wave] += 1

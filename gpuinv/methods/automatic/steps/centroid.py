@@ -17,6 +17,7 @@ from gpuinv.windows.types import Centroid
 # which the regression itself takes up; and that of a teleseismic one.
 _TIME_SHARE, _MODEL_SHARE, _TELESEISMIC_ERROR_S = 0.3, 0.5, 1.5
 ORIGIN_ERROR = 2  # the standard error of an origin time, in the network's error in time
+_MEASURED_ERROR_S = 3  # that of a centroid time from the W phase
 _OUTLIER, _ROUNDS = 3, 4  # a shift so many errors off has half its weight, after these rounds
 _SMALL_MOVE = 0.08  # of the median distance: it turns the rays by under 5°
 _NEAR_DEPTHS = 2  # on either side of the best, at which a new epicentre is tried
@@ -75,6 +76,7 @@ def _from_shifts(fit: Fit, rules: CentroidRules, *, held: bool) -> Relocation:
     shares = dict(zip(waveforms.stations[used], waveforms.path_shares[used], strict=True))
     stations = sum(shares.values())
     weights = fit.weights * fit.correlations**4 / waveforms.periods_s
+    weights *= [band.wave.has_shifts for band in waveforms.bands]
     weights = stations * weights / (weights.sum() or 1)
     regional_s = _TIME_SHARE * event.time_error_s + _MODEL_SHARE * waveforms.model_errors_s
     errors_s = np.where(waveforms.model_errors_s > 0, regional_s, _TELESEISMIC_ERROR_S)
@@ -88,6 +90,8 @@ def _from_shifts(fit: Fit, rules: CentroidRules, *, held: bool) -> Relocation:
     )
     time_error_s = ORIGIN_ERROR * event.time_error_s + was.duration_s / 2
     deviation = np.array([time_error_s, across_km, across_km, rules.speed_error_s_km])
+    if was.sound_bands:
+        mean[0], deviation[0] = before[0], _MEASURED_ERROR_S
     if event.fixes_time:
         mean[0], deviation[0] = before[0], 0
     values, covariance = _regression(*given, (mean, deviation))
@@ -114,7 +118,11 @@ def turns_the_rays(waveforms: Waveforms, choices: Choices) -> bool:
 def relocated(fit: Fit, rules: CentroidRules) -> Relocation:
     """A move that is large for the network must also fit the waveforms better."""
     here = fit.waveforms
-    found = _from_shifts(fit, rules, held=here.event.fixes_epicentre)
+    # Shorter periods come from parts of a great rupture, and the W phase from all of it.
+    is_measured = (
+        here.choices.sound_bands and here.choices.mw >= here.event.rules.size.min_moved_magnitude
+    )
+    found = _from_shifts(fit, rules, held=here.event.fixes_epicentre or bool(is_measured))
     if not turns_the_rays(here, found.choices):
         return found
     depths_km = here.choices.depths_km[max(fit.k - _NEAR_DEPTHS, 0) : fit.k + _NEAR_DEPTHS + 1]

@@ -7,18 +7,33 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.job.rules import CentroidRules
+from gpuinv.methods.automatic.choices import Choices
+from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.fit import Fit
 from gpuinv.methods.automatic.steps.centroid import ORIGIN_ERROR
 from gpuinv.source.time_functions import triangle, usual_duration_s
 
 _FELT = 0.25  # of a period: a shorter triangle lowers its amplitude by under 5 %
 _FITTED = 0.3  # of the mean weight: bands with less do not count as fitted
+_LATE_START_S = 5  # a faint beginning, or the Earth, moves a centroid time by this much
 _BETTER = 0.8  # of the scatter that the usual duration leaves; sites alone change it by less
 
 
 class Duration(NamedTuple):
     seconds: float
     is_measured: bool
+
+
+def likely_duration_s(event: LoadedEvent, choices: Choices, mw: float) -> float:
+    """The usual one for the moment. A rupture that is centred as late as the W phase has measured
+    lasts twice that time."""
+    if event.fixes_duration:
+        return choices.duration_s
+    if not choices.sound_bands:
+        return usual_duration_s(mw)
+    time_s = choices.centroid.time_s
+    ends_s = 2 * (time_s - _LATE_START_S), 2 * (max(time_s, 0) + _LATE_START_S)
+    return float(np.clip(usual_duration_s(mw), *ends_s))
 
 
 def _energy_ratios(fit: Fit, durations_s: Sequence[float]) -> Floats:
@@ -38,9 +53,10 @@ def _energy_ratios(fit: Fit, durations_s: Sequence[float]) -> Floats:
 
 
 def best_duration(fit: Fit, rules: CentroidRules) -> Duration:
-    """The usual one for the moment, unless the bands resolve another."""
-    waveforms, usual_s = fit.waveforms, usual_duration_s(fit.rupture_mw)
+    """The likely one, unless the bands resolve another."""
+    waveforms = fit.waveforms
     event, choices = waveforms.event, waveforms.choices
+    usual_s = likely_duration_s(event, choices, fit.rupture_mw)
     if event.fixes_duration:
         return Duration(choices.duration_s, False)
     weights = fit.weights * fit.correlations**4
@@ -52,7 +68,7 @@ def best_duration(fit: Fit, rules: CentroidRules) -> Duration:
     durations_s = [usual_s * x for x in (1, *rules.duration_factors) if usual_s * x <= longest_s]
     # Residuals would favour a long source, which mutes the periods that fit worst. Ratios do not.
     logs = np.log(_energy_ratios(fit, durations_s) + 1e-300)
-    names = [f"{window.station} {window.group}" for window in waveforms.groups.firsts]
+    names = [f"{window.station} {window.group == 'T'}" for window in waveforms.groups.firsts]
     sites = np.unique(names, return_inverse=True)[1]
     totals = np.bincount(sites, weights) + 1e-300
     scatter = np.array(

@@ -82,8 +82,9 @@ def _is_final(last: Pass) -> bool:
     """Whether the windows and synthetics were made for nearly the source that they gave."""
     waveforms = last.fit.waveforms
     before, after, shortest_s = waveforms.choices, last.choices, float(waveforms.periods_s.min())
+    depths = waveforms.event.depths_for(before, before.bands)
     return (
-        not waveforms.event.depths.is_open_end(before.depths_km, last.fit.k)
+        not depths.is_open_end(before.depths_km, last.fit.k)
         and not turns_the_rays(waveforms, after)
         and abs(after.centroid.time_s - before.centroid.time_s) < _TIME_CHANGE * shortest_s
         and abs(after.duration_s - before.duration_s) < _DURATION_CHANGE * shortest_s
@@ -94,11 +95,11 @@ def last_pass(event: LoadedEvent, surveyed: Survey) -> Pass:
     choices, fits, kept = surveyed.choices, surveyed.fits, surveyed.choices.bands
     for number in range(event.rules.centroid.max_passes):
         count = _LATER_DEPTHS if number else _FIRST_DEPTHS
-        start = replace(
-            choices,
-            bands=with_stations(event, kept, choices.centroid) or kept,
-            depths_km=event.depths.around(choices.centroid.depth_km, count),
-        )
+        # Rays cost the most, and need not hold the stations that longer waves do.
+        thinned = ["rays"] if any(band.wave.greens == "complete" for band in kept) else []
+        bands = with_stations(event, kept, choices.centroid, thinned) or kept
+        depths_km = event.depths_for(choices, bands).around(choices.centroid.depth_km, count)
+        start = replace(choices, bands=bands, depths_km=depths_km)
         last = _one_pass(event, start, fits)
         if _is_final(last):
             break

@@ -11,12 +11,12 @@ from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.fit import Fit, fit_source
 from gpuinv.methods.automatic.steps.bands import bands_to_try, reasons_to_drop, with_stations
 from gpuinv.methods.automatic.steps.centroid import relocated
+from gpuinv.methods.automatic.steps.duration import likely_duration_s
+from gpuinv.methods.automatic.steps.size import with_measured_size
 from gpuinv.methods.automatic.steps.weights import band_fits, first_weights, weights_by_fit
 from gpuinv.methods.automatic.waveforms import cut_waveforms
 from gpuinv.methods.automatic.waves import Band
-from gpuinv.source.time_functions import usual_duration_s
 
-_PASSED = 1.1  # of a high-pass's corner period: a band whose middle is longer loses most of itself
 _SCORED_BANDS = 4  # as many as the passes keep of one kind of wave
 _MOST_STATIONS = 0.7  # of those that a band suits: so many give it its full weight in the score
 
@@ -60,27 +60,28 @@ class Survey:
 
     @property
     def score(self) -> float:
+        """A source that is measured to be long is a point in few bands, and loses nothing by it."""
+        if self.tried.sound_bands:
+            return _SCORED_BANDS * sum(self.best_fits) / len(self.best_fits)
         return sum(self.best_fits)
 
 
 def sized(event: LoadedEvent, choices: Choices, mw: float) -> Choices:
-    """For a source of this magnitude, with the duration that is usual for it."""
-    duration_s = choices.duration_s if event.fixes_duration else usual_duration_s(mw)
-    return replace(choices, mw=mw, duration_s=duration_s)
+    """For a source of this magnitude, with the duration that is likely for it."""
+    return replace(choices, mw=mw, duration_s=likely_duration_s(event, choices, mw))
 
 
 def survey(event: LoadedEvent, start: Choices) -> Survey:
     """Of the bands and depths that suit the magnitude and the centroid of `start`."""
-    corner_hz = start.high_pass_hz or event.job.data.high_pass_hz or 0
-    heard = [b for b in bands_to_try(start.mw, event.rules) if b.middle_s * corner_hz < _PASSED]
-    bands = with_stations(event, heard, start.centroid)
+    start = with_measured_size(event, start)
+    bands = with_stations(event, bands_to_try(event, start), start.centroid, ("rays", "complete"))
     if not bands:
         remedy = "Check the origin and its magnitude, or give [windows]."
         if event.job.data.high_pass_hz:
             remedy = f"Lower data.high_pass_hz. {remedy}"
         raise job_error("windows", "no band suits both the magnitude and the distances", remedy)
     farthest_km = max(sensor.distance_km for sensor in event.sensors)
-    depths_km = event.depths.for_survey(start.centroid.depth_km, farthest_km)
+    depths_km = event.depths_for(start, bands).for_survey(start.centroid.depth_km, farthest_km)
     diagnostics = Diagnostics(rejected=dict(event.diagnostics.rejected))
     waveforms = cut_waveforms(event, replace(start, bands=bands, depths_km=depths_km), diagnostics)
 

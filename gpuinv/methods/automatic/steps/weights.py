@@ -72,8 +72,9 @@ def weights_by_fit(
     return np.where(np.isin(waveforms.stations, list(without)), 0, weights)
 
 
-def _order(band: Band) -> tuple[bool, str, float]:
-    return band.wave.is_teleseismic, band.wave.phase, band.period_s
+def _order(band: Band) -> tuple[bool, bool, str, float]:
+    wave = band.wave
+    return wave.greens == "complete", wave.is_teleseismic, wave.phase, band.period_s
 
 
 def least_squares_weights(
