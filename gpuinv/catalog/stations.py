@@ -10,7 +10,13 @@ from gpuinv.record import Json
 if TYPE_CHECKING:
     from gpuinv.results.solution import Solution
 
-FAULTS = ("station-reversed", "station-rotated", "station-delayed", "station-rescaled")
+FAULTS = (
+    "station-reversed",
+    "station-rotated",
+    "station-mixed",
+    "station-delayed",
+    "station-rescaled",
+)
 _MEASURES = ("body_shift_s", "rayleigh_shift_s", "love_shift_s", "amplitude_ratio")
 _LEAST_CORRELATION = 0.6  # below it a window is nodal or noise, and its shift and ratio are chance
 _FAULT_NAMES = tuple(code.removeprefix("station-") for code in FAULTS)

@@ -28,8 +28,8 @@ def unused_model_keys(settings: Settings) -> list[CodedWarning]:
     """Only a layered model is perturbed, and only if no others are listed."""
     if not (isinstance(settings, Job) and settings.greens.model):
         has_far = isinstance(settings, Job) and settings.greens.is_computed
-        keys = [key for key in MODEL_KEYS if not (has_far and key == "uncertainty.models")]
-        return unused_keys(settings, "an ensemble with no greens.model", *keys)
+        unused = [key for key in MODEL_KEYS if not (has_far and key == "uncertainty.models")]
+        return unused_keys(settings, "an ensemble with no greens.model", *unused)
     if settings.uncertainty.model_files:
         keys = "uncertainty.models", "uncertainty.interface_error"
         return unused_keys(settings, "an ensemble with uncertainty.model_files", *keys)

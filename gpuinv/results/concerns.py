@@ -5,14 +5,15 @@ from gpuinv.results.solution import Solution
 # The source itself may be wrong.
 _GRAVE = (
     *("no-solution", "few-data", "poor-fit", "slip-in-doubt", "unresolved", "not-a-point"),
-    *("wrong-motion", "verticals-reversed", "origin-time-kept", "band-unexplained"),
+    *("wrong-motion", "verticals-reversed", "origin-time-kept", "band-unexplained", "all-short"),
 )
 # The entry was overruled, the search was too narrow, or a station is at fault.
 _NEXT = (
+    "slow-source",
     *("origin-time-off", "depth-far", "magnitude-far", "long-periods-drowned", "azimuthal-gap"),
     *("depth-at-edge", "magnitude-at-limit", "shifts-share-a-delay", "polarity-contradicted"),
     *("station-does-not-fit", "station-reversed", "station-rotated", "station-delayed"),
-    *("station-rescaled", "loud-kept"),
+    *("station-mixed", "station-rescaled", "loud-kept"),
 )
 _RANKS = {code: rank for rank, code in enumerate((*_GRAVE, *_NEXT))}
 

@@ -158,4 +158,5 @@ class FarErrors:
 
 def far_errors(count: int, rng: np.random.Generator) -> list[FarErrors]:
     draws = even_normals(count, 4 * len(_HARMONICS) + 1, rng)
-    return [FarErrors(*np.reshape(own[1:], (2, 2, -1)), dip_slip=own[0]) for own in draws]
+    series = draws[:, 1:].reshape(count, 2, 2, -1)
+    return [FarErrors(own[0], own[1], x) for own, x in zip(series, draws[:, 0], strict=True)]

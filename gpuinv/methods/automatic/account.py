@@ -44,6 +44,8 @@ def _fault_text(fault: StationFault) -> str:
     if (delay := fault.delay_s) is not None:
         when = "late" if delay > 0 else "early"
         return f"it fits only if its record is {abs(delay):.1f} s {when}"
+    if fault.code == "station-mixed":
+        return "it fits only with all three components mixed, as a sensor's U, V and W are"
     assert fault.components
     if (gain := fault.gain) is not None:
         size = f"{max(gain, 1 / gain):.3g} times too {'high' if gain > 1 else 'low'}"

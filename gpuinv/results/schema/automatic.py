@@ -22,7 +22,8 @@ class StationFault(Record):
     station: str = about("NET.STA.LOC.BAND")
     code: str = about("That of its warning")
     components: str | None = about(
-        "Those that are reversed or rescaled: `ZRT`, `Z`, `RT` or `one horizontal`", default=None
+        "Those that are reversed, mixed or rescaled: `ZRT`, `Z`, `RT` or `one horizontal`",
+        default=None,
     )
     turn_deg: float | None = about(
         "How far clockwise of what is stated its horizontals point", "°", default=None
