@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from gpuinv.catalog.live.rules import Publishing, Watching
 from gpuinv.catalog.template import Rule
 from gpuinv.job.base import MOST_AXIS_VALUES, Range
 from gpuinv.job.defaults import AUTOMATIC_DEFAULTS
@@ -169,6 +170,8 @@ def reference() -> str:
             _CLOSING,
             *_described("### [[rules]]", Rule),
             *_described("### [fetch]", Selection),
+            *_described("### [watch]", Watching),
+            *_described("### [publish]", Publishing),
         ]
     )
 

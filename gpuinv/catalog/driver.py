@@ -161,6 +161,9 @@ def run_catalog(
 ) -> None:
     """Run what is missing, failed or changed. An interruption leaves the outputs whole."""
     budget = EventBudget(uuid.uuid4().hex, threads, seconds, memory_bytes)
+    if (out / records.WATCH_STATE).exists():
+        remedy = "Choose another --out, or give the watch an earlier --since."
+        raise InputError("this folder belongs to `gpuinv watch`", remedy, out)
     with locked(out):
         catalog = _Catalog(out, orders, budget.run_id)
         pending = [order for order in orders if order.name not in catalog.rows]
@@ -176,7 +179,9 @@ def run_catalog(
 def read_status(out: Path) -> Json:
     """The last run's counts and failures; whether it is going on; and which events are."""
     if not (status := records.read_json(out / STATUS)):
-        raise InputError("no catalog has been run here", "Name the --out of `gpuinv catalog`.", out)
+        raise InputError(
+            "no catalog has been run here", "Name the --out of `gpuinv catalog` or `watch`.", out
+        )
     pending = status.pop("pending")
     running = [
         name for name in pending if is_locked(records.event_folder(out, name) / records.TURN)

@@ -11,6 +11,7 @@ import sys
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
@@ -56,14 +57,15 @@ class _SharingOptions(RunOptions):
 
 
 @lru_cache(maxsize=1)
-def _archive(description: str, run_id: str) -> Any:
+def open_archive(description: str, run_id: str) -> Any:
+    """From an order's `archive` as JSON. It is kept until `run_id` changes."""
     from gpuinv.intake.archives import Sds
     from gpuinv.intake.credentials import read_credentials
     from gpuinv.intake.routing import open_service
 
     stated = json.loads(description)
     if "service" in stated:
-        return open_service(stated["service"], read_credentials())
+        return open_service(stated["service"], read_credentials(), stated.get("pause_s", 2))
     return Sds(
         Path(stated["sds"]),
         [path for pattern in stated["stations"] for path in matching(Path(), pattern)],
@@ -95,7 +97,7 @@ def _from_template(order: Order, changes: Toml, run_id: str) -> tuple[Job, str]:
         ):
             log.info("the origin or [fetch] has changed: fetching again")
             shutil.rmtree(folder)
-        archive = _archive(json.dumps(order.archive), run_id)
+        archive = open_archive(json.dumps(order.archive), run_id)
         fetch_event(archive, origin, selection, folder, by_magnitude=suits)
     return job.changed("event", name=order.name), method
 
@@ -131,9 +133,9 @@ def _watched(order: Order, job: Job) -> dict[str, list[str]]:
     }
 
 
-def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
-    began, out, run_id = time.perf_counter(), Path(order.out), budget.run_id
-    job, method = _job(order, run_id)
+def solve(order: Order, job: Job, method: str, budget: EventBudget, gpus: SharedGpus) -> Json:
+    """Write the event's result and report, and give its record."""
+    out, run_id = Path(order.out), budget.run_id
     watched = _watched(order, job)
     # Taken before the files are read, so that a change in between shows next time.
     signature = records.signature(order, watched, run_id)
@@ -146,20 +148,26 @@ def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
         write_atomically(out / records.QUAKEML, quakeml(solution))
     report(out, figures=order.figures)
     row = row_of(solution) | warning_columns(solution)
-    row["seconds"] = round(time.perf_counter() - began, 3)
     in_use = tables.entry(solution)
     inputs += in_use.get("digest", "")  # to a reviewer, another correction is another input
     record: Json = {"status": "ok", "signature": signature, "inputs": inputs}
     record |= {"watched": watched, "row": row}
     record |= {"stations": station_entries(solution), "gpu_points": dict(gpus.points)}
     record |= {"measures": measures_entry(solution), "corrections": in_use}
+    return record
+
+
+def _invert(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
+    began, out = time.perf_counter(), Path(order.out)
+    record = solve(order, *_job(order, budget.run_id), budget, gpus)
+    record["row"]["seconds"] = round(time.perf_counter() - began, 3)
     if (out / VERSIONS).exists():
-        keep_result(out, "inverted again", inputs)
+        keep_result(out, "inverted again", record["inputs"])
     records.write_json(out / records.RECORD, record)
     return record
 
 
-def _cause(error: Exception) -> str:
+def cause_of(error: Exception) -> str:
     if isinstance(error, GpuinvError):
         return str(error)
     return "out of memory" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
@@ -181,7 +189,7 @@ def run_order(order: Order, budget: EventBudget, gpus: SharedGpus) -> Json:
             log.info("finished")
         except Exception as error:
             known = isinstance(error, GpuinvError)
-            cause = _cause(error)
+            cause = cause_of(error)
             log.error(cause if known else traceback.format_exc())
             # A failure that was not foreseen may have left this process unusable.
             record = {"status": "failed", "cause": cause, "unsound": not known}
@@ -198,7 +206,8 @@ def _listen(orders: SimpleQueue[str]) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
-def serve() -> None:
+def serve(answer: Callable[..., Json] = run_order, kind: type[Order] = Order) -> None:
+    """`answer` takes each order, which is of this `kind`, as `run_order` does."""
     replies = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # what a library prints is not a reply
     log.setLevel(logging.INFO)
@@ -213,7 +222,7 @@ def serve() -> None:
         order["settings"] = tuple(order["settings"])
         budget = EventBudget(**stated)
         gpus.waits = budget.backend == "cuda"
-        record = run_order(Order(**order), budget, gpus) | {"notes": list(gpus.faults.values())}
+        record = answer(kind(**order), budget, gpus) | {"notes": list(gpus.faults.values())}
         print(json.dumps(record), file=replies, flush=True)
 
 

@@ -44,6 +44,7 @@ class EventBudget:
     backend: str = "cpu"
     devices: tuple[int, ...] = ()
     memory_share: float = 0.5  # a cluster's worker does not know how many share its node
+    program: str = "gpuinv.catalog.event"  # the module that a child runs
 
 
 def _machine_bytes() -> int:
@@ -74,10 +75,12 @@ def _unmeasured() -> str:
 
 
 class _Child:
-    def __init__(self, run_id: str) -> None:
-        self.run_id, self.events = run_id, 0
+    def __init__(self, budget: EventBudget) -> None:
+        self.run_id, self.events = budget.run_id, 0
+        self.event: str | None = None
+        self.is_interrupted = False
         own = {"CUDA_VISIBLE_DEVICES": "", "OPENBLAS_NUM_THREADS": "1"}
-        command = [sys.executable, "-P", "-m", "gpuinv.catalog.event"]
+        command = [sys.executable, "-P", "-m", budget.program]
         pipes: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self.process = subprocess.Popen(
             command, env=os.environ | own, start_new_session=True, **pipes
@@ -98,7 +101,7 @@ class _Child:
     def ask(self, order: Order, budget: EventBudget, gpus: dict[str, str]) -> Json | str | None:
         """The event's record; the limit that it broke; or None if the process died."""
         assert self.process.stdin and self.process.stdout
-        self.events += 1
+        self.events, self.event = self.events + 1, order.name
         deadline = time.monotonic() + budget.seconds
         most = budget.memory_bytes or budget.memory_share * _machine_bytes()
         with contextlib.suppress(BrokenPipeError):
@@ -113,6 +116,8 @@ class _Child:
             if _resident_bytes(self.process.pid) > most:
                 return f"it took more than the memory limit of {most / 1e9:.3g} GB"
         reply = self.process.stdout.readline()
+        if self.is_interrupted:
+            return {"status": "interrupted", "unsound": True}
         return json.loads(reply) if reply.endswith("\n") else None
 
 
@@ -147,17 +152,27 @@ def _take(budget: EventBudget) -> _Child | None:
             return None
         while _idle and (_idle[-1].run_id != budget.run_id or _idle[-1].process.poll() is not None):
             _idle.pop().close()
-        _busy.add(child := _idle.pop() if _idle else _Child(budget.run_id))
+        _busy.add(child := _idle.pop() if _idle else _Child(budget))
         return child
 
 
 def _release(child: _Child, sound: bool) -> None:
     with _lock:
         _busy.discard(child)
+        child.event, sound = None, sound and not child.is_interrupted
         if sound and child.events < _EVENTS_PER_CHILD and child.run_id not in _stopped_runs:
             _idle.append(child)
         else:
             child.close()
+
+
+def interrupt(run_id: str, event: str) -> None:
+    """Free the worker that has this event. Its record then has the status "interrupted"."""
+    with _lock:
+        for child in _busy:
+            if (child.run_id, child.event) == (run_id, event):
+                child.is_interrupted = True
+                child.kill()
 
 
 def stop(run_id: str) -> None:

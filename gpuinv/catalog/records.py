@@ -25,6 +25,7 @@ from gpuinv.record import Json
 FORMAT_VERSION = 1
 MethodName = Literal["scan", "linear", "na"]
 RECORD, LOG, QUAKEML, TURN = "record.json", "log.txt", "event.quakeml", ".turn"
+WATCH_STATE = "watch.sqlite"
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from gpuinv.catalog.live.rules import FOR_ALL_EVENTS, LiveRules
 from gpuinv.catalog.records import MethodName
-from gpuinv.errors import job_error
+from gpuinv.errors import InputError, job_error
 from gpuinv.files import resolved
 from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.job.base import Limits, Lowered, Number, Section, Toml
@@ -104,13 +105,17 @@ def _check_fetched(job: Job) -> None:
 
 
 class Template:
-    """A job, with `[fetch]` and `[[rules]]`. Making one checks it under each rule."""
+    """A job, with `[fetch]`, `[watch]`, `[publish]` and `[[rules]]`.
+
+    Making one checks it under each rule.
+    """
 
     def __init__(self, path: Path, changes: Toml, fetches: bool) -> None:
         self.path, self._changes, self._fetches = path, changes, fetches
         self._tables = {key.lower(): table for key, table in read_toml(path).items()}
         self.rules = checked(_Rules, {"rules": self._tables.pop("rules", ())}, path).rules
         for rules in ([], *([rule] for rule in self.rules)):
+            self.live(rules)
             job = self.under(rules, path.parent)[0]
             for table in job.correction_tables():
                 # An event's own folder may hold one that is not here, unless it is fetched.
@@ -120,11 +125,24 @@ class Template:
                 with job.named_in_errors():
                     _check_fetched(job)
 
-    def under(self, rules: list[Rule], folder: Path) -> tuple[Job, Selection]:
-        """An event folder's job. Green's functions are looked for beside the template first."""
+    def _changed(self, rules: list[Rule]) -> Toml:
         tables = self._tables
         for changes in (*(_dotted(rule.set) for rule in rules), self._changes):
             tables = with_changes(tables, changes, self.path)
+        return {key.lower(): table for key, table in tables.items()}
+
+    def live(self, rules: list[Rule]) -> LiveRules:
+        """What only a watch reads."""
+        for key in (key.lower() for rule in rules for key in _dotted(rule.set)):
+            if key in FOR_ALL_EVENTS:
+                problem = "this is the same for all events"
+                raise InputError(problem, "Move it out of the rule.", self.path, key)
+        own = {key: x for key, x in self._changed(rules).items() if key in LiveRules.model_fields}
+        return checked(LiveRules, own, self.path)
+
+    def under(self, rules: list[Rule], folder: Path) -> tuple[Job, Selection]:
+        """An event folder's job. Green's functions are looked for beside the template first."""
+        tables = {k: x for k, x in self._changed(rules).items() if k not in LiveRules.model_fields}
         if self._fetches:
             stated = {key.lower() for key in _dotted(tables)}
             unstated = {key: name for key, name in _FETCHED.items() if key not in stated}

@@ -256,7 +256,7 @@ def _lacks_data(sensors: list[Codes], span: Span, folder: Path, most: int | None
     return bool(missing or short)
 
 
-def _span(origin: Toml, selection: Selection) -> Span:
+def span_of(origin: Toml, selection: Selection) -> Span:
     start = obspy.UTCDateTime(origin["time"])
     after = selection.after_s or min(300 + selection.max_km / _SLOWEST_KM_S, 2400)
     return start - selection.before_s, start + after
@@ -284,11 +284,13 @@ def fetch_event(
     is_same_event: bool = False,
     *,
     by_magnitude: bool = False,
+    now: float | None = None,
 ) -> int:
     """Write event.xml, stations/ and waveforms/. Returns how many stations the folder holds.
 
     If the folder is known to be of the same event, the origin may have been revised since.
     With `by_magnitude`, the magnitude chooses the keys of the `selection` that are not stated.
+    `now` is the POSIX time of a replay.
     """
     with locked(folder):
         is_revised = is_of_another_request(folder, origin, selection)
@@ -304,8 +306,8 @@ def fetch_event(
         if selection.min_km >= selection.max_km:
             problem = f"min_km must be below max_km, which is {selection.max_km:g} for this event"
             raise InputError(problem, "Give --max-km, or fetch.max_km in a template.")
-        span = _span(origin, selection)
-        is_recent = is_early(time.time(), span)
+        span = span_of(origin, selection)
+        is_recent = is_early(time.time() if now is None else now, span)
         progress = _Progress(folder, _request(origin, selection), archive.name, chosen)
         if is_revised:
             log.warning("the origin has been revised since the last fetch, and the new one is used")

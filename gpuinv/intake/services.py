@@ -159,6 +159,10 @@ class Service:
                 raise
             raise InputError(str(error), remedy) from error
 
+    def events(self, what: str, query: Json, parse: Callable[[bytes], T]) -> T | None:
+        """The event service's parsed answer to any query."""
+        return self._ask(what, self._url("event"), parse, query=query)
+
     def channels(self, region: Region, lines: Sequence[str] = ()) -> Listing:
         """A router's `lines` take the place of the region's codes."""
         wanted, options = region.selection, region.ring | {"level": "channel"}

@@ -42,6 +42,8 @@ class Version:
     """That result's `records.inputs_stamp`, if a catalog made it."""
     row: Json = field(default_factory=dict)
     """The solution's row in a catalog. It is empty if an event was withdrawn before it had one."""
+    live: Json = field(default_factory=dict)
+    """What a watch knew when it made this version: see `Notes` in `live/look.py`."""
 
 
 def version_folder(folder: Path, number: int) -> Path:

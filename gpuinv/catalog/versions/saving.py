@@ -13,6 +13,7 @@ from itertools import takewhile
 from pathlib import Path
 
 from gpuinv.catalog import records
+from gpuinv.catalog.live.publishing.outbox import announcing, publish_soon
 from gpuinv.catalog.rows import row_of
 from gpuinv.catalog.stations import warning_columns
 from gpuinv.catalog.versions.history import (
@@ -31,6 +32,7 @@ from gpuinv.formats.text import read_text
 from gpuinv.job.load import load_job, make_job
 from gpuinv.job.schema import Job
 from gpuinv.job.write import job_text, moved_to
+from gpuinv.record import Json
 from gpuinv.results.quakeml import Evaluation, quakeml
 from gpuinv.results.store import read_attributes, read_solution
 
@@ -125,7 +127,7 @@ def _append(history: History, version: Version, fill: Fill) -> History:
 @contextmanager
 def _turn(folder: Path) -> Iterator[History]:
     """The history, which no other process adds to meanwhile."""
-    with locked(folder / VERSIONS, wait=True):
+    with locked(folder / VERSIONS, wait=True), announcing(folder):
         for left_by_a_kill in (folder / VERSIONS).glob(f"{_UNFINISHED}*"):
             shutil.rmtree(left_by_a_kill, ignore_errors=True)
         yield read_history(folder)
@@ -138,7 +140,9 @@ def result_fingerprint(folder: Path) -> str:
     )
 
 
-def _with_result(history: History, reason: str, inputs: str, restore: bool = False) -> History:
+def _with_result(
+    history: History, reason: str, inputs: str, restore: bool = False, live: Json | None = None
+) -> History:
     mark, last = result_fingerprint(history.folder), history.automatic
     if not mark or (last and last.fingerprint == mark and not (restore and last.withdrawn)):
         return history
@@ -151,6 +155,7 @@ def _with_result(history: History, reason: str, inputs: str, restore: bool = Fal
         comment=reason,
         fingerprint=mark,
         inputs=inputs,
+        live=live or {},
     )
     return _append(history, version, _copy_of(history.folder))
 
@@ -159,7 +164,9 @@ def _recorded_inputs(folder: Path) -> str:
     return str(records.read_json(folder / records.RECORD).get("inputs", ""))
 
 
-def keep_result(folder: Path, reason: str, inputs: str | None = None) -> History:
+def keep_result(
+    folder: Path, reason: str, inputs: str | None = None, live: Json | None = None
+) -> History:
     """Make the result in `folder` an automatic version, unless the last one is that already.
 
     So it may be called again after a kill. It ends a withdrawal. `inputs` is the result's
@@ -167,7 +174,7 @@ def keep_result(folder: Path, reason: str, inputs: str | None = None) -> History
     """
     with _turn(folder) as history:
         inputs = _recorded_inputs(folder) if inputs is None else inputs
-        return _with_result(history, reason, inputs, restore=True)
+        return _with_result(history, reason, inputs, restore=True, live=live)
 
 
 def withdraw(folder: Path, reason: str) -> History:
@@ -242,4 +249,6 @@ def save_review(
             fingerprint=base.fingerprint,
             inputs=base.inputs,
         )
-        return _append(history, version, fill or _copy_of(version_folder(folder, base.number)))
+        history = _append(history, version, fill or _copy_of(version_folder(folder, base.number)))
+    publish_soon(folder)
+    return history

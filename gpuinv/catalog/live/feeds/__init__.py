@@ -1,0 +1,1 @@
+"""Where events come from: an FDSN service, or a folder of files."""
