@@ -148,7 +148,8 @@ class _Builder:
             for k, window in enumerate(self.windows)
         ]
         is_far = ~self.is_layered[[members[0] for members in self.groups.members]]
-        delays_s = is_far * [far.delay_s(window) for window in self.groups.firsts]
+        duration_s = 2 * self.settings.time_function.build_up_s(self.settings.folder)
+        delays_s = is_far * [far.delay_s(window, duration_s) for window in self.groups.firsts]
         sets = [self.settings.windows[window.set_name] for window in self.groups.firsts]
         paths_km = np.where(is_far, 0, self.distances_km)
         slack_s = (self.settings.uncertainty.speed_error * paths_km + error_km) / [

@@ -123,6 +123,7 @@ def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
 # focused or spread by this share of their size. Both change smoothly with the azimuth, as do the
 # effects of a rupture's direction and of a wrong centroid.
 _FAR_TIME_ERROR, _FAR_GAIN_ERROR, _HARMONICS = 0.004, 0.2, np.arange(3)
+_RUPTURE_ERROR = 0.07  # of the duration: how the length of a rupture moves its waves about
 # Near the surface, Mrt and Mrp radiate in proportion to the depth over the rigidity. A real crust
 # changes that by this share, and with it a shallow source's dip and moment.
 _DIP_SLIP_ERROR, _DIP_SLIP, _SHALLOW_KM = 0.3, slice(3, 5), 50
@@ -144,9 +145,11 @@ class FarErrors:
         turns = _HARMONICS * np.radians(azimuth_deg)
         return float(terms[0] @ np.cos(turns) + terms[1] @ np.sin(turns)) / len(turns) ** 0.5
 
-    def delay_s(self, window: Window) -> float:
+    def delay_s(self, window: Window, duration_s: float) -> float:
+        """For a source of that duration."""
         middle_s = window.start_s + window.dt * len(window.data) / 2
-        return _FAR_TIME_ERROR * middle_s * self._at(self.times, window.azimuth_deg)
+        error_s = np.hypot(_FAR_TIME_ERROR * middle_s, _RUPTURE_ERROR * duration_s)
+        return float(error_s * self._at(self.times, window.azimuth_deg))
 
     def synthetics(self, window: Window, stated: Floats, depths_km: Sequence[float]) -> Floats:
         """From the `stated` ones [depth, element, n]."""

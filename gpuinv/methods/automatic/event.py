@@ -28,6 +28,8 @@ from gpuinv.windows.types import Centroid
 
 # Rays are best timed in the one, and the other has the mean speeds of long surface waves.
 _FAR_RAYS, WHOLE_EARTH = "ak135", "prem"
+_NEAR_KM = 1000  # within it, a layered model still fits periods of 20 s
+GREAT_S = 40  # the duration of an ordinary Mw 7.8, whose rupture is as long as many a path
 _BLIND_PERIOD_S = 25  # from here up, the top 10 km are a small part of any wavelength
 _KEPT_VERSIONS = 2  # of the records, each of which may take as much memory as they do
 # A travel time errs by about 1 s at any regional distance, and by less within 50 km.
@@ -93,6 +95,11 @@ class LoadedEvent:
     def wants_posterior(self) -> bool:
         spec = self.job.uncertainty
         return spec.enabled and spec.method == "posterior" and "method" in spec.model_fields_set
+
+    def needs_long_periods(self, choices: Choices) -> bool:
+        """Whether the measured source is too long, or too far, for the shorter periods to place."""
+        is_far = self.median_distance_km > _NEAR_KM
+        return bool(choices.sound_bands) and (is_far or choices.duration_s > GREAT_S)
 
     def depths_for(self, choices: Choices, bands: Iterable[Band]) -> TrialDepths:
         """Long periods alone cannot keep a large source from the surface."""

@@ -12,7 +12,7 @@ from gpuinv.greens.near_and_far import REGIONAL_KM
 from gpuinv.greens.rays import rays_reach
 from gpuinv.job.rules import BandRules
 from gpuinv.methods.automatic.choices import Choices, WeightedBand
-from gpuinv.methods.automatic.event import LoadedEvent
+from gpuinv.methods.automatic.event import GREAT_S, LoadedEvent
 from gpuinv.methods.automatic.fit import Fit
 from gpuinv.methods.automatic.waves import Band, Wave, waves_of
 from gpuinv.source.time_functions import usual_duration_s
@@ -27,9 +27,8 @@ _AUDIBLE_S, _ALWAYS_S = 10**-0.9, 1
 _LONGEST_PATH, _GOOD_PATH = 2, 1.3
 # Many depths are tried, and at shorter periods the cache cannot hold a whole Earth's for all.
 _EARTH_SHORTEST_S = 20
-# Longer periods than this are tried only for a source that is measured to last this long.
-_LONGEST_USUAL_S, _GREAT_S = 100, 40
-_NEAR_KM = 1000  # within it, a layered model still fits periods of 20 s
+_LONGEST_USUAL_S = 100  # longer periods are tried only for a source that is measured to be great
+_AS_GOOD, _SAME_MW = 0.6, 0.15  # of the best band's worth; and about the error of either size
 _PASSED = 1.1  # of a high-pass's corner period: a band whose middle is longer loses most of itself
 _LEAST_OF_TRAIN = 0.6  # as `quality.coverage` has it
 _FEWEST_STATIONS = 2  # with good paths, for a band to be tried, unless there is only one
@@ -42,11 +41,8 @@ def _shortest_s(event: LoadedEvent, choices: Choices, mw: float) -> float:
     """
     rules = event.rules
     if choices.sound_bands:
-        # A regional network needs its shorter periods for the depth.
-        is_regional = event.median_distance_km < _NEAR_KM and choices.duration_s < _GREAT_S
-        measured_s = (
-            rules.bands if is_regional else rules.size
-        ).min_period_share * choices.duration_s
+        own = rules.size if event.needs_long_periods(choices) else rules.bands
+        measured_s = own.min_period_share * choices.duration_s
         return min(measured_s, *(band.period_s for band in choices.sound_bands))
     usual = [x for x in rules.bands.periods_s if x <= _LONGEST_USUAL_S] or rules.bands.periods_s[:1]
     return min(rules.bands.min_period_share * usual_duration_s(mw), *usual[-2:])
@@ -73,7 +69,7 @@ def bands_to_try(event: LoadedEvent, choices: Choices) -> list[Band]:
     """Those that suit a measured size, or else any source near the one that is listed."""
     rules, periods_s = event.rules, event.rules.bands.periods_s
     longest_s = max(_AUDIBLE_S * 10 ** ((choices.mw + _MAGNITUDE_ERROR) / 2), _ALWAYS_S)
-    is_great = choices.sound_bands and choices.duration_s > _GREAT_S
+    is_great = choices.sound_bands and choices.duration_s > GREAT_S
     longest_s = max(longest_s if is_great else min(longest_s, _LONGEST_USUAL_S), periods_s[0])
     shortest_s = _shortest_s(event, choices, choices.mw - _MAGNITUDE_ERROR)
     bands = (
@@ -153,6 +149,16 @@ def _most_bands(wave: Wave, is_large: bool) -> int:
     return 1 if is_large and wave.has_shifts and wave.greens != "rays" else wave.most_bands
 
 
+def _is_w_spare(fit: Fit, worths: Mapping[Band, float]) -> bool:
+    """Near a source, tilt and the rupture's length harm the W phase most. It has done its work if
+    shorter periods are well recorded and give the same size."""
+    choices, event = fit.waveforms.choices, fit.waveforms.event
+    others = [worth for band, worth in worths.items() if band not in choices.sound_bands]
+    is_ample = max(others, default=0) > _AS_GOOD * max(worths.values())
+    is_same_size = abs(fit.mw - choices.mw) < _SAME_MW
+    return is_ample and is_same_size and not event.needs_long_periods(choices)
+
+
 def reasons_to_drop(
     fit: Fit, first: Floats, fits: Mapping[Band, float], rules: BandRules
 ) -> dict[Band, str]:
@@ -169,11 +175,15 @@ def reasons_to_drop(
         for band, own in waveforms.by_band.items()
         if band not in reasons
     }
+    sound = [band for band in waveforms.choices.sound_bands if band in worths]
+    if sound and _is_w_spare(fit, worths):
+        reasons |= dict.fromkeys(sound, "shorter periods give the same size")
+        worths = {band: worth for band, worth in worths.items() if band not in sound}
     taken: Counter[Wave] = Counter()
     is_global = len({band.wave for band in worths if band.wave.is_long_train}) > 1
     is_large = is_global and len(waveforms.event.sensors) > rules.survey_stations
     for band in sorted(worths, key=worths.__getitem__, reverse=True):
-        if band in waveforms.choices.sound_bands[:1]:
+        if band in sound[:1]:
             taken[band.wave] += 1
         elif worths[band] < rules.min_fit_share * max(worths.values()):
             reasons[band] = "it fits poorly"

@@ -119,10 +119,10 @@ def relocated(fit: Fit, rules: CentroidRules) -> Relocation:
     """A move that is large for the network must also fit the waveforms better."""
     here = fit.waveforms
     # Shorter periods come from parts of a great rupture, and the W phase from all of it.
-    is_measured = (
-        here.choices.sound_bands and here.choices.mw >= here.event.rules.size.min_moved_magnitude
-    )
-    found = _from_shifts(fit, rules, held=here.event.fixes_epicentre or bool(is_measured))
+    event = here.event
+    is_great = here.choices.mw >= event.rules.size.min_moved_magnitude
+    is_placed = is_great and event.needs_long_periods(here.choices)
+    found = _from_shifts(fit, rules, held=event.fixes_epicentre or is_placed)
     if not turns_the_rays(here, found.choices):
         return found
     depths_km = here.choices.depths_km[max(fit.k - _NEAR_DEPTHS, 0) : fit.k + _NEAR_DEPTHS + 1]

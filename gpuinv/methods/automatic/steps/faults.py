@@ -19,7 +19,6 @@ _PLAIN_GAIN = 0.7  # so large a rise in correlation is no chance, however the ot
 # Of the usual correlation: what a station has once it is put right, and one that is only rescaled.
 _AS_WELL, _NEARLY_AS_WELL = 0.85, 0.6
 _FREE_ANGLE_COST, _FREE_LAG_COST = 0.1, 0.05  # what such freedom gains by chance
-_MIXED_CORRELATION = 0.75  # three free angles raise a poor fit by chance, but not so far
 _BEYOND = 1.3  # a delay is this multiple of the shift that a sound station may have
 
 
@@ -49,8 +48,8 @@ def _remedies(c: Comparison, rules: FaultRules) -> Iterator[tuple[float, Station
         yield c.as_it_is.max() - _FREE_LAG_COST, fault
 
 
-def _mixed(c: Comparison, usual: float, rules: FaultRules) -> tuple[float, StationFault] | None:
-    """The gain from turning all three axes, as if a sensor's oblique U, V and W were recorded.
+def _mixed(c: Comparison, rules: FaultRules) -> tuple[float, StationFault] | None:
+    """What tilting the axes gains over any upright turn, as if a sensor's U, V and W were recorded.
 
     The best turn of the components gives the sum of their correlations' singular values.
     """
@@ -58,9 +57,8 @@ def _mixed(c: Comparison, usual: float, rules: FaultRules) -> tuple[float, Stati
     turned = np.linalg.svd(together, compute_uv=False).sum(axis=1)
     upright = np.abs(together[:, 0, 0])
     upright += np.linalg.svd(together[:, 1:, 1:], compute_uv=False).sum(axis=1)
-    is_fitted = turned.max() > max(_AS_WELL * usual, _MIXED_CORRELATION)
-    gain = turned.max() - np.trace(together, axis1=1, axis2=2).max()
-    if is_fitted and gain > rules.min_gain and turned.max() > upright.max() + _FREE_ANGLE_COST:
+    gain = turned.max() - upright.max()
+    if gain > rules.min_gain and turned.max() - _FREE_ANGLE_COST > rules.min_correlation:
         return float(gain), StationFault(station=c.station, code="station-mixed", components="ZRT")
     return None
 
@@ -94,7 +92,7 @@ def find_faults(fit: Fit, centres_s: Floats, rules: FaultRules) -> list[StationF
         correlation, fault = max(_remedies(c, rules), key=lambda pair: pair[0])
         gain = correlation - as_it_is
         is_plain = gain > _PLAIN_GAIN or correlation > _AS_WELL * usual
-        if mixed := _mixed(c, usual, rules):
+        if mixed := _mixed(c, rules):
             found.append(mixed)
         elif is_plain and gain > rules.min_gain and correlation > rules.min_correlation:
             found.append((gain, fault))

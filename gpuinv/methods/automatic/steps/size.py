@@ -48,6 +48,7 @@ _CONTINUED = 4  # samples beyond a window's end, so that a fractional delay does
 # search takes a few such steps, each the best of a grid.
 _LINEAR_KM_S, _MOST_STEPS, _GRID = 0.8, 4, np.linspace(-1, 1, 5)
 _FARTHEST_KM = 490  # that a job may state
+_LEAST_PATHS = 12  # with fewer, a wrong place and a wrong mechanism can make up for each other
 _DATA_PER_PATH, _MOST_DATA = 4, 120  # independent ones, in the likelihood of a place
 
 
@@ -72,6 +73,12 @@ class _Windows:
     @cached_property
     def weights(self) -> Floats:
         return first_weights(self.waveforms)
+
+    def paths(self, bands: Sequence[Band]) -> float:
+        waveforms = self.waveforms
+        own = np.concatenate([waveforms.by_band[band] for band in bands])
+        shares = dict(zip(waveforms.stations[own], waveforms.path_shares[own], strict=True))
+        return sum(shares.values())
 
     @cached_property
     def _held(self) -> Floats:
@@ -213,11 +220,10 @@ def _step_km(
     costs = windows.fitted(
         windows.tables([middle + float(n) * north + float(e) * east for n, e in steps]), bands
     )[0]
-    paths = sum(dict(zip(waveforms.stations, waveforms.path_shares, strict=True)).values())
     # A centroid is seldom farther from its hypocentre than half the rupture's length.
     error_km = waveforms.event.rules.centroid.epicentre_error_km + rupture_length_km(trial.mw) / 2
     offsets = np.array(centroid[1:3]) + steps
-    chi_squared = min(_DATA_PER_PATH * paths, _MOST_DATA) * costs
+    chi_squared = min(_DATA_PER_PATH * windows.paths(bands), _MOST_DATA) * costs
     chi_squared += (offsets**2).sum(axis=1) / error_km**2
     chi_squared[np.abs(offsets).max(axis=1) > _FARTHEST_KM] = np.inf
     return steps[chi_squared.argmin()].tolist(), float(
@@ -270,6 +276,14 @@ def _relocated(
     return waveforms.choices, trial
 
 
+def _with_trial(event: LoadedEvent, choices: Choices, trial: _Trial) -> Choices:
+    if not event.fixes_time:
+        choices = replace(
+            choices, centroid=choices.centroid._replace(time_s=round(trial.delay_s, 1))
+        )
+    return replace(choices, mw=trial.mw, duration_s=likely_duration_s(event, choices, trial.mw))
+
+
 def with_measured_size(event: LoadedEvent, start: Choices) -> Choices:
     """With the magnitude, the centroid and the duration of the W phase, if that is sound."""
     start, rules = replace(start, sound_bands=()), event.rules.size
@@ -282,13 +296,10 @@ def with_measured_size(event: LoadedEvent, start: Choices) -> Choices:
     bands = _sound_bands(windows, tables, delays_s, rules)
     if not bands or not (trial := _best_delay(windows, tables, delays_s, bands, rules)):
         return start
-    centroid = start.centroid
-    if not event.fixes_epicentre and trial.mw >= rules.min_moved_magnitude:
-        found, trial = _relocated(windows, bands, trial, delays_s)
-        centroid = centroid._replace(
-            north_km=found.centroid.north_km, east_km=found.centroid.east_km
-        )
-    if not event.fixes_time:
-        centroid = centroid._replace(time_s=round(trial.delay_s, 1))
-    measured = replace(start, centroid=centroid, mw=trial.mw, sound_bands=tuple(bands))
-    return replace(measured, duration_s=likely_duration_s(event, measured, trial.mw))
+    measured = _with_trial(event, replace(start, sound_bands=tuple(bands)), trial)
+    can_move = trial.mw >= rules.min_moved_magnitude and windows.paths(bands) >= _LEAST_PATHS
+    if not (can_move and event.needs_long_periods(measured)) or event.fixes_epicentre:
+        return measured
+    found, trial = _relocated(windows, bands, trial, delays_s)
+    place = {key: getattr(found.centroid, key) for key in ("north_km", "east_km")}
+    return _with_trial(event, replace(measured, centroid=start.centroid._replace(**place)), trial)
