@@ -24,6 +24,9 @@ bench: .venv/develops
 
 figures: demo
 	$(BIN)/gpuinv plot gpuinv-demo/result --out docs/images --dpi 90
+	chromium --headless --no-sandbox --disable-background-networking --disable-component-update \
+	  --no-proxy-server --host-resolver-rules="MAP * ~NOTFOUND" --hide-scrollbars --window-size=1366,700 \
+	  --screenshot=docs/images/report.png gpuinv-demo/automatic/report.html
 
 # The wheel is built from the sdist, which proves that one whole. On Linux, auditwheel then checks
 # what it needs of the system, and tags it for the oldest glibc that has it all.

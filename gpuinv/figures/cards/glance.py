@@ -106,7 +106,8 @@ def _main_sets(s: Solution) -> list[str]:
 def main_fits(result: Result) -> tuple[list[Fit], list[Station]]:
     """The windows that stand for all, and their stations by azimuth.
 
-    Those are the one that fits worst, and then each time the farthest in azimuth from the others.
+    Of the stations in the main sets, those are the one that fits worst, and then each time the
+    farthest in azimuth from the others.
     """
     s, sets = result.solution, _main_sets(result.solution)
     fits = [fit for fit in result.fits if fit.set_name in sets]
@@ -154,7 +155,7 @@ def waveform_fits(result: Result, fits: Sequence[Fit], stations: Sequence[Statio
 def waveform_caption(s: Solution, stations: Sequence[Station]) -> str:
     text, sets = "Data in black, synthetics in orange, by azimuth.", {fit.set for fit in s.windows}
     if len(stations) < len(s.stations):
-        text += f" {len(stations)} of {counted(len(s.stations), 'station')}, with the worst fitted."
+        text += f" {len(stations)} of {counted(len(s.stations), 'station')}."
     if len(sets) > _MOST_SETS:
         text += f" {_MOST_SETS} of {len(sets)} bands."
     return text
