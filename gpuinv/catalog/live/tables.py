@@ -30,7 +30,7 @@ def write_tables(out: Path, figures: bool) -> None:
     stations, evidence = StationTable(), Evidence()
     for name, status, cause in [*((one.name, None, None) for one in others), *listed]:
         record = records.read_json(records.event_folder(out, name) / records.RECORD)
-        if status != "withdrawn":
+        if record and status != "withdrawn":
             stations.add(record.get("stations", {}))
             evidence.add(name, record)
         cause = cause if status else record.get("cause")
