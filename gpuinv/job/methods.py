@@ -168,6 +168,12 @@ class Uncertainty(Section):
         description="For the ensemble: the probability that the slip is the other way, at another "
         "origin time. The automatic inversion sets it where the phase cannot tell.",
     )
+    min_depth_km: Number = Field(
+        default=0,
+        ge=0,
+        le=800,
+        description="For the ensemble: the least depth that it may take, if the best is deeper.",
+    )
     errors: ErrorRules = ErrorRules()
     source_type: SourceTypeRules = SourceTypeRules()
 

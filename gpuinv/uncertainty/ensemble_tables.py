@@ -101,6 +101,9 @@ class _Builder:
             self.settings.uncertainty.errors,
         )
 
+    def _least_km(self, scale: DepthScale) -> float:
+        return max(scale.shallowest_km, self.settings.uncertainty.min_depth_km)
+
     def _depths(self, scale: DepthScale, steps: Floats) -> Floats:
         """So far from the best in log depth. If that is near the middle of the searched ones they
         are laid about the middle, so that like fits share their Green's functions."""
@@ -108,7 +111,7 @@ class _Builder:
         shrink = min(1, _FINE_BELOW_KM / math.exp(scale.log_depth(best_km)))
         if abs(scale.log_depth(best_km) - scale.log_depth(self.middle_km)) < _NEAR_MIDDLE * shrink:
             best_km = self.middle_km
-        middle, least_km = float(scale.log_depth(best_km)), min(scale.shallowest_km, best_km)
+        middle, least_km = float(scale.log_depth(best_km)), min(self._least_km(scale), best_km)
         logs = middle + min(1, _FINE_BELOW_KM / math.exp(middle)) * steps
         return np.unique(np.clip(scale.depth_km(logs), least_km, _DEEPEST_KM).round(3))
 
@@ -119,7 +122,7 @@ class _Builder:
             ensemble = self.stated(depths.tolist())
             found = ensemble.draw(source, self.fit.m, _TRIAL_COUNT).depth_km
             too_shallow = (found < 0.75 * depths[0] + 0.25 * depths[1]) & (
-                depths[0] > scale.shallowest_km + 1e-3
+                depths[0] > self._least_km(scale) + 1e-3
             )
             if np.mean(too_shallow | (found > 0.75 * depths[-1] + 0.25 * depths[-2])) < _AT_AN_END:
                 break

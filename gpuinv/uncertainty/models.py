@@ -121,9 +121,10 @@ def other_models(job: Job, rng: np.random.Generator) -> list[OtherModel]:
 
 # Against any spherical Earth, long waves come early or late by this share of their time, and are
 # focused or spread by this share of their size. Both change smoothly with the azimuth, as do the
-# effects of a rupture's direction and of a wrong centroid.
-_FAR_TIME_ERROR, _FAR_GAIN_ERROR, _HARMONICS = 0.004, 0.2, np.arange(3)
-_RUPTURE_ERROR = 0.07  # of the duration: how the length of a rupture moves its waves about
+# effects of a rupture's direction and of a wrong centroid. What all azimuths share goes into the
+# centroid time and the moment.
+_FAR_TIME_ERROR, _FAR_GAIN_ERROR, _HARMONICS = 0.004, 0.2, np.arange(1, 4)
+_RUPTURE_ERROR = 0.05  # of the duration: how the length of a rupture moves its waves about
 # Near the surface, Mrt and Mrp radiate in proportion to the depth over the rigidity. A real crust
 # changes that by this share, and with it a shallow source's dip and moment.
 _DIP_SLIP_ERROR, _DIP_SLIP, _SHALLOW_KM = 0.3, slice(3, 5), 50

@@ -34,7 +34,7 @@ class TrialDepths:
     def below(self, least_km: float) -> "TrialDepths":
         """Only those so far below the top of the solid ground, unless they are fixed."""
         kept = tuple(z for z in self.all_km if z >= self.scale.top_km + least_km)
-        return self if self.fixed else replace(self, all_km=kept)
+        return self if self.fixed or kept == self.all_km else replace(self, all_km=kept)
 
     def for_survey(self, listed_km: float, farthest_km: float) -> tuple[float, ...]:
         """Every second one through the crust and about the listed depth.

@@ -32,6 +32,7 @@ _MOSTLY_HELD, _LEAST_HELD_PERIODS = 0.6, 1.2
 # Waves of this period feel the mantle down to this depth, and on paths so long a model that ends
 # above it has them too late.
 _MANTLE_PERIOD_S, _MANTLE_KM, _MANTLE_PATH_KM = 100, 300, 1000
+_SHALLOWER = 0.6  # of the least depth that is searched: a large rupture may be centred so shallow
 _TRAPEZOID_BASE = 1.5  # of its rupture time
 
 
@@ -153,6 +154,8 @@ def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
     if "max_amplitude_ratio" in job.quality.model_fields_set:
         del keys["quality"]["amplitude"]
     del keys["quality"]["min_snr"]  # the passes have judged the noise
+    if (depths := event.depths_for(choices, choices.bands)) is not event.depths:
+        keys["uncertainty"]["min_depth_km"] = rounded(_SHALLOWER * depths.all_km[0])
     if choices.reversed_share:
         keys["uncertainty"]["reversed_share"] = choices.reversed_share
     return keys
