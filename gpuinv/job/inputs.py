@@ -400,8 +400,8 @@ class WindowSet(Section):
     )
     greens: Annotated[Literal["rays", "earth"], Lowered] | None = Field(
         default=None,
-        description="Where [greens] names several. rays serves this set's far stations with rays, "
-        "and earth serves all its stations with the whole Earth. Default: the model near the "
+        description="Where [greens] names several. rays fits only the stations at 30–90°, with "
+        "rays, and earth fits all with the whole Earth. Default: the model near the "
         "source, and the Earth beyond 2,500 km.",
     )
     weights: dict[str, tuple[Weight, Weight, Weight]] | None = Field(

@@ -104,6 +104,13 @@ class SourceTypeRules(Section):
         description="How far from the double couple a bent fault or 3-D structure puts any "
         "earthquake on the lune.",
     )
+    volume_odds: Number = Field(
+        default=1,
+        gt=0,
+        le=1,
+        description="How likely a change of volume is beforehand, beside each simpler kind. The "
+        "automatic inversion lowers it for a large earthquake at long periods.",
+    )
 
 
 class Uncertainty(Section):

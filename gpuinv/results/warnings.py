@@ -104,18 +104,25 @@ def edge_warnings(key: str, value: float, tried: Floats) -> Warnings:
 
 
 def _magnitude_warnings(
-    mw: float, limits: tuple[float, float] | None, stated: float | None, has_units: bool
+    s: Solution, mw: float, limits: tuple[float, float] | None, has_units: bool
 ) -> Warnings:
+    stated = s.event.magnitude
+    is_measured = s.automatic and any(band.waves == "w" for band in s.automatic.bands)
     if limits and np.ptp(limits) and np.isclose(mw, limits).any():
         yield warning("magnitude-at-limit", f"Mw {mw:.2f} is at a limit of search.mw")
     if stated is not None and abs(excess := mw - stated) > _FAR_MW:
         suspects = f"event.magnitude, and then {'data.units' if has_units else 'the responses'}"
         text = (
             f"the records fit Mw {mw:.2f}, {abs(excess):.1f} {'above' if excess > 0 else 'below'} "
-            f"the listed magnitude of {stated:g}. If the listed one is right, the "
-            f"samples are {10 ** (1.5 * excess):.2g} times what they should be, a factor of about "
-            f"{10.0 ** round(1.5 * excess):g}. Check {suspects}"
+            f"the listed magnitude of {stated:g}. "
         )
+        if excess > 0 and is_measured:
+            text += "The W phase gives that size, and a first magnitude saturates"
+        else:
+            text += (
+                f"If the listed one is right, the samples are {10 ** (1.5 * excess):.2g} times what "
+                f"they should be, a factor of about {10.0 ** round(1.5 * excess):g}. Check {suspects}"
+            )
         yield warning("magnitude-far", text)
 
 
@@ -246,7 +253,7 @@ def source_warnings(
     for key, values in searched.items():
         yield from edge_warnings(key, s.depth_km if key == "depth_km" else s.centroid[key], values)
     if s.mw is not None:
-        yield from _magnitude_warnings(s.mw, mw_limits, s.event.magnitude, has_units)
+        yield from _magnitude_warnings(s, s.mw, mw_limits, has_units)
         yield from _point_source_warnings(s, s.mw)
         yield from _shallow_warnings(s)
     yield from _shift_warnings(s.windows, s.automatic is not None)

@@ -21,10 +21,11 @@ _LEAST_WIDTH_DEG = 3  # no layered model places a source on the lune more closel
 _PRIOR_AT_ZERO = np.radians([1.5, 8 / (3 * np.pi)])  # per degree of γ and of δ, for uniform tensors
 
 
-def evidence_from(logs: Mapping[str, float]) -> Evidence:
-    """From the log of each kind's evidence. The kinds are equally likely beforehand."""
-    total = np.logaddexp.reduce(list(logs.values()))
-    chances = {source: float(np.exp(log - total)) for source, log in logs.items()}
+def evidence_from(logs: Mapping[str, float], volume_odds: float = 1) -> Evidence:
+    """From the log of each kind's evidence. But for those odds, they are equally likely before."""
+    after = {s: log + (np.log(volume_odds) if s == "full" else 0) for s, log in logs.items()}
+    total = np.logaddexp.reduce(list(after.values()))
+    chances = {source: float(np.exp(log - total)) for source, log in after.items()}
     return Evidence(
         probability=chances,
         log10_bayes_factor={s: float((log - logs["dc"]) / np.log(10)) for s, log in logs.items()},
@@ -60,7 +61,7 @@ def ensemble_evidence(
         logs[source] = likelihood + max(
             narrowing - np.log(_PRIOR_AT_ZERO[k : len(simpler)]).sum(), 0
         )
-    return evidence_from(logs | {widest: 0.0})
+    return evidence_from(logs | {widest: 0.0}, rules.volume_odds)
 
 
 def simplest_supported(evidence: Evidence) -> str:

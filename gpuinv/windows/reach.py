@@ -26,7 +26,7 @@ def _left_out(spec: WindowSet, component: str, distance_km: float) -> tuple[str,
     """The code and the reason."""
     if spec.phase == "W" and _degrees(distance_km) > W_FARTHEST_DEG:
         return "out-of-reach", f"the W phase is fitted out to {W_FARTHEST_DEG}°"
-    if spec.greens == "rays" and is_teleseismic(distance_km) and not rays_reach(distance_km):
+    if spec.greens == "rays" and not rays_reach(distance_km):
         return "out-of-reach", "rays hold from {}° to {}°".format(*RANGE_DEG)
     if spec.only_where_rays_hold and is_teleseismic(distance_km):
         if _degrees(distance_km) < RAYS_FROM_DEG:

@@ -14,6 +14,7 @@ from gpuinv.job.defaults import (
     rounded,
 )
 from gpuinv.job.inputs import TimeFunction, WindowSet
+from gpuinv.job.methods import SourceTypeRules
 from gpuinv.job.schema import Job
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import WHOLE_EARTH, LoadedEvent
@@ -33,6 +34,9 @@ _MOSTLY_HELD, _LEAST_HELD_PERIODS = 0.6, 1.2
 # above it has them too late.
 _MANTLE_PERIOD_S, _MANTLE_KM, _MANTLE_PATH_KM = 100, 300, 1000
 _SHALLOWER = 0.6  # of the least depth that is searched: a large rupture may be centred so shallow
+# Long periods cannot tell a shallow change of volume from a vertical CLVD, and no earthquake so
+# large is known to have had one.
+_VOLUME_ODDS = 0.001
 _TRAPEZOID_BASE = 1.5  # of its rupture time
 
 
@@ -156,6 +160,7 @@ def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
     del keys["quality"]["min_snr"]  # the passes have judged the noise
     if (depths := event.depths_for(choices, choices.bands)) is not event.depths:
         keys["uncertainty"]["min_depth_km"] = rounded(_SHALLOWER * depths.all_km[0])
+        keys["uncertainty"]["source_type"] = SourceTypeRules(volume_odds=_VOLUME_ODDS)
     if choices.reversed_share:
         keys["uncertainty"]["reversed_share"] = choices.reversed_share
     return keys

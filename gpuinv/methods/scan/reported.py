@@ -29,7 +29,7 @@ from gpuinv.uncertainty.ensemble import Ensemble
 from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
 from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
 from gpuinv.uncertainty.posterior import effective_data
-from gpuinv.uncertainty.source_type import NESTED, simplest_supported
+from gpuinv.uncertainty.source_type import NESTED, REJECTED_BELOW, simplest_supported
 from gpuinv.windows.assembly import Prepared
 
 _STARTS, _NEAREST_DEG = 3, 5  # so many nodes, within about a grid step of being of a simpler kind
@@ -149,6 +149,10 @@ def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) ->
     if widest in NESTED[1:] and not settings.search.make_grid().is_bounded:
         spread = _spread(prepared, ensemble, best[widest], widest)
         replicates, evidence = type_evidence(spread, spec, best)
+        is_unlikely = evidence.probability.get("full", 1) < REJECTED_BELOW
+        if is_unlikely and spec.source_type.volume_odds < 1 and "deviatoric" in best:
+            spread = _spread(prepared, ensemble, best["deviatoric"], "deviatoric")
+            replicates = spread.ensemble.draw("deviatoric", spread.fit.m, len(replicates.m))
         of_type = spread.samples(replicates)
         if settings.search.simplest and (simplest := simplest_supported(evidence)) in best:
             source = simplest

@@ -235,11 +235,8 @@ def test_teleseismic_records_that_hold_only_p_are_not_refused(data):
     if not (folder := data.with_name("large") / "floressea_20171024").is_dir():
         pytest.skip("the folder of large earthquakes, ../shared/large, is absent")
     made = chosen(folder, {"search.depths_km": [550], "automatic.entry.enabled": False})
-    assert len(made.stations) == 8 and all(
-        name.startswith("far-p") for name in made.settings.windows
-    )
-    (about_rays,) = (one for one in made.warnings if one.code == "rays-unsound")
-    assert "Set greens.earth" in about_rays.text and "windows." not in about_rays.text
+    assert len(made.stations) == 8
+    assert {name.split("_")[0] for name in made.settings.windows} == {"far-p", "w"}
 
 
 def test_a_long_rupture_at_four_stations_is_not_taken_for_another_ground_motion(data):

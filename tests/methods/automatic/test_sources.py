@@ -17,7 +17,7 @@ from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, norm_of_mw
 from gpuinv.synthetic import MODEL, write_event
 from tests.events import opened, rewrite, tensor_of
-from tests.methods.automatic.runs import COARSE, alter, chosen, codes, inverted
+from tests.methods.automatic.runs import COARSE, chosen, codes, inverted
 from tests.methods.by_hand import size_and_type
 from tests.wrong_earth import EPICENTRE, write_wrong_event
 
@@ -178,37 +178,18 @@ def write_far_stations(folder, places, tensor):
             trace.write(str(folder / f"waveforms/{name}.{c}.sac"))
 
 
-def moved_to_26_degrees(trace):
-    """Neither a crust nor rays hold there."""
-    trace.kstnm, trace.stla = "GAP", EPICENTRE[0] - 26
-
-
 def test_near_stations_get_the_layered_model_and_far_ones_rays(tmp_path):
+    """These records hold rays alone, so no other wave is tried at the far stations."""
     tensor, _ = write_wrong_event(tmp_path, 2, wrong=0, stations=3, mw=6, depth_km=14)
     write_far_stations(tmp_path, {"FAR1": (0, 20), "FAR2": (50, 90)}, tensor)
-    alter(tmp_path, "FAR1", moved_to_26_degrees, "gap")
-    found = inverted(tmp_path, {"search.source": "dc"})
+    waves = ["surface", "body", "far-p", "far-s"]
+    found = inverted(tmp_path, {"search.source": "dc", "automatic.bands.waves": waves})
     far = [fit for fit in found.windows if "FAR" in fit.station]
     assert {fit.set[:5] for fit in far} == {"far-p", "far-s"} and len(found.stations) == 5
     assert np.median([fit.correlation for fit in far]) > 0.9
     assert np.median([fit.amplitude_ratio for fit in far]) == pytest.approx(1, abs=0.2)
-    assert {entry.code for entry in found.rejected if "GAP" in entry.trace} == {"out-of-reach"}
     assert kagan_angle_deg(tensor_of(found), tensor) < 6 and found.mw == pytest.approx(6, abs=0.04)
     assert gpuinv.load_job(tmp_path / "out/explicit.toml").greens.rays == "ak135"
-
-
-def test_a_whole_earth_serves_the_far_stations_in_place_of_rays(tmp_path):
-    """The station at 26°, which neither a crust nor rays reach, is no longer out of reach."""
-    tensor, _ = write_wrong_event(tmp_path, 2, wrong=0, stations=3, mw=6, depth_km=14)
-    write_far_stations(tmp_path, {"FAR1": (0, 20), "FAR2": (50, 90)}, tensor)
-    alter(tmp_path, "FAR1", moved_to_26_degrees, "gap")
-    changes = {"greens.earth": "ak135", "search.depths_km": [14], "automatic.entry.enabled": False}
-    made = chosen(tmp_path, changes)
-    assert made.settings.greens.rays is None
-    assert "out-of-reach" not in {entry.code for entry in made.rejected}
-    far = [spec for name, spec in made.settings.windows.items() if name.startswith("far")]
-    assert far and all(spec.band_hz[1] <= 1 / 20 for spec in far)
-    assert {"FAR1", "FAR2"} <= {station.seed_codes.station for station in made.stations}
 
 
 @pytest.mark.parametrize("name", ["missouri_20211118", "ridgecrest_20190712"])

@@ -1,0 +1,104 @@
+"""Great and slow earthquakes. The generated ones are made of another program's modes."""
+
+import h5py
+import numpy as np
+import pytest
+
+import gpuinv
+from gpuinv.source.lune import unit_tensor
+from gpuinv.source.tensors import kagan_angle_deg
+from tests.events import tensor_of
+from tests.great import THRUST, write_great_event
+from tests.methods.automatic.runs import chosen, codes, inverted
+
+W_ALONE = {"automatic.bands.waves": ["w"]}
+
+
+@pytest.fixture(scope="module")
+def slow(data, tmp_path_factory):
+    """An Mw 8.3 that lasts 180 s where 69 s is usual, and is listed as 6.5."""
+    folder = tmp_path_factory.mktemp("slow")
+    write_great_event(data, folder, half_duration_s=90, magnitude=6.5)
+    return folder, inverted(folder, {"uncertainty.enabled": True})
+
+
+def large(data, name):
+    if not (folder := data.with_name("large") / name).is_dir():
+        pytest.skip("the folder of large earthquakes, ../shared/large, is absent")
+    return folder
+
+
+def test_the_longest_periods_give_the_size_the_time_and_the_duration(slow):
+    found = slow[1]
+    assert found.mw == pytest.approx(8.3, abs=0.08) and found.source == "dc"
+    assert kagan_angle_deg(tensor_of(found), THRUST) < min(6, found.graded_bound_deg)
+    assert found.centroid.time_s == pytest.approx(90, abs=4)
+    job = gpuinv.load_job(slow[0] / "out/explicit.toml")
+    assert job.time_function.duration_s == pytest.approx(180, abs=20)
+    assert "w_200s" in job.windows and all(s.band_hz[1] < 1 / 150 for s in job.windows.values())
+
+
+def test_a_slow_source_is_named(slow):
+    (said,) = (one.text for one in slow[1].warning_details if one.code == "slow-source")
+    duration_s, usual_s = (int(word) for word in said.split() if word.isdigit())
+    assert duration_s == pytest.approx(180, abs=20) and usual_s == pytest.approx(69, abs=7)
+
+
+def test_a_saturated_magnitude_is_not_blamed_on_the_units(slow):
+    (said,) = (one.text for one in slow[1].warning_details if one.code == "magnitude-far")
+    assert "1.8 above" in said and "saturates" in said and "Check" not in said
+
+
+def test_its_explicit_job_gives_the_same_source(slow, tmp_path):
+    job = gpuinv.load_job(slow[0] / "out/explicit.toml", {"uncertainty.enabled": False})
+    again = gpuinv.scan(job, tmp_path, threads=1)
+    np.testing.assert_allclose(tensor_of(again), tensor_of(slow[1]), rtol=1e-4)
+
+
+def test_the_intervals_show_that_dip_trades_against_moment(slow):
+    """Long periods see M0 sin 2δ of a shallow thrust (Kanamori and Given, 1981)."""
+    with h5py.File(slow[0] / "out/result.h5") as file:
+        tensors = file["posterior/sample_tensor_nm"][:]
+    rr, dip_slip = np.abs(tensors[:, 0]), np.hypot(tensors[:, 3], tensors[:, 4])
+    dips, moments = np.arctan2(rr, dip_slip) / 2, np.hypot(rr, dip_slip)
+    assert np.corrcoef(dips, np.log(moments))[0, 1] < -0.4
+    low, high = np.degrees(np.quantile(dips, [0.05, 0.95]))
+    assert low < 20 < high and high - low > 8
+
+
+def test_a_source_of_the_usual_duration_is_not_called_slow(data, tmp_path):
+    write_great_event(data, tmp_path, half_duration_s=34)
+    made = chosen(tmp_path, W_ALONE)
+    assert "slow-source" not in {one.code for one in made.warnings}
+    assert made.settings.time_function.delay_s == pytest.approx(34, abs=3)
+    assert {spec.phase for spec in made.settings.windows.values()} == {"W"}
+
+
+def test_the_centroid_is_found_from_a_hypocentre_at_one_end_of_the_rupture(data, tmp_path):
+    write_great_event(data, tmp_path, half_duration_s=34, stations=16)
+    search = chosen(
+        tmp_path, W_ALONE | {"event.latitude": -1, "event.longitude": 0.7}
+    ).settings.search
+    assert (*search.north_km, *search.east_km) == pytest.approx((111, -78), abs=30)
+
+
+def test_sumatra_is_great_after_25_minutes(data, tmp_path):
+    """Global CMT has Mw 9.0, 139 s late and 170 km west; all its segments together are 9.3."""
+    found = inverted(large(data, "sumatra_20041226"), {"data.end_s": 1500}, tmp_path)
+    assert 8.9 < found.mw < 9.3 and len(found.stations) > 35
+    assert kagan_angle_deg(tensor_of(found), unit_tensor(0, 0, 329, 8, 110)) < 12
+    assert 120 < found.centroid.time_s < 220 and found.centroid.east_km < -100
+
+
+def test_sensors_that_recorded_their_oblique_axes_are_named(data):
+    """Their operators found that these three gave U, V and W as E, N and Z."""
+    changes = {"search.depths_km": [12], "automatic.bands.waves": ["w", "mantle", "surface"]}
+    faults = chosen(large(data, "elsalvador_20120827"), changes).account.faults
+    assert {(fault.station.split(".")[1], fault.code) for fault in faults} == {
+        (name, "station-mixed") for name in ("BIRD", "HODGE", "PAULI")
+    }
+
+
+def test_records_that_end_above_a_great_rupture_say_that_it_is_no_point(data, tmp_path):
+    found = inverted(large(data, "gorkha_20150425"), out=tmp_path)
+    assert found.grade == "D" and "not-a-point" in codes(found)
