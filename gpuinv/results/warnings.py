@@ -120,8 +120,9 @@ def _magnitude_warnings(
             text += "The W phase gives that size, and a first magnitude saturates"
         else:
             text += (
-                f"If the listed one is right, the samples are {10 ** (1.5 * excess):.2g} times what "
-                f"they should be, a factor of about {10.0 ** round(1.5 * excess):g}. Check {suspects}"
+                f"If the listed one is right, the samples are {10 ** (1.5 * excess):.2g} times "
+                f"what they should be, a factor of about {10.0 ** round(1.5 * excess):g}. "
+                f"Check {suspects}"
             )
         yield warning("magnitude-far", text)
 
