@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.catalog.corrections.evidence import MEASURES, Evidence
+from gpuinv.catalog.corrections.evidence import MEASURES, StationEvidence
 from gpuinv.catalog.corrections.proposal import propose
 from gpuinv.job.correction_table import read_corrections
 from gpuinv.source.tensors import ELEMENTS, kagan_angle_deg
@@ -83,7 +83,7 @@ def time_many(out: Path) -> None:
         ]
         for name in sound
     ]
-    evidence, adding_s = Evidence(), 0.0
+    evidence, adding_s = StationEvidence(), 0.0
     for k in range(MANY_EVENTS):
         stations = rng.choice(MANY_STATIONS, HEARD, replace=False)
         drawn = [(pool := pools[n % len(pools)])[rng.integers(len(pool))] for n in stations]

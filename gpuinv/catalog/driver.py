@@ -11,7 +11,7 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 
 from gpuinv.catalog import records
-from gpuinv.catalog.corrections.evidence import Evidence
+from gpuinv.catalog.corrections.evidence import StationEvidence
 from gpuinv.catalog.corrections.in_use import check_setting
 from gpuinv.catalog.isolation import EventBudget, run_isolated
 from gpuinv.catalog.pools import Pool, Workers
@@ -34,7 +34,7 @@ class _Catalog:
         self.rows: dict[str, Json] = {}
         self.gpu_points: Counter[str] = Counter()
         self._stations, self._told = StationTable(), set[str]()
-        self._evidence = Evidence()
+        self._evidence = StationEvidence()
         self._began, self._written = time.time(), records.read_json(out / STATUS).get("written")
         self._due = {"table": 0.0, "rest": time.monotonic() + 30}
         for order in orders:
@@ -89,9 +89,8 @@ class _Catalog:
         said = [
             {key: value for key, value in sorted(row.items()) if value is not None} for row in rows
         ]
-        mark = hashlib.sha256(
-            json.dumps([said, len(self.orders), self.orders[0].figures]).encode()
-        ).hexdigest()
+        state = [said, len(self.orders), self.orders[0].figures, *self._evidence.table_stamps()]
+        mark = hashlib.sha256(json.dumps(state).encode()).hexdigest()
         if mark == self._written and all((self.out / name).exists() for name in _OUTPUTS):
             return self._write_status()
         from gpuinv.catalog import outputs

@@ -1,6 +1,7 @@
 """The proposal, from measures that are drawn with known faults, and from generated events."""
 
 import json
+from array import array
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 from gpuinv.backends.cuda.shared import SharedGpus
 from gpuinv.catalog import records
-from gpuinv.catalog.corrections.evidence import Evidence
+from gpuinv.catalog.corrections.evidence import StationEvidence
 from gpuinv.catalog.corrections.proposal import propose, write_proposal
 from gpuinv.catalog.event import run_order
 from gpuinv.catalog.isolation import EventBudget
@@ -26,7 +27,7 @@ HEADER = "station,start,delay_s,gain,turn_deg,reversed\nS05,,,,30,N\n"
 
 def drawn(fault, count=40, *, grade="A", side=None, plane=None, tables=(), wild=0.08):
     """`fault(k, back_azimuth)` says how event k differs from a sound station's. Some are `wild`."""
-    rng, evidence = np.random.default_rng(1), Evidence()
+    rng, evidence = np.random.default_rng(1), StationEvidence()
     for k in rng.permutation(count).tolist():
         azimuth, path_s = side(k) if side else rng.uniform(0, 360), rng.normal(0, 0.7)
         own = {"p_s": 0, "s_s": 0, "z": 1, "h": 1, "sign": 1, "turn": 0, "mirror": False}
@@ -53,7 +54,7 @@ def drawn(fault, count=40, *, grade="A", side=None, plane=None, tables=(), wild=
         entry |= {"time": time_of(k).isoformat(), "tensor_nm": tensor.tolist()}
         in_use = {"tables": list(map(str, tables)), "sensors": [NAME]}
         evidence.add(
-            f"e{k}",
+            f"e{k:02}",
             {"status": "ok", "row": {"grade": grade}, "measures": entry, "corrections": in_use},
         )
     return evidence
@@ -149,9 +150,16 @@ def test_doubtful_and_few_events_propose_nothing():
 def test_rejected_events_have_no_say(tmp_path):
     evidence, path = drawn(always(sign=-1), 4, wild=0), tmp_path / "proposed_corrections.csv"
     for count, expected in (1, 1), (2, 0), (4, 0):
-        rows = [{"event": f"e{k}", "evaluation_status": "rejected"} for k in range(count)]
+        rows = [{"event": f"e{k:02}", "evaluation_status": "rejected"} for k in range(count)]
         write_proposal(tmp_path, evidence, rows)
         assert len(read_corrections(path)) == expected
+
+
+def test_events_with_one_origin_time_date_no_change():
+    evidence = drawn(lambda k, _: {"sign": -1} if 20 <= k < 30 else {}, wild=0)
+    evidence.times_s[:] = array("d", [0] * 40)
+    proposal = propose(evidence)
+    assert proposal.rows == [] and "the same origin time" in proposal.remarks[0]
 
 
 def test_chance_makes_no_fault_in_a_long_catalog():

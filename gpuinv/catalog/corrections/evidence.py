@@ -4,6 +4,7 @@ from array import array
 from collections import defaultdict
 from datetime import datetime
 from math import nan
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpuinv.record import Json
@@ -31,7 +32,7 @@ def measures_entry(solution: "Solution") -> Json:
     }
 
 
-class Evidence:
+class StationEvidence:
     """The events that count have `names`, `times_s` (POSIX) and six numbers each in `tensors_nm`.
 
     `by_station` has, for each of them that measured it, the event's index and then the MEASURES,
@@ -44,6 +45,11 @@ class Evidence:
         self.by_station: dict[str, array[float]] = defaultdict(lambda: array("f"))
         self.tables: set[tuple[str, ...]] = set()
         self.sensors: set[str] = set()
+
+    def table_stamps(self) -> list[int]:
+        """They change when a table is edited, which changes the proposal if it changes no event."""
+        paths = sorted({Path(path) for own in self.tables for path in own})
+        return [path.stat().st_mtime_ns for path in paths if path.exists()]
 
     def add(self, name: str, record: Json) -> None:
         if record["status"] != "ok":

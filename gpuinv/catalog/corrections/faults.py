@@ -78,8 +78,19 @@ def mechanism_range_deg(history: History, span: Span) -> float:
     return float(angles[end])
 
 
-def _lack_of_variety(history: History, span: Span) -> str | None:
-    """Each direction has one vote, so that a swarm cannot outvote the other events."""
+def can_be_dated(history: History, span: Span) -> bool:
+    """Whether a whole second lies between the span and the events on either side of it."""
+    times_s, pairs = history.times_s, ((span.before, span.heard[0]), (span.heard[-1], span.after))
+    return all(a is None or b is None or times_s[b] - times_s[a] > 1 for a, b in pairs)
+
+
+def _weakness(history: History, span: Span) -> str | None:
+    """Why the events are poor evidence, if they are.
+
+    Each direction has one vote, so that a swarm cannot outvote the other events.
+    """
+    if not can_be_dated(history, span):
+        return "events with the same origin time disagree"
     heard, agreeing = (
         np.bincount(_sectors(history, x), minlength=360 // _SECTOR_DEG)
         for x in (span.heard, span.agreeing)
@@ -119,7 +130,7 @@ def _delays(history: History) -> Iterator[Finding]:
         if abs(delay_s) < np.median(least_s[span.agreeing]):
             continue
         is_beyond_paths = abs(delay_s) > _DELAY_WITHOUT_P * history.median("max_shift_s", span)
-        doubt = _lack_of_variety(history, span)
+        doubt = _weakness(history, span)
         if not (is_beyond_paths or p_s / (s_s or np.nan) >= _P_OF_S):
             doubt = "a path may cause it: P and S do not show the same delay"
         scatter = f"{_scatter(series, span):.1f} s"
@@ -159,7 +170,7 @@ def _gains(history: History) -> Iterator[Finding]:
         least = float(np.abs(parts[np.isfinite(parts)]).min(initial=abs(span.level)))
         if abs(span.level) < np.log(_ODD_GAIN) or abs(parts[0] - parts[1]) > np.log(_SITE_GAIN):
             continue
-        step, doubt = _step(whole, span), _lack_of_variety(history, span)
+        step, doubt = _step(whole, span), _weakness(history, span)
         limit = _PART_GAIN if np.isnan(parts[0]) else _SITE_GAIN
         if least < np.log(limit) and abs(step) < np.log(_ODD_GAIN):
             doubt = "it may be the site's own"
@@ -170,7 +181,7 @@ def _gains(history: History) -> Iterator[Finding]:
         parts = np.log([history.median(f"{x}_gain", span) for x in ("vertical", "horizontal")])
         if abs(span.level) < np.log(_PART_GAIN):
             continue
-        odd, doubt = int(np.abs(parts).argmax()), _lack_of_variety(history, span)
+        odd, doubt = int(np.abs(parts).argmax()), _weakness(history, span)
         if abs(parts[1 - odd]) > np.log(_ODD_GAIN):
             doubt = "it may be the site's own"
         keys = {"gain": np.exp(parts[odd]), "gain_of": ("Z", "RT")[odd]}
@@ -218,7 +229,7 @@ def _orientations(history: History) -> Iterator[Finding]:
         series = _orientation_series(history, is_down, is_mirrored)
         for span in find_spans(series, taken):
             if keys := orientation_keys(is_down, is_mirrored, span.level):
-                scatter, doubt = f"{_scatter(series, span):.0f}°", _lack_of_variety(history, span)
+                scatter, doubt = f"{_scatter(series, span):.0f}°", _weakness(history, span)
                 yield _take(taken, Finding(keys, span, scatter, doubt))
 
 

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from gpuinv.catalog.corrections.evidence import MEASURES, Evidence
+from gpuinv.catalog.corrections.evidence import MEASURES, StationEvidence
 from gpuinv.catalog.corrections.faults import (
     Finding,
     History,
     Keys,
     azimuth_range_deg,
+    can_be_dated,
     findings,
     mechanism_range_deg,
     orientation_keys,
@@ -46,16 +47,18 @@ class Proposal:
     remarks: list[str] = field(default_factory=list)
 
 
-def _histories(evidence: Evidence, without: Collection[str]) -> Iterator[tuple[str, History]]:
-    times_s, counts = (
-        np.array(evidence.times_s),
-        np.array([x not in without for x in evidence.names]),
-    )
+def _histories(
+    evidence: StationEvidence, without: Collection[str]
+) -> Iterator[tuple[str, History]]:
+    times_s = np.array(evidence.times_s)
+    has_a_say = np.array([name not in without for name in evidence.names])
+    # Names part equal times, so that the order in which events finished changes nothing.
+    ranks = np.argsort(np.lexsort((np.array(evidence.names, str), times_s)))
     frames = eigenframe(np.reshape(evidence.tensors_nm, (-1, 6)))[1]
     for station, stored in sorted(evidence.by_station.items()):
         table = np.array(stored, float).reshape(-1, 1 + len(MEASURES))
-        table = table[counts[table[:, 0].astype(int)]]
-        table = table[np.argsort(times_s[table[:, 0].astype(int)], kind="stable")]
+        table = table[has_a_say[table[:, 0].astype(int)]]
+        table = table[np.argsort(ranks[table[:, 0].astype(int)])]
         events, measures = table[:, 0].astype(int), dict(zip(MEASURES, table.T[1:], strict=True))
         yield station, History(times_s[events], frames[events], measures)
 
@@ -80,7 +83,8 @@ def _row(station: str, history: History, found: Finding) -> Row:
     for key, verb, earlier, later in changes:
         if earlier is not None and later is not None:
             around_s = history.times_s[[earlier, later]]
-            keys[key] = _time(around_s.mean())
+            if can_be_dated(history, span):
+                keys[key] = _time(around_s.mean())
             first, second = (f"{_time(x):%Y-%m-%dT%H:%M}" for x in around_s)
             notes.append(f"{verb} between {first} and {second}")
     return Row(Correction(stations=(escape(station),), **keys), ". ".join(notes))
@@ -149,7 +153,7 @@ def _add(proposal: Proposal, row: Row, station: str, history: History, in_use: l
     proposal.rows.append(row)
 
 
-def _rows_in_use(evidence: Evidence) -> tuple[list[Row], list[str]]:
+def _rows_in_use(evidence: StationEvidence) -> tuple[list[Row], list[str]]:
     """Those of the tables that every event used, and remarks on them."""
     every = sorted({path for paths in evidence.tables for path in paths})
     shared = [
@@ -168,7 +172,7 @@ def _rows_in_use(evidence: Evidence) -> tuple[list[Row], list[str]]:
     return rows, remarks
 
 
-def propose(evidence: Evidence, without: Collection[str] = ()) -> Proposal:
+def propose(evidence: StationEvidence, without: Collection[str] = ()) -> Proposal:
     """It takes the place of the table that the events ran with. Those `without` have no say."""
     in_use, remarks = _rows_in_use(evidence)
     proposal = Proposal(list(in_use), remarks=remarks)
@@ -192,7 +196,7 @@ def _is_edited(path: Path) -> bool:
     return mark + rest != _checksum_line(text)
 
 
-def _free_path(out: Path, evidence: Evidence) -> Path:
+def _free_path(out: Path, evidence: StationEvidence) -> Path:
     """A proposal that the run uses, or that someone has edited, is theirs. The next is numbered."""
     in_use = {Path(path).resolve() for paths in evidence.tables for path in paths}
     numbers = [
@@ -204,7 +208,7 @@ def _free_path(out: Path, evidence: Evidence) -> Path:
 
 
 def write_proposal(
-    out: Path, evidence: Evidence, rows: Iterable[Json] = (), *, tell: bool = True
+    out: Path, evidence: StationEvidence, rows: Iterable[Json] = (), *, tell: bool = True
 ) -> None:
     """Until an event is done, nothing shows which tables are in use, and nothing is written.
 
