@@ -10,6 +10,7 @@ from scipy import signal
 import gpuinv
 from gpuinv.figures.report import report
 from gpuinv.job.inputs import high_pass
+from gpuinv.picks.network import find_onsets, vertical
 from gpuinv.source.tensors import tensor_angle_deg
 from gpuinv.windows.inputs import read_recordings
 from tests.events import quick, rewrite, tensor_of
@@ -123,6 +124,25 @@ def test_the_result_and_the_report_say_which_rows_were_applied(plain, folder):
     assert found.warnings == plain.warnings and plain.corrections == []
     page = report(folder / "out", figures=False).read_text()
     assert "XX.S01..BH: 15 s late" in page and "XX.S02..BH: Z reversed" in page
+
+
+def test_first_motions_are_picked_on_the_corrected_records(folder):
+    """The ground first moves up at 15 s. S01 records that 20 s late, and S02 upside down."""
+    rng, times_s = np.random.default_rng(0), np.arange(-60, 100, 0.025)
+    after_s = np.maximum(times_s - 15, 0)
+    for path in map(str, folder.glob("waveforms/*Z.sac")):
+        trace = SACTrace.read(path)
+        pulse = np.sin(2 * np.pi * after_s) * np.exp(-after_s)
+        trace.data = (1e-6 * pulse + 1e-9 * rng.normal(size=len(pulse))).astype("f4")
+        trace.b, trace.delta = times_s[0], 0.025
+        trace.write(path)
+    delay(folder, "S01", 20)
+    rewrite(folder, "S02*Z", np.negative)
+    (folder / "table.csv").write_text("station,delay_s,reversed\nS01,20,\nS02,,Z\n")
+    job = gpuinv.load_job(folder / "scan.toml", {"data.corrections": "table.csv"})
+    onsets = find_onsets([vertical(s, {"P": 15, "S": 26}) for s in read_recordings(job).sensors])
+    assert min(one.up for one in onsets) > 0.8
+    assert [one.time_s for one in onsets] == pytest.approx([15] * 4, abs=0.3)
 
 
 def test_a_missing_table_is_named(folder):
