@@ -136,7 +136,7 @@ def _about_centroid(event: LoadedEvent, last: Pass) -> Iterator[str]:
     if not event.fixes_duration:
         why = "from the spectra" if last.duration_is_measured else "as usual for the moment"
         if not last.duration_is_measured and choices.duration_s != usual_duration_s(choices.mw):
-            why = "from the centroid time" if choices.sound_bands else why
+            why = "from the W phase" if choices.sound_bands else why
         yield f"duration {float(f'{choices.duration_s:.2g}'):g} s, {why}"
     if event.depths_for(choices, choices.bands) is not event.depths:
         least_km = event.rules.size.min_depth_km

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from gpuinv.errors import InputError
 from gpuinv.formats.codes import sensor_codes, station_codes
 from gpuinv.job.corrections import Correction
+from gpuinv.job.defaults import W_KEYS
 from gpuinv.job.inputs import AppliedFilter
 from gpuinv.job.picks import PERSON, SURE, Pick
 from gpuinv.methods.automatic.waves import Band
@@ -36,6 +37,10 @@ class Choices:
     """The records are too large for the rupture that they show, so `mw` does not follow them."""
     sound_bands: tuple[Band, ...] = ()
     """Those of the W phase that have measured `mw` and the centroid, if any have."""
+    w_length_s: float = W_KEYS["length_s"]
+    """The least length of their windows."""
+    w_duration_s: float = 0
+    """The duration that they give."""
     duration_s: float
     delay_per_km_s: float = 0
     """How much later S comes than the model has it."""

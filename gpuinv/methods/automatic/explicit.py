@@ -65,7 +65,7 @@ def _greens(event: LoadedEvent, band: Band, farthest_km: float) -> Literal["rays
 
 def _w_placing(choices: Choices) -> Toml:
     """The windows of the nearest stations must still hold the whole rupture."""
-    return W_KEYS | {"length_s": max(W_KEYS["length_s"], rounded(choices.duration_s))}
+    return W_KEYS | {"length_s": max(choices.w_length_s, rounded(choices.duration_s))}
 
 
 def _placing(event: LoadedEvent, choices: Choices, band: Band, farthest_km: float) -> Toml:

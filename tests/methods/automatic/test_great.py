@@ -1,5 +1,7 @@
 """Great and slow earthquakes. The generated ones are made of another program's modes."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from tests.events import tensor_of
 from tests.great import THRUST, write_great_event
-from tests.methods.automatic.runs import chosen, codes, inverted
+from tests.methods.automatic.runs import alter, chosen, codes, inverted
 
 W_ALONE = {"automatic.bands.waves": ["w"]}
 
@@ -102,3 +104,20 @@ def test_sensors_that_recorded_their_oblique_axes_are_named(data):
 def test_records_that_end_above_a_great_rupture_say_that_it_is_no_point(data, tmp_path):
     found = inverted(large(data, "gorkha_20150425"), out=tmp_path)
     assert found.grade == "D" and "not-a-point" in codes(found)
+
+
+def test_a_rupture_whose_main_part_comes_late_is_measured_whole_near_the_source(data, tmp_path):
+    """The records of an Mw 8.5 at 600 to 1,800 km, spread over three parts of one moment. The last
+    begins after 185 s, when the usual window of the W phase is over."""
+    if not (source := data.with_name("faults") / "great-earthquake-low-first-magnitude").is_dir():
+        pytest.skip("the folder of faults, ../shared/faults, is absent")
+    folder = shutil.copytree(source / "input", tmp_path / "event", copy_function=shutil.copyfile)
+    parts = np.zeros(111)
+    parts[[0, 45, 110]] = 0.2, 0.15, 0.65
+
+    def spread(trace):
+        trace.data = np.convolve(trace.data, parts)[: len(trace.data)].astype("f4")
+
+    alter(folder, "", spread)
+    found = inverted(folder, out=tmp_path / "out")
+    assert found.mw == pytest.approx(8.5, abs=0.2)

@@ -15,7 +15,7 @@ from gpuinv.source.time_functions import triangle, usual_duration_s
 
 _FELT = 0.25  # of a period: a shorter triangle lowers its amplitude by under 5 %
 _FITTED = 0.3  # of the mean weight: bands with less do not count as fitted
-_LATE_START_S = 5  # a faint beginning, or the Earth, moves a centroid time by this much
+_W_ERROR_S = 10  # of a duration from the W phase: a faint beginning, or the Earth, gives so much
 _BETTER = 0.8  # of the scatter that the usual duration leaves; sites alone change it by less
 
 
@@ -25,14 +25,12 @@ class Duration(NamedTuple):
 
 
 def likely_duration_s(event: LoadedEvent, choices: Choices, mw: float) -> float:
-    """The usual one for the moment. A rupture that is centred as late as the W phase has measured
-    lasts twice that time."""
+    """The usual one for the moment. It gives way to one that the W phase has measured."""
     if event.fixes_duration:
         return choices.duration_s
     if not choices.sound_bands:
         return usual_duration_s(mw)
-    time_s = choices.centroid.time_s
-    ends_s = 2 * (time_s - _LATE_START_S), 2 * (max(time_s, 0) + _LATE_START_S)
+    ends_s = choices.w_duration_s - _W_ERROR_S, choices.w_duration_s + _W_ERROR_S
     return float(np.clip(usual_duration_s(mw), *ends_s))
 
 
