@@ -51,6 +51,8 @@ WARNING_CODES = {
     "band-unexplained": "A band of longer periods is far too loud for the source",
     "slow-source": "The source lasts far longer than is usual for its moment",
     "slip-in-doubt": "The opposite slip, at another origin time, fits about as well",
+    "several-sources": "The records clearly need more than one point source",
+    "subevents-not-sought": "`search.subevents` is set, but no window suits the search",
     "few-data": "The windows hold too few cycles for a good fit to mean anything",
     "no-solution": "No source fits better than one would fit noise",
     "station-reversed": "A station fits only with a sign reversed, and is left out",

@@ -8,7 +8,16 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from gpuinv.errors import InputError
-from gpuinv.figures import network, samples, searches, source_types, spheres, survey, waveforms
+from gpuinv.figures import (
+    network,
+    samples,
+    searches,
+    source_types,
+    spheres,
+    subevents,
+    survey,
+    waveforms,
+)
 from gpuinv.figures.canvas import rendered, styled
 from gpuinv.files import FIGURE_FORMATS
 from gpuinv.results.reading import Result
@@ -41,6 +50,9 @@ FIGURES = {
     "beachball": Entry(spheres.beachball, "Mechanism", lambda result: True, f"{_ALL} resolution"),
     "waveforms": Entry(
         waveforms.waveforms, "Waveform fits", lambda result: result.solution.windows, _ALL
+    ),
+    "subevents": Entry(
+        subevents.subevents, "Subevents", lambda result: result.solution.subevents, "scan linear"
     ),
     "lune": Entry(source_types.lune, "Source type", _tensor, "scan linear resolution"),
     "vw": Entry(source_types.vw, "Source type in v and w", _tensor),

@@ -96,6 +96,32 @@ class Search(Section):
         description="Skip grid points that provably cannot matter: [pruning](pruning.md).",
     )
     polish: Flag = Field(default=True, description="Improve the best source off the grid.")
+    subevents: Count | None = Field(
+        default=None,
+        ge=1,
+        le=10,
+        description="For scan and linear: find up to so many [point sources](subevents.md). "
+        "Default: one, but an automatic job finds a second if it is clearly needed.",
+    )
+    subevent_times_s: Limits | None = Field(
+        default=None,
+        description="Limits of their centroid times, after the listed origin. Default: ±60 s, and "
+        "later by the source's usual duration.",
+    )
+    subevent_radius_km: Number | None = Field(
+        default=None,
+        ge=0,
+        le=2000,
+        description="How far from the epicentre they may be. Default: the median distance of the "
+        "stations up to 200 km, or the usual length of the rupture if that is more.",
+    )
+    subevent_depths_km: Axis | None = Field(
+        default=None,
+        description="Their trial depths. Default: any within about 50 km of the one source's.",
+    )
+    subevent_gain: Number = Field(
+        default=0.08, ge=0, description="The least [gain](subevents.md#how-many) of each."
+    )
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -104,8 +130,13 @@ class Search(Section):
             limits = getattr(self, f"{name}_deg")
             if limits and not (low <= limits[0] and limits[1] <= min(high, limits[0] + 360)):
                 raise ValueError(f"{name}_deg must lie in [{low}, {high}] for this kind of source")
-        if self.depths_km and not all(0 <= z <= 800 for z in axis_values(self.depths_km)):
-            raise ValueError("depths_km must lie between 0 and 800")
+        for key in ("depths_km", "subevent_depths_km"):
+            if not all(0 <= z <= 800 for z in axis_values(getattr(self, key) or ())):
+                raise ValueError(f"{key} must lie between 0 and 800")
+        if not all(abs(time_s) <= 1000 for time_s in self.subevent_times_s or ()):
+            raise ValueError("subevent_times_s must lie within ±1000")
+        if self.source == "force" and (self.subevents or 1) > 1:
+            raise ValueError("subevents are moment tensors, and not forces")
         if not all(-10 <= mw <= 12 for mw in self.mw or ()):
             raise ValueError("mw must lie between -10 and 12")
         if (self.source == "fixed") != (self.mechanism is not None):

@@ -4,7 +4,8 @@ from gpuinv.results.solution import Solution
 
 # The source itself may be wrong.
 _GRAVE = (
-    *("no-solution", "few-data", "poor-fit", "slip-in-doubt", "unresolved", "not-a-point"),
+    *("no-solution", "few-data", "several-sources"),
+    *("poor-fit", "slip-in-doubt", "unresolved", "not-a-point"),
     *("wrong-motion", "verticals-reversed", "origin-time-kept", "band-unexplained", "all-short"),
 )
 # The entry was overruled, the search was too narrow, or a station is at fault.

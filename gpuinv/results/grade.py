@@ -26,6 +26,7 @@ _DOUBTS = {
     "verticals-reversed",
     "origin-time-kept",
     "band-unexplained",
+    "several-sources",
 }
 _NOT_TO_BE_USED = {"no-solution", "few-data", "all-short"}
 

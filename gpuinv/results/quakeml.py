@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.metadata import version
 
 import numpy as np
@@ -12,7 +12,7 @@ from obspy.core import event as quake
 
 from gpuinv.job.defaults import TELESEISMIC_KM
 from gpuinv.results.schema.fit import FittedSet
-from gpuinv.results.solution import Solution
+from gpuinv.results.solution import Solution, describe
 from gpuinv.source.geography import azimuthal_gap_deg, km_per_degree, wrapped_longitude
 
 _INVERSION_TYPES = {
@@ -181,12 +181,8 @@ def _mechanism(s: Solution, stem: str, said: Evaluation) -> quake.FocalMechanism
     return mechanism
 
 
-def quakeml(s: Solution, said: Evaluation | None = None) -> str:
-    """Unless something is `said` of it, nobody has reviewed the solution."""
-    said = said or Evaluation("automatic", "rejected" if s.is_rejected else "preliminary")
-    known = repr((s.event, s.method, s.tensor_nm)).encode(errors="replace")
-    stem = f"smi:local/gpuinv/{hashlib.sha256(known).hexdigest()[:16]}"
-    magnitude = quake.Magnitude(
+def _magnitude(s: Solution, stem: str, said: Evaluation) -> quake.Magnitude:
+    return quake.Magnitude(
         resource_id=f"{stem}/mw",
         mag=s.mw,
         mag_errors=_errors(s, "mw", s.mw or 0),
@@ -196,11 +192,54 @@ def quakeml(s: Solution, said: Evaluation | None = None) -> str:
         azimuthal_gap=_gap_deg(s),
         **_provenance(said),
     )
+
+
+def _add_subevent(event: quake.Event, s: Solution, k: int, said: Evaluation) -> None:
+    """QuakeML has no word for one, but an event may have any number of centroids and mechanisms."""
+    one, total = s.subevents[k], s.subevent_sum
+    assert total
+    own = replace(
+        s,
+        depth_km=one.depth_km,
+        centroid=one.centroid,
+        source=total.source,
+        variance_reduction=None,
+        uncertainty=None,
+        solved_for=["depth_km", "north_km", "east_km", "time_s"],
+        polarities=[],
+        **describe(np.array(list(one.tensor_nm.values()))),
+    )
+    stem = f"{event.resource_id}/subevent-{k + 1}"
+    origin, mechanism = _centroid(own, stem, said), _mechanism(own, stem, said)
+    magnitude = _magnitude(own, stem, said)
+    # These were of the one source's windows.
+    origin.quality = quake.OriginQuality(used_station_count=len(total.stations))
+    magnitude.station_count, magnitude.azimuthal_gap = len(total.stations), None
+    mechanism.azimuthal_gap, mechanism.moment_tensor.data_used = None, []
+    mechanism.triggering_origin_id = f"{event.resource_id}/hypocentre"
+    if duration_s := 2 * one.centroid.half_duration_s:
+        shape = one.shape if one.shape in ("triangle", "trapezoid") else "unknown"
+        mechanism.moment_tensor.source_time_function = quake.SourceTimeFunction(
+            type=shape, duration=duration_s
+        )
+    text = f"subevent {k + 1} of {len(s.subevents)}"
+    for part in (origin, magnitude, mechanism):
+        part.comments = [quake.Comment(text=text, force_resource_id=False)]
+    event.origins.append(origin)
+    event.magnitudes.append(magnitude)
+    event.focal_mechanisms.append(mechanism)
+
+
+def quakeml(s: Solution, said: Evaluation | None = None) -> str:
+    """Unless something is `said` of it, nobody has reviewed the solution."""
+    said = said or Evaluation("automatic", "rejected" if s.is_rejected else "preliminary")
+    known = repr((s.event, s.method, s.tensor_nm)).encode(errors="replace")
+    stem = f"smi:local/gpuinv/{hashlib.sha256(known).hexdigest()[:16]}"
     name = _printable(s.event["name"])
     event = quake.Event(
         resource_id=stem,
         origins=[_hypocentre(s, stem), _centroid(s, stem, said)],
-        magnitudes=[magnitude],
+        magnitudes=[_magnitude(s, stem, said)],
         focal_mechanisms=[_mechanism(s, stem, said)],
         event_descriptions=[quake.EventDescription(name, "earthquake name")],
         preferred_origin_id=f"{stem}/centroid",
@@ -208,6 +247,8 @@ def quakeml(s: Solution, said: Evaluation | None = None) -> str:
         preferred_focal_mechanism_id=f"{stem}/mechanism",
         creation_info=_provenance(said)["creation_info"],
     )
+    for k in range(len(s.subevents)):
+        _add_subevent(event, s, k, said)
     content = io.BytesIO()
     obspy.Catalog([event], resource_id=f"{stem}/catalog").write(content, format="QUAKEML")
     return content.getvalue().decode()

@@ -32,6 +32,7 @@ from gpuinv.results.schema.source import (
     Tensor,
     tensor_of,
 )
+from gpuinv.results.schema.subevents import Subevent, SubeventSum
 from gpuinv.results.schema.uncertainty import SourceUncertainty
 from gpuinv.source.decomposition import coefficients, percentages, principal_axes
 from gpuinv.source.kinds import FORCE, TENSOR, SourceKind
@@ -84,6 +85,11 @@ class Solution:
     alternatives: list[Alternative] = about(
         "With `search.simplest`: the best of each kind, the reported one too", default_factory=list
     )
+    subevents: list[Subevent] = about(
+        "[Several point sources](subevents.md), in order of time. The other fields describe one",
+        default_factory=list,
+    )
+    subevent_sum: SubeventSum | None = about("If there are subevents", default=None)
     grade: str | None = about("A to D: [how far to trust it](uncertainty.md#grades)", default=None)
     graded_bound_deg: float | None = about(
         "The 90 % bound on the Kagan angle that the grade rests on. It counts the model's error, "

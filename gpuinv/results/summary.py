@@ -164,6 +164,21 @@ def _kinds(s: Solution) -> Lines:
         yield "" if k else "Kinds", f"{text} (reported)" if one.source == s.source else text
 
 
+def _subevents(s: Solution) -> Lines:
+    for k, one in enumerate(s.subevents):
+        text = "{time_s:+z.1f} s, {north_km:z.0f} km north, {east_km:z.0f} km east".format(
+            **one.centroid
+        )
+        text += f", {one.depth_km:.3g} km deep: Mw {one.mw:.2f}, {plane_text(one.planes[0])}"
+        yield "" if k else "Subevents", text
+    if (total := s.subevent_sum) and len(s.subevents) > 1:
+        text = f"Mw {total.mw:.2f}, {plane_text(total.planes[0])}; variance reduction "
+        text += f"{total.variance_reduction:.0f} %, and {total.one_source_variance_reduction:.0f} %"
+        yield "Their sum", f"{text} with one source"
+    elif total:
+        yield "", "no further source improves the fit enough"
+
+
 def choice_lines(choices: AutomaticChoices | None) -> Lines:
     for k, text in enumerate(choices.explanation if choices else ()):
         yield "" if k else "Chosen", text
@@ -214,6 +229,7 @@ def summary_lines(s: Solution) -> list[tuple[str, str]]:
         *_fit(s),
         *uncertainty,
         *_kinds(s),
+        *_subevents(s),
         *_details(s.details),
         *choice_lines(s.automatic),
         *_corrections(s),

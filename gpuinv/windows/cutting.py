@@ -271,7 +271,7 @@ def _w_span(cut: Cut, parts: Sum, quality: Quality) -> Span | Fault:
     return span
 
 
-def _usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
+def usable_span(cut: Cut, sensor: Sensor, quality: Quality) -> Span | Fault:
     """The part of the cut's span that the sensor has recorded soundly."""
     window, spec, times = cut.window, cut.spec, cut.times_s
     assert spec.band_hz
@@ -302,7 +302,7 @@ def with_data(
 ) -> list[Cut | Fault]:
     """One sensor's cuts of one set with their recordings, and with the noise before `p_time_s` if
     that is given."""
-    spans = [_usable_span(cut, sensor, quality) for cut in cuts]
+    spans = [usable_span(cut, sensor, quality) for cut in cuts]
     sound = {
         cut.window.component: (sensor.components[cut.window.component], span)
         for cut, span in zip(cuts, spans, strict=True)

@@ -29,6 +29,8 @@ from gpuinv.methods.automatic.event import LoadedEvent, load_event
 from gpuinv.methods.automatic.explicit import explicit_job
 from gpuinv.methods.automatic.steps.passes import last_pass
 from gpuinv.methods.automatic.steps.picks import chosen_picks
+from gpuinv.methods.automatic.subevents import look_for_subevents
+from gpuinv.methods.subevents.result import Found
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.windows.assembly import Prepared, cut_all
@@ -45,6 +47,7 @@ class ChoicesMade:
     account: AutomaticChoices
     survey: Content
     diagnostics: Diagnostics
+    subevents: Found | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +57,7 @@ class AutomaticWindows(Prepared):
     account: AutomaticChoices
     survey: Content
     solved_for: list[str]
+    subevents: Found | None
 
     def job_text(self, folder: Path) -> str:
         """The explicit job, for a file in `folder`."""
@@ -88,9 +92,9 @@ def choose(event: LoadedEvent) -> ChoicesMade:
     )
     note_what_is_left_out(event, surveyed, last, diagnostics)
     survey = survey_content(event, surveyed, last.choices)
-    return ChoicesMade(
-        last.choices, account_of(event, surveyed, last, overruled), survey, diagnostics
-    )
+    account = account_of(event, surveyed, last, overruled)
+    subevents = look_for_subevents(event, surveyed, last)
+    return ChoicesMade(last.choices, account, survey, diagnostics, subevents)
 
 
 def windows_of(
@@ -114,7 +118,11 @@ def windows_of(
         solved_for += ["north_km", "east_km"]
     account = made.account if choices == made.choices else changed_account(made.account, choices)
     return AutomaticWindows(
-        **vars(prepared), account=account, survey=made.survey, solved_for=solved_for
+        **vars(prepared),
+        account=account,
+        survey=made.survey,
+        solved_for=solved_for,
+        subevents=made.subevents,
     )
 
 

@@ -31,6 +31,7 @@ from gpuinv.methods.run import (
     run,
     unused_keys,
 )
+from gpuinv.methods.subevents.result import with_asked_subevents
 from gpuinv.misfit.centroids import misfits_at
 from gpuinv.misfit.least_squares import alternate, coarse_couples
 from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
@@ -278,7 +279,7 @@ def _search(task: Task) -> Outcome:
         details=details,
         scan=scan,
     )
-    return Outcome(graded(solution, settings, best), groups)
+    return Outcome(with_asked_subevents(graded(solution, settings, best), task.prepared), groups)
 
 
 LINEAR = Method("linear", _check, _search)

@@ -59,7 +59,7 @@ _DELTA, _STRIKE, _RAKE = (_NAMES.index(f"{name}_deg") for name in ("delta", "str
 _NODE_KM_HZ = 0.3  # sS then moves by a seventh of the shortest period from node to node
 _UNUSED = (
     *("search.lune", "search.orientations", "search.grid", "output.volume", "output.best"),
-    *("search.simplest", "uncertainty.data_sigma", *NOISE_KEYS),
+    *("search.simplest", "search.subevents", "uncertainty.data_sigma", *NOISE_KEYS),
 )
 _SIGNIFICANT = 6.63  # χ² of one degree of freedom at 1 %
 

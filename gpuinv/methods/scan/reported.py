@@ -13,6 +13,7 @@ from gpuinv.methods.ensembles import graded
 from gpuinv.methods.scan.depth import DepthScan
 from gpuinv.methods.scan.polish import polish
 from gpuinv.methods.scan.rescoring import BestAtDepth
+from gpuinv.methods.subevents.result import with_asked_subevents, with_subevents
 from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.groups import amplitude_factor
 from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
@@ -193,7 +194,10 @@ def scan_solution(
         solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
     if chosen:
         solution = replace(solution, solved_for=[*(solution.solved_for or ()), *chosen.solved_for])
-    return graded(solution, settings, best)
+    solution = graded(solution, settings, best)
+    if chosen:
+        return with_subevents(solution, settings, chosen.subevents)
+    return with_asked_subevents(solution, prepared)
 
 
 def has_waveforms(prepared: Prepared) -> bool:
