@@ -75,7 +75,9 @@ def test_no_method_imports_another_but_for_a_scan():
     folders = [path.parent for path in PACKAGE.glob("methods/*/__init__.py")]
     assert len(folders) >= 4
     for folder in folders:
-        allowed = {"scan": "automatic", "automatic": None, "subevents": None}.get(folder.name, "scan")
+        allowed = {"scan": "automatic", "automatic": None, "subevents": None}.get(
+            folder.name, "scan"
+        )
         others = {other.name for other in folders} - {folder.name, allowed, "subevents"}
         code = "".join(path.read_text(encoding="utf-8") for path in folder.glob("*.py"))
         assert [name for name in others if f"gpuinv.methods.{name}" in code] == []

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from gpuinv.arrays import Floats
 from gpuinv.figures.canvas import BLUE, GREY, INK, ORANGE, RED, axes_at, sheet_of
-from gpuinv.figures.maps import NetworkMap, places_km
+from gpuinv.figures.network import NetworkMap, places_km
 from gpuinv.figures.spheres import small_balls
 from gpuinv.results.reading import Result
 from gpuinv.results.schema.subevents import Subevent

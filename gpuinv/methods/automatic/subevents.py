@@ -5,10 +5,13 @@ bands follow from the paths, every station is in, and records that were put righ
 as they are.
 """
 
+import logging
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from gpuinv.errors import GpuinvError
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.methods.automatic.choices import Choices, WeightedBand
 from gpuinv.methods.automatic.event import LoadedEvent
@@ -24,6 +27,7 @@ from gpuinv.source.time_functions import usual_duration_s
 from gpuinv.windows.cutting import empty_cuts
 from gpuinv.windows.types import Centroid
 
+log = logging.getLogger("gpuinv")
 _BANDS = 4
 # Of the length at which a path has half its weight. On longer ones a false source can fit what the
 # model gets wrong.
@@ -86,17 +90,28 @@ def _problem(
     )
 
 
+def _best(problems: Sequence[Problem], most: int) -> Found | None:
+    each = (find_subevents(problem, most) for problem in problems)
+    return min(filter(None, each), key=lambda found: found.cost, default=None)
+
+
 def look_for_subevents(event: LoadedEvent, surveyed: Survey, last: Pass) -> Found | None:
     most, choices = event.job.search.subevents, last.choices
     bands = _regional_bands(event, surveyed, choices)
-    if most == 1 or not (most or (bands and len(event.sensors) >= _FEWEST_STATIONS)):
+    # Other Green's functions are too slow for a quick look.
+    is_quick = bands and (event.job.greens.model or event.job.greens.library)
+    if most == 1 or not (most or (is_quick and len(event.sensors) >= _FEWEST_STATIONS)):
         return None
     bands = bands or [b for b in choices.bands if not b.wave.ends_at_s_wave] or [*choices.bands]
     suited = {band: surveyed.tried.bands.get(band) or choices.bands[band] for band in bands}
     plain = replace(choices, corrections=(), filtered=None, high_pass_hz=None)
     readings = [choices] if plain == choices else [choices, plain]
     problems = [_problem(event, last, reading, suited) for reading in readings]
-    if not most and not any(map(is_suspect, problems)):
+    if most:
+        return _best(problems, most)
+    try:
+        return _best(problems, 2) if any(map(is_suspect, problems)) else None
+    except GpuinvError as error:
+        # Green's functions that serve one source may not reach the places of others.
+        log.info("no second source is looked for: %s", error)
         return None
-    each = (find_subevents(problem, most or 2) for problem in problems)
-    return min(filter(None, each), key=lambda found: found.cost, default=None)

@@ -4,12 +4,14 @@ import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import CodedWarning, Diagnostics, warning
 from gpuinv.job.schema import Job, Settings
 from gpuinv.methods.subevents.fitting import Source, left_by
 from gpuinv.methods.subevents.problem import Problem
+from gpuinv.methods.subevents.records import Records
 from gpuinv.methods.subevents.search import Search, search_for
 from gpuinv.misfit.groups import amplitude_factor
 from gpuinv.misfit.robust import FLOOR
@@ -44,15 +46,25 @@ def _mechanism(tensor_nm: Floats) -> Json:
     return {key: described[key] for key in Mechanism.described}
 
 
+def _amplitude_factor(records: Records, sources: list[Source]) -> float:
+    """Measured under the synthetics' envelope, since the rest of a long window is only noise."""
+    total = [sum(own) for own in zip(*(source.synthetics for source in sources), strict=True)]
+    envelopes = [np.hypot(own, fft.irfft(1j * fft.rfft(own))) for own in total]
+    data, total = (
+        [x * envelope for x, envelope in zip(waves, envelopes, strict=True)]
+        for waves in (records.data, total)
+    )
+    cross, energy = records.products(data, total), records.products(total, total) + 1e-30
+    return float(amplitude_factor(records.products(data, data), cross, energy, records.weights))
+
+
 def _found(search: Search, one: Source, sources: list[Source]) -> Found:
     records, problem = search.records, search.problem
     left, left_by_one = left_by(records, sources), left_by(records, [one]).left
     data, residuals = (records.products(x, x) for x in (records.data, left.left))
     weights, size_nm = records.weights / (residuals + FLOOR), search.scale_nm
     if problem.sizes_by_amplitudes:
-        total = [x - own for x, own in zip(records.data, left.left, strict=True)]
-        cross, energy = records.products(records.data, total), records.products(total, total)
-        size_nm *= float(amplitude_factor(data, cross, energy + 1e-30, records.weights))
+        size_nm *= _amplitude_factor(records, sources)
     shapes = [search.time_function(source.m) for source in sources]
     subevents = [
         Subevent(
