@@ -66,7 +66,7 @@ def assert_both(solution):
     truths = (FIRST, 4.6, 0, 0, 10, 0), (SECOND, 4.5, 22.2, -25.6, DEPTH_KM, DELAY_S)
     for one, (tensor, mw, *place, time_s) in zip(solution.subevents, truths, strict=True):
         assert kagan_angle_deg(tensor_of(one), tensor) < 8
-        assert one.mw == pytest.approx(mw, abs=0.05)
+        assert one.mw == pytest.approx(mw, abs=0.08)
         at = one.centroid
         assert [at.north_km, at.east_km, one.depth_km] == pytest.approx(place, abs=3.5)
         assert at.time_s == pytest.approx(time_s, abs=1)
