@@ -3,15 +3,19 @@
     python -m bench.events [EVENTS_DIR] [--jobs N] [--set KEY=VALUE] [--figures]
     python -m bench.events --faults [EVENT ...] [--kinds KIND ...]
     python -m bench.events --depths
+    python -m bench.events --large [LARGE_DIR]
 
 Each event runs from a cold cache on one thread. With --faults, events run again with one thing
-wrong (bench/faults.py). With --depths, they run again with other velocity models.
+wrong (bench/faults.py). With --depths, they run again with other velocity models. With
+--large, those events follow, each in a new process and with the Earth's response in the cache.
 """
 
 import argparse
 import json
 import logging
+import multiprocessing
 import os
+import resource
 import tempfile
 import time
 from collections import Counter
@@ -55,13 +59,13 @@ REGIONS = {
 
 
 def invert(
-    folder: Path, changes: dict, figures: bool = False
+    folder: Path, changes: dict, figures: bool = False, cache: str | None = None
 ) -> tuple[Solution | None, Counter, float]:
     """The solution, or None if the event is refused; its CPU seconds by stage, and the report's."""
     logging.getLogger("gpuinv").setLevel(logging.ERROR)
     scan, report = gpuinv.scan, gpuinv.report
     with tempfile.TemporaryDirectory() as out:
-        os.environ["GPUINV_CACHE"] = f"{out}/cache"
+        os.environ["GPUINV_CACHE"] = cache or f"{out}/cache"
         try:
             with by_stage() as stages:
                 solution = scan(gpuinv.load_job(folder / "scan.toml", changes), out, threads=1)
@@ -73,9 +77,9 @@ def invert(
         return solution, stages, time.process_time() - solved
 
 
-def row_of(folder: Path, changes: dict, figures: bool) -> dict:
+def row_of(folder: Path, changes: dict, figures: bool, cache: str | None = None) -> dict:
     published = json.loads((folder / "published.json").read_text())
-    s, stages, drawing = invert(folder, changes, figures)
+    s, stages, drawing = invert(folder, changes, figures, cache)
     row = {"name": folder.name, "scored": published["scored"], "grade": "refused", "kagan": 120.0}
     if not s:
         return row | {"bound": np.nan, "dmw": np.nan, "seconds": np.nan, "drawing": np.nan}
@@ -89,6 +93,7 @@ def row_of(folder: Path, changes: dict, figures: bool) -> dict:
         "drawing": drawing,
         "rest": f"{s.depth_km:.3g} | {len(s.stations)} | {s.variance_reduction:.0f} | {s.source}",
         "mw": s.mw,
+        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         "overruled": [one.code for one in s.warning_details if one.code in OVERRULED],
     }
 
@@ -135,6 +140,23 @@ def print_cost(rows: list[dict], loops_per_s: list[float]) -> None:
         print(f"The report with figures adds {np.median(drawing / seconds):.0%}")
 
 
+def print_large(folders: list[Path], changes: dict, median_s: float) -> None:
+    """`median_s` is the median regional event's. A first run of each event fills the cache."""
+    rows, new = [], multiprocessing.get_context("spawn")
+    with (
+        tempfile.TemporaryDirectory() as cache,
+        ProcessPoolExecutor(1, new, max_tasks_per_child=1) as pool,
+    ):
+        for folder in folders:
+            pool.submit(invert, folder, changes | {"uncertainty.enabled": False}, False, cache)
+            rows.append(pool.submit(row_of, folder, changes, False, cache).result())
+    print_table(rows)
+    print_accuracy(rows)
+    for row in (row for row in rows if "rest" in row):
+        cost = f"{row['seconds'] / median_s:.1f} median regional events, {row['peak_mb']:.0f} MB"
+        print(f"{row['name']}: {cost}")
+
+
 def timed_loop(scratch: Path) -> Callable[[], float]:
     """Each call times the baseline of bench.scan again, and gives its tensors a second."""
     prepared = prepare(gpuinv.load_job(job_file(scratch)))
@@ -178,6 +200,7 @@ def main() -> None:
     parser.add_argument("--faults", nargs="*", metavar="EVENT")
     parser.add_argument("--kinds", nargs="+", default=(), help="of fault, such as origin or ground")
     parser.add_argument("--depths", action="store_true")
+    parser.add_argument("--large", nargs="?", type=Path, const=EVENTS.with_name("large"))
     asked = parser.parse_args()
     folders = sorted(path.parent for path in asked.events.glob("*/published.json"))
     if not folders:
@@ -202,6 +225,10 @@ def main() -> None:
     print_table(rows)
     print_accuracy(rows)
     print_cost(rows, loops_per_s)
+    if asked.large:
+        large = sorted(path.parent for path in asked.large.glob("*/published.json"))
+        median_s = np.nanmedian([row["seconds"] for row in rows if row["scored"]])
+        print_large(large, parse_settings(asked.set), median_s)
 
 
 if __name__ == "__main__":
