@@ -108,7 +108,7 @@ REJECTION_CODES = {
     "noisy": "A window is little above the noise",
     "faulty-station": "Its station fits only reversed, rotated, mixed, delayed or rescaled",
     "no-band": "No band of the automatic inversion suits it",
-    "not-chosen": "The choices that were given to a prepared event leave it out",
+    "not-chosen": "A review, or the choices that were given to a prepared event, leave it out",
     "second-sensor": "Another sensor of the station is used",
 }
 

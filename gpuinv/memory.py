@@ -1,10 +1,13 @@
 """What is kept of an event between inversions, so that a change costs only what it changes."""
 
 from collections.abc import Callable, Hashable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 Value = TypeVar("Value")
+between_steps: ContextVar[Callable[[], None]] = ContextVar("between_steps", default=lambda: None)
+"""Called where an inversion can be given up and lose nothing that is kept. It may raise."""
 
 
 @dataclass(eq=False)
@@ -19,6 +22,7 @@ class Memory:
     _entries: dict[Hashable, tuple[int, Any]] = field(default_factory=dict)
 
     def __contains__(self, key: Hashable) -> bool:
+        between_steps.get()()
         return key in self._entries
 
     def __getitem__(self, key: Hashable) -> Any:

@@ -21,8 +21,8 @@ ORDER = (
         "source",
     ),
     *("formats", "job", "greens", "data", "picks", "windows", "misfit", "backends", "results"),
-    *("uncertainty", "methods", "figures", "intake", "catalog", "synthetic", "demo", "doctor"),
-    *("notebook", "__init__", "cli", "__main__"),
+    *("uncertainty", "methods", "figures", "intake", "catalog", "review", "synthetic"),
+    *("demo", "doctor", "notebook", "__init__", "cli", "__main__"),
 )
 
 

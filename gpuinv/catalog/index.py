@@ -215,5 +215,5 @@ def index_page(rows: Sequence[Json], stations: Sequence[Json], total: int, figur
         "tbody tr { display: table-row !important }</style></noscript>"
     )
     header = [tag("p", done, class_="muted"), tag("nav", *links), without_script]
-    script = static("beachball.js", "shores.js") + script
+    script = static("beachball.js", "shores.js", "event_map.js") + script
     return page("Catalog", header, *parts, style=style, script=script)

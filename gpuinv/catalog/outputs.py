@@ -1,5 +1,6 @@
 """The catalog's own files: CSV, QuakeML, HDF5 and the index page."""
 
+import csv
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,8 +11,9 @@ import numpy as np
 from gpuinv.catalog import records, stations
 from gpuinv.catalog.index import index_page
 from gpuinv.catalog.versions import history
-from gpuinv.files import locked, write_atomically
-from gpuinv.formats.tables import format_table
+from gpuinv.errors import InputError
+from gpuinv.files import FIGURES, locked, write_atomically
+from gpuinv.formats.tables import format_table, own_rows
 from gpuinv.record import Json
 from gpuinv.results.layout import Variable, lay_out
 from gpuinv.source.tensors import ELEMENTS
@@ -84,12 +86,57 @@ def write_table(out: Path, rows: Sequence[Row]) -> None:
         write_atomically(out / "catalog.csv", _csv(COLUMNS, history.preferred_rows(out, rows)))
 
 
+def _write_events(
+    out: Path, rows: Sequence[Row], station_rows: Sequence[Row], total: int, figures: bool
+) -> None:
+    write_atomically(out / "catalog.xml", _quakeml(out, rows))
+    write_atomically(out / "catalog.h5", _hdf5(rows))
+    write_atomically(out / "index.html", index_page(rows, station_rows, total, figures))
+
+
 def write_rest(
     out: Path, rows: Sequence[Row], station_rows: Sequence[Row], total: int, figures: bool
 ) -> None:
     with locked(out, _LOCK, wait=True):
-        rows = history.preferred_rows(out, rows)
-        write_atomically(out / "catalog.xml", _quakeml(out, rows))
-        write_atomically(out / "catalog.h5", _hdf5(rows))
         write_atomically(out / "stations.csv", _csv(stations.COLUMNS, station_rows))
-        write_atomically(out / "index.html", index_page(rows, station_rows, total, figures))
+        _write_events(out, history.preferred_rows(out, rows), station_rows, total, figures)
+
+
+def _value(cell: str) -> object:
+    """A number as it was before it was written, and otherwise the text."""
+    try:
+        return int(cell) if cell.lstrip("-").isdigit() else float(cell)
+    except ValueError:
+        return cell or None
+
+
+def _read(path: Path, texts: Sequence[str]) -> list[Row]:
+    try:
+        return [
+            {key: cell or None if key in texts else _value(cell) for key, cell in row.items()}
+            for row in own_rows(path)
+        ]
+    except (OSError, TypeError, csv.Error) as error:
+        raise InputError("this cannot be read", "Remove it, and run the catalog.", path) from error
+
+
+def read_rows(out: Path) -> list[Row]:
+    """Those of catalog.csv. One of an earlier release lacks some columns."""
+    rows = _read(out / "catalog.csv", _TEXT)
+    if not all(row.get("event") and row.get("status") for row in rows):
+        problem = "it is not as gpuinv wrote it"
+        raise InputError(problem, "Remove it, and run the catalog.", out / "catalog.csv")
+    return rows
+
+
+def rewrite(out: Path) -> None:
+    """Give the events that are listed their preferred versions of now. A run may be going on."""
+    with locked(out, _LOCK, wait=True):
+        rows = history.preferred_rows(out, read_rows(out))
+        table = out / "stations.csv"
+        station_rows = _read(table, ["station"]) if table.exists() else []
+        total = records.read_json(out / "status.json").get("events", len(rows))
+        figures = any((records.event_folder(out, row["event"]) / FIGURES).exists() for row in rows)
+        _write_events(out, rows, station_rows, total, figures)
+        # Last, so that it shows whether a kill has left the others behind.
+        write_atomically(out / "catalog.csv", _csv(COLUMNS, rows))

@@ -6,7 +6,7 @@ import sys
 
 # isort: off
 from gpuinv.cli.options import app
-from gpuinv.cli import preparing, fetching, inverting, reading, batches, storing  # noqa: F401
+from gpuinv.cli import preparing, fetching, inverting, reading, reviewing, batches, storing  # noqa: F401
 
 # isort: on
 from gpuinv.errors import GpuinvError, InputError

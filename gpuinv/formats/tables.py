@@ -298,6 +298,17 @@ def _inert(cell: object) -> object:
     return cell
 
 
+def own_rows(path: Path) -> list[dict[str, str]]:
+    """Those of a file that `format_table` wrote, with the text that it was given."""
+    # A cause or a comment may be longer than the csv module expects.
+    csv.field_size_limit(2**24)
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        return [
+            {key: x[1:] if x[:1] == "'" and _inert(x[1:]) == x else x for key, x in row.items()}
+            for row in csv.DictReader(file, restval="")
+        ]
+
+
 def format_table(rows: Iterable[Sequence[object]]) -> str:
     """CSV in which users' text stays text."""
     text = io.StringIO()

@@ -1,5 +1,7 @@
 """Which of a result's warnings a person should read first."""
 
+from collections.abc import Sequence
+
 from gpuinv.results.solution import Solution
 
 # The source itself may be wrong.
@@ -21,6 +23,11 @@ _RANKS = {code: rank for rank, code in enumerate((*_GRAVE, *_NEXT))}
 
 def is_grave(code: str) -> bool:
     return code in _GRAVE
+
+
+def gravest(codes: Sequence[str]) -> str:
+    """Or "" if there are none."""
+    return min(codes, key=lambda code: _RANKS.get(code, len(_RANKS)), default="")
 
 
 def warnings_by_concern(s: Solution) -> list[tuple[str, str]]:

@@ -14,6 +14,7 @@ import numpy as np
 from gpuinv.arrays import Floats, Ints
 from gpuinv.interpolation import depth_profile
 from gpuinv.job.methods import ErrorRules
+from gpuinv.memory import between_steps
 from gpuinv.misfit.groups import GroupTables, amplitude_factor
 from gpuinv.misfit.least_squares import coarse_couples, explained, improved
 
@@ -147,6 +148,7 @@ class Ensemble:
         rng: np.random.Generator | None = None,
     ) -> Replicates:
         """One replicate for each row of `weights` [n, group]: the best, or with `rng` a draw."""
+        between_steps.get()()
         m = np.tile(starts, (len(self.depths_km), 1, 1))
         for _ in range(_ROUNDS):
             terms = tables.terms(m)

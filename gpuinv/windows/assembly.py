@@ -136,7 +136,7 @@ def _fitted(
     return windows
 
 
-def _cutter(
+def cutter_for(
     job: Job,
     sensors: list[Sensor],
     provider: Provider,
@@ -159,7 +159,7 @@ def cut_all(
     memory: Memory | None = None,
 ) -> Prepared:
     """`job` has its defaults filled in. Quality is judged nearest to the event's hypocentre."""
-    cutter = _cutter(job, sensors, provider, diagnostics, memory)
+    cutter = cutter_for(job, sensors, provider, diagnostics, memory)
     ways = cutter.ways(centroids_at(job.search, depths[0]))
     if job.search.fixed_windows:
         forward = Forward(
@@ -233,7 +233,7 @@ def with_depths(prepared: Prepared, depths_km: Sequence[float]) -> Prepared:
     provider = provider_for(
         job, sensors, [*prepared.depths_km, *depths_km], forward.threads, unheard
     )
-    cutter = _cutter(job, sensors, provider, unheard)
+    cutter = cutter_for(job, sensors, provider, unheard)
     ways = cutter.ways(centroids_at(job.search, depths_km[0]))
     if job.search.fixed_windows:
         made = cutter.fixed(forward, depths_km, ways)

@@ -1,4 +1,4 @@
-"""Headless Chromium on a local file, driven through its debugging pipe. It reaches no network."""
+"""Headless Chromium driven through its debugging pipe. It reaches files and 127.0.0.1 alone."""
 
 import json
 import os
@@ -11,17 +11,25 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 _FLAGS = (
     *("--headless", "--no-sandbox", "--disable-gpu", "--no-first-run", "--remote-debugging-pipe"),
     *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
-    *("--host-resolver-rules=MAP * ~NOTFOUND", "--window-size=1400,1000"),
+    *("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--window-size=1400,1000"),
 )
 
 
 class Page:
     def __init__(self, pipe):
-        self._pipe, self._unread, self._session, self._count = pipe, b"", {}, 0
-        self.errors = []
+        self._pipe, self._unread, self._count, self.errors = pipe, b"", 0, []
+        self.new_tab()
+
+    def new_tab(self):
+        """Turns to it. `turn_to` takes an earlier `tab`."""
+        self.tab = {}
         target = self.ask("Target.createTarget", url="about:blank")
-        self._session = self.ask("Target.attachToTarget", flatten=True, **target)
+        self.tab = self.ask("Target.attachToTarget", flatten=True, **target)
         self.ask("Page.enable"), self.ask("Runtime.enable")
+
+    def turn_to(self, tab):
+        self.tab = tab
+        self.ask("Page.bringToFront")
 
     def _until(self, wanted):
         while True:
@@ -38,7 +46,7 @@ class Page:
 
     def _send(self, method, params):
         self._count += 1
-        message = {"id": self._count, "method": method, "params": params} | self._session
+        message = {"id": self._count, "method": method, "params": params} | self.tab
         self._pipe.sendall(json.dumps(message).encode() + b"\0")
 
     def ask(self, method, **params):
@@ -46,7 +54,7 @@ class Page:
         return self._until(lambda message: message.get("id") == self._count)["result"]
 
     def load(self, path):
-        self._send("Page.navigate", {"url": path.as_uri()})
+        self._send("Page.navigate", {"url": path if isinstance(path, str) else path.as_uri()})
         self._until(lambda message: message.get("method") == "Page.loadEventFired")
 
     def open(self, path):

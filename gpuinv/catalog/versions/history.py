@@ -33,7 +33,9 @@ class Version:
     based_on: int | None = None
     """The version that a person started from."""
     changes: list[str] = field(default_factory=list)
-    """How the choices differ from that version's, in words."""
+    """How the choices differ from the automatic ones, in words."""
+    choices: Json = field(default_factory=dict)
+    """The same, as the `Edits` of the review page."""
     withdrawn: bool = False
     """The event's source says that there was no such earthquake."""
     fingerprint: str = ""

@@ -222,6 +222,7 @@ def save_review(
     author: str,
     comment: str = "",
     changes: Sequence[str] = (),
+    choices: Json | None = None,
     fill: Fill | None = None,
 ) -> History:
     """Add a person's version, after keeping the automatic result as one.
@@ -246,6 +247,7 @@ def save_review(
             comment=comment,
             based_on=base.number,
             changes=list(changes),
+            choices=choices or {},
             fingerprint=base.fingerprint,
             inputs=base.inputs,
         )

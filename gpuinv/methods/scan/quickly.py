@@ -72,7 +72,7 @@ class Solved:
 
 
 def solve_quickly(
-    prepared: Prepared, intervals: bool, warnings: Sequence[CodedWarning] = ()
+    prepared: Prepared, intervals: bool, warnings: Sequence[CodedWarning] = (), grade: bool = True
 ) -> Solved:
     """Only an ensemble gives `intervals`: the posterior needs the sweep."""
     began = time.perf_counter()
@@ -85,4 +85,4 @@ def solve_quickly(
     summary = SearchSummary(
         points=points, evaluated=points, seconds=time.perf_counter() - began, backend="numpy"
     )
-    return Solved(scan_solution(prepared, reported, summary, warnings), prepared, reported)
+    return Solved(scan_solution(prepared, reported, summary, warnings, grade), prepared, reported)

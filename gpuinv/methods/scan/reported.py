@@ -173,15 +173,20 @@ def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) ->
 
 
 def scan_solution(
-    prepared: Prepared, reported: Reported, summary: SearchSummary, warnings: Sequence[CodedWarning]
+    prepared: Prepared,
+    reported: Reported,
+    summary: SearchSummary,
+    warnings: Sequence[CodedWarning],
+    grade: bool = True,
 ) -> Solution:
+    """Without a `grade` it has no errors of depth and no subevents either, and takes half the time."""
     settings, best = prepared.settings, least_misfit(reported.by_depth)
     chosen = prepared if isinstance(prepared, AutomaticWindows) else None
     solution = make_solution(
         "scan",
         prepared,
         reported.by_depth,
-        effective_data(settings.changed("search", source=reported.source), best),
+        effective_data(settings.changed("search", source=reported.source), best) if grade else 0,
         warnings,
         source=reported.source,
         alternatives=reported.alternatives,
@@ -194,6 +199,8 @@ def scan_solution(
         solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
     if chosen:
         solution = replace(solution, solved_for=[*(solution.solved_for or ()), *chosen.solved_for])
+    if not grade:
+        return solution
     solution = graded(solution, settings, best)
     if chosen:
         return with_subevents(solution, settings, chosen.subevents)
