@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpuinv.diagnostics import counted
 from gpuinv.record import Json
 from gpuinv.results.concerns import is_grave, warnings_by_concern
 from gpuinv.results.schema.fit import WindowFit
@@ -53,6 +54,17 @@ def _suspects(s: Solution) -> Iterator[Json]:
         yield {"text": text.replace("%", "\xa0%"), "tone": "caution", "station": name}
 
 
+def _remarks(s: Solution) -> Iterator[Json]:
+    """What the waveforms and the beachball do not show."""
+    if len(s.subevents) > 1:
+        each = (f"Mw {one.mw:.1f} at {one.centroid.time_s:+z.0f} s" for one in s.subevents)
+        text = f"Shown is one source. Details has its subevents: {', '.join(each)}"
+        yield {"text": text, "tone": "hint", "station": None}
+    if sensors := {name for one in s.corrections for name in one.stations}:
+        text = f"The records of {counted(len(sensors), 'sensor')} are corrected. Details says how"
+        yield {"text": text, "tone": "hint", "station": min(sensors) if len(sensors) == 1 else None}
+
+
 def checks_of(s: Solution) -> list[Json]:
     """Each has its `text` and `tone`, and a `station` if it is about one."""
     named = {one.text: one.stations for one in s.warning_details}
@@ -68,4 +80,5 @@ def checks_of(s: Solution) -> list[Json]:
     warned = [check for check in others if check["tone"] == "caution"]
     known = {check["station"] for check in warned}
     suspects = [check for check in _suspects(s) if check["station"] not in known]
-    return [*grave, *warned, *suspects, *(check for check in others if check not in warned)]
+    hints = [check for check in others if check not in warned]
+    return [*grave, *warned, *suspects, *_remarks(s), *hints]

@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
+from math import inf
 from pathlib import Path
 
 from gpuinv.diagnostics import CodedWarning, Diagnostics
@@ -17,6 +18,7 @@ from gpuinv.methods.prepared_job import PreparedJob
 from gpuinv.methods.run import RunOptions, run_prepared
 from gpuinv.methods.scan.method import scan_method
 from gpuinv.methods.scan.quickly import Solved, solve_quickly
+from gpuinv.methods.subevents.result import Found
 from gpuinv.record import Json
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.results.solution import Solution, source_values
@@ -27,13 +29,10 @@ from gpuinv.review.view import SWITCHED_OFF, Reason, Trace, reason_of
 from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.types import Centroid
 
-# Warnings of the backend and the intervals, which a quick solution never has.
+# Warnings that a quick solution never has, and that a whole one gives again if they hold.
 _OF_THE_RUN = (
-    "slow-backend",
-    "gpu-not-used",
-    "key-not-used",
-    "outside-interval",
-    "depths-too-coarse",
+    *("slow-backend", "gpu-not-used", "key-not-used", "outside-interval", "depths-too-coarse"),
+    *("several-sources", "subevents-not-sought"),
 )
 # A run of clicks should not push out the other models' synthetics, which the intervals need.
 _INVERSIONS_KEPT = 24
@@ -45,6 +44,12 @@ def _of_kind(job: Job, kind: str | None) -> Job:
     """If the job would weigh the kinds of source, it keeps to this one."""
     is_open = kind and job.search.simplest
     return job.changed("search", source=kind, simplest=False) if is_open else job
+
+
+def _subevents(s: Solution) -> Found | None:
+    """They have windows of their own, which edits do not change. If they were needed, they are."""
+    is_needed = any(one.code == "several-sources" for one in s.warning_details)
+    return s.subevent_sum and Found(s.subevents, s.subevent_sum, 0, 0 if is_needed else inf)
 
 
 class Editor:
@@ -123,6 +128,7 @@ class Editor:
             **vars(replace(prepared, warnings=warnings)),
             account=self._account(first.automatic, job, edits),
             survey=({}, {}),
+            subevents=_subevents(first),
             solved_for=[name for name in first.solved_for or () if name not in searched],
         )
 

@@ -179,7 +179,7 @@ def scan_solution(
     warnings: Sequence[CodedWarning],
     grade: bool = True,
 ) -> Solution:
-    """Without a `grade` it has no errors of depth and no subevents either, and takes half the time."""
+    """Without a `grade` it has no errors of depth or subevents either, and is twice as quick."""
     settings, best = prepared.settings, least_misfit(reported.by_depth)
     chosen = prepared if isinstance(prepared, AutomaticWindows) else None
     solution = make_solution(
