@@ -41,7 +41,7 @@ def drawn(fault, count=40, *, grade="A", side=None, plane=None, tables=(), wild=
             "back_azimuth_deg": azimuth,
             "delay_s": own["s_s"] + path_s,
             "s_delay_s": own["s_s"] + path_s,
-            "p_delay_s": own["p_s"] + 0.55 * path_s,
+            "p_delay_s": own["p_s"] + 0.55 * path_s,  # NaN if P does not fit
             "max_shift_s": 2.5,
             "vertical_gain": own["z"] * np.exp(rng.normal(0, 0.15)),
             "horizontal_gain": own["h"] * np.exp(rng.normal(0, 0.15)),
@@ -82,6 +82,7 @@ def before(k):
     ("fault", "row"),
     [
         (always(p_s=-3, s_s=-3), near(delay_s=-3)),
+        (always(p_s=np.nan, s_s=9), near(delay_s=9)),
         (always(z=0.25, h=0.25), near(gain=0.25)),
         (always(z=10), near(gain=10, gain_of="Z")),
         (always(h=0.1), near(gain=0.1, gain_of="RT")),
@@ -124,6 +125,11 @@ def test_a_gain_that_doubles_on_a_date_is_not_the_site_s():
     ("fault", "options", "why"),
     [
         (always(p_s=2.2, s_s=4), {}, "a path may cause it"),
+        (
+            lambda k, _: {"p_s": np.nan, "s_s": 6.5 if 15 <= k < 25 else 2.5},
+            {"wild": 0},
+            "a path may cause it",
+        ),
         (always(z=2, h=2), {}, "the site's own"),
         (always(z=1.8, h=4), {}, "the site's own"),
         (always(z=2.2, h=15), {}, "the site's own"),
@@ -163,7 +169,8 @@ def test_events_with_one_origin_time_date_no_change():
 
 
 def test_chance_makes_no_fault_in_a_long_catalog():
-    assert proposed(drawn(always(), 1500)) == []
+    """Nor where a station is always a little off, so that its values often pass the limits."""
+    assert proposed(drawn(always(p_s=-1.1, s_s=-1.1, turn=10), 1500)) == []
 
 
 @pytest.mark.parametrize(

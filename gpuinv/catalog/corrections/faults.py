@@ -115,6 +115,19 @@ def _take(taken: Ints, finding: Finding) -> Finding:
     return finding
 
 
+def _step(series: Series, span: Span, most: float) -> float:
+    """How far the level is from the station's usual one at other times.
+
+    It is 0 if that is not known, or is beyond the `most` that a sound station has.
+    """
+    others = np.delete(series.values, span.heard)
+    others = others[np.isfinite(others)]
+    if len(others) < least_lead(len(series.values)):
+        return 0
+    usual = float(np.median(others))
+    return span.level - usual if abs(usual) < min(abs(span.level), most) else 0
+
+
 def _delays(history: History) -> Iterator[Finding]:
     delays_s, shifts_s = history.measures["delay_s"], history.measures["max_shift_s"]
     least_s = np.maximum(_LEAST_DELAY_S, _DELAY_OF_SHIFT * shifts_s)
@@ -129,7 +142,9 @@ def _delays(history: History) -> Iterator[Finding]:
         delay_s = span.level if np.isnan(p_s) else p_s
         if abs(delay_s) < np.median(least_s[span.agreeing]):
             continue
-        is_beyond_paths = abs(delay_s) > _DELAY_WITHOUT_P * history.median("max_shift_s", span)
+        most_s = _DELAY_WITHOUT_P * history.median("max_shift_s", span)
+        # A slow path's slowest few events are no jump of the clock.
+        is_beyond_paths = min(abs(delay_s), abs(_step(series, span, most_s) or delay_s)) > most_s
         doubt = _weakness(history, span)
         if not (is_beyond_paths or p_s / (s_s or np.nan) >= _P_OF_S):
             doubt = "a path may cause it: P and S do not show the same delay"
@@ -149,16 +164,6 @@ def _gain_finding(series: Series, span: Span, keys: Keys, doubt: str | None) -> 
     return Finding(keys, span, f"{100 * _scatter(series, span):.0f} %", doubt)
 
 
-def _step(series: Series, span: Span) -> float:
-    """How far the level is from the station's usual one at other times; 0 if that is not known."""
-    others = np.delete(series.values, span.heard)
-    others = others[np.isfinite(others)]
-    if len(others) < least_lead(len(series.values)):
-        return 0
-    usual = float(np.median(others))
-    return span.level - usual if abs(usual) < min(abs(span.level), np.log(_SITE_GAIN)) else 0
-
-
 def _gains(history: History) -> Iterator[Finding]:
     z, h = (np.log(history.measures[f"{part}_gain"]) for part in ("vertical", "horizontal"))
     whole, taken = (
@@ -170,7 +175,7 @@ def _gains(history: History) -> Iterator[Finding]:
         least = float(np.abs(parts[np.isfinite(parts)]).min(initial=abs(span.level)))
         if abs(span.level) < np.log(_ODD_GAIN) or abs(parts[0] - parts[1]) > np.log(_SITE_GAIN):
             continue
-        step, doubt = _step(whole, span), _weakness(history, span)
+        step, doubt = _step(whole, span, np.log(_SITE_GAIN)), _weakness(history, span)
         limit = _PART_GAIN if np.isnan(parts[0]) else _SITE_GAIN
         if least < np.log(limit) and abs(step) < np.log(_ODD_GAIN):
             doubt = "it may be the site's own"

@@ -15,6 +15,8 @@ _TRIED_LEVELS = 64  # so many of the values, evenly spaced in rank, are tried as
 _MOST_LEVELS = 30  # enough for the steps of a clock that drifts
 _AGREEING = 0.7  # the least share of a span's events that must agree with its level
 _LEAST_LEAD = 3
+_WILD = 0.1  # the share of values that skip a cycle or are otherwise wild, at the least
+_FEW = 20  # votes: fewer say little about that share
 _TO_DATE = 2  # one event alone at either end of the series does not show a change
 
 
@@ -88,6 +90,28 @@ def _runs(votes: Floats, lead: int) -> Iterator[tuple[int, int]]:
             stretches += [(first, start), (end, last)]
 
 
+def _sure_runs(votes: Floats) -> tuple[list[tuple[int, int]], int]:
+    """The runs that chance does not explain, and the lead that this takes.
+
+    If a share e of the votes err, inside the runs or outside them, chance leads by k in about
+    (e / (1 − e))^k of places. So a level close to the station's usual value needs a long lead.
+    """
+    lead = least = least_lead(len(votes))
+    while runs := sorted(_runs(votes, lead)):
+        is_inside = np.zeros(len(votes), bool)
+        for start, end in runs:
+            is_inside[start:end] = True
+        parts = votes[is_inside] < 0, votes[~is_inside & (votes >= -1)] > 0
+        erring = max(_WILD, *((x.sum() + _WILD * _FEW) / (len(x) + _FEW) for x in parts))
+        if erring >= 0.5:
+            break
+        needed = round(least * np.log(1 / _WILD - 1) / np.log(1 / erring - 1))
+        if needed <= lead:
+            return runs, lead
+        lead = needed
+    return [], lead
+
+
 def _commonest(series: Series, among: Ints) -> float:
     ranked = np.sort(series.values[among])
     tried = ranked[:: len(ranked) // _TRIED_LEVELS + 1].tolist()
@@ -123,10 +147,11 @@ def find_spans(series: Series, taken: Ints) -> Iterator[Span]:
             return
         level = _commonest(series, untried)
         agree = series.agree(level)
-        votes = np.where(taken, -float(lead), np.where(agree, 1, -1))[heard]
-        for start, end in sorted(_runs(votes, lead)):
-            first = start if _shows_a_change(votes[:start][::-1], lead) else 0
-            last = end if _shows_a_change(votes[end:], lead) else len(votes)
+        votes = np.where(taken, -float(len(heard)), np.where(agree, 1, -1))[heard]
+        runs, sure = _sure_runs(votes)
+        for start, end in runs:
+            first = start if _shows_a_change(votes[:start][::-1], sure) else 0
+            last = end if _shows_a_change(votes[end:], sure) else len(votes)
             if span := _span(series, level, heard, first, last):
                 yield span
         untried &= ~agree
