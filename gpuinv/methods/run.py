@@ -163,7 +163,7 @@ def _store(outcome: Outcome, folder: Path, mark: str, job_json: str, inputs: str
         "fingerprint": mark,
         "input_fingerprint": inputs,
         "job": job_json,
-        "solution": outcome.solution.to_json(),
+        "solution": outcome.solution.to_json(indent=None),
     }
     if outcome.job_file:
         attributes["job_file"] = outcome.job_file

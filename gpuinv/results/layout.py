@@ -19,7 +19,7 @@ from gpuinv.source.kinds import SourceKind
 
 # A smaller array gains less than its index of chunks costs. A chunk fits the library's cache.
 _COMPRESSED_FROM_BYTES, _CHUNK_BYTES = 8_000, 500_000
-_GZIP_LEVEL = 1  # level 4 saves 5 % more, in half as much time again
+_GZIP_LEVEL = 4  # level 6 saves 4 % more, in a third more time
 
 
 @dataclass(frozen=True)

@@ -136,8 +136,8 @@ class Solution:
         """Whether the source fits no better than one would fit noise."""
         return any(one.code == "no-solution" for one in self.warning_details)
 
-    def to_json(self) -> str:
-        return json.dumps(vars(self), indent=2, allow_nan=False) + "\n"
+    def to_json(self, indent: int | None = 2) -> str:
+        return json.dumps(vars(self), indent=indent, allow_nan=False) + "\n"
 
     @classmethod
     def from_json(cls, text: str) -> Self:

@@ -25,8 +25,8 @@ PARTIAL, PACKED, CHECKPOINT = "result.partial", "result.packed", "checkpoint.npz
 # Streamed arrays up to this size are read back and compressed, which takes under half a second.
 MOST_PACKED_BYTES = 16e6
 # The bits that a trace keeps below its peak. The first is single precision. The second is 1 part in
-# 65,000, which is still far finer than any Green's function is true.
-_FINE_BITS, _COARSE_BITS = 24, 16
+# 33,000, which is still far finer than any Green's function is true.
+_FINE_BITS, _COARSE_BITS = 24, 15
 FIGURE_NAMES = (
     *("beachball", "waveforms", "lune", "vw", "hudson", "depth", "orientation", "depth-time"),
     *("depth-survey", "noise", "subevents"),

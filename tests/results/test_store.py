@@ -91,7 +91,7 @@ def test_a_packed_result_is_small_and_has_the_same_values(event, tmp_path, monke
         assert greens.dtype == "f8" and greens.id.get_storage_size() < 0.35 * greens.nbytes
         assert file["volume"].compression == "gzip"
     packed, plain = (opened(tmp_path / name, "windows") for name in ("packed", "plain"))
-    allowed = np.where(plain.source_depth_km == 10, 6e-8, 1.6e-5)
+    allowed = np.where(plain.source_depth_km == 10, 6e-8, 3.1e-5)
     for name in ("data", "greens"):
         errors = abs(packed[name] - plain[name]).max("sample") / abs(plain[name]).max("sample")
         assert (allowed >= errors.fillna(0).T).all()
