@@ -155,7 +155,7 @@ def test_default_bands_end_at_ten_seconds_and_hold_sv_everywhere(quake):
     ("changes", "words"),
     [
         ({"search__depths_km": [100], "search__source": "force"}, "forces need a layered model"),
-        ({"greens__rays": "prem"}, "a model with rays or with earth"),
+        ({"greens__library": "greens"}, "or several of model, rays and earth"),
         ({"greens__earth": "crust.model"}, "a TauP file that ends in .nd or .tvel"),
         ({"greens__earth": "absent.nd"}, "absent.nd"),
     ],

@@ -222,9 +222,19 @@ def test_a_source_model_of_one_layer_gives_the_three_rays_of_a_half_space(tmp_pa
     assert energy[near].sum() > 0.999 * energy.sum()
 
 
-def test_a_station_s_rays_are_traced_once_however_many_providers_ask(monkeypatch):
+def test_near_stations_share_their_traced_rays_however_many_providers_ask(monkeypatch):
     traced, calc_path = [], SeismicPhase.calc_path
     monkeypatch.setattr(SeismicPhase, "calc_path", lambda *x: traced.append(x) or calc_path(*x))
+    routes = [Route(None, km, 0) for km in (5100, 5200, 5432.1)]
     for highest_hz in (0.02, 0.05):
-        Rays("ak135", 15, highest_hz, 100).get(17, [Route(None, 5432.1, 0)])
-    assert [phase.name for phase, _ in traced] == ["P", "S"]
+        Rays("ak135", 15.3, highest_hz, 100).get(17, routes)
+    assert [(phase.name, deg) for phase, deg in traced] == [(w, x) for w in "PS" for x in (45, 50)]
+
+
+@pytest.mark.parametrize("degrees", [30.4, 47.7, 89.9])
+def test_times_and_angles_are_those_of_the_rays_that_taup_shoots(degrees):
+    (greens,) = Rays("ak135", 120, 0.02, 100).get(120, [Route(None, degrees * KM_PER_DEGREE, 0)])
+    for wave in "PS":
+        shot = taup("ak135").get_travel_times(120, degrees, [wave], ray_param_tol=1e-6)[0]
+        assert greens.arrivals_s[wave] == pytest.approx(shot.time, abs=0.01)
+        assert greens.takeoffs_deg[wave] == pytest.approx(shot.takeoff_angle, abs=0.1)
