@@ -6,7 +6,7 @@ from obspy.taup.seismic_phase import SeismicPhase
 
 from gpuinv.formats.models import read_model
 from gpuinv.greens.base import FUNDAMENTALS, Route
-from gpuinv.greens.earth import taup
+from gpuinv.greens.earth import KM_PER_DEGREE, taup
 from gpuinv.greens.rays import Rays
 from gpuinv.source.tensors import BASIS
 from gpuinv.windows.types import Polarity
