@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from gpuinv.catalog import records
-from gpuinv.catalog.corrections.evidence import Evidence
+from gpuinv.catalog.corrections.evidence import StationEvidence
 from gpuinv.catalog.live.state import opened
 from gpuinv.catalog.stations import StationTable
 from gpuinv.catalog.versions.history import preferred_rows
@@ -27,7 +27,7 @@ def write_tables(out: Path, figures: bool) -> None:
     own = {records.event_folder(out, name) for name, _, _ in listed}
     others = sorted(set((out / "events").glob("[!.]*")) - own)
     rows: list[Json] = []
-    stations, evidence = StationTable(), Evidence()
+    stations, evidence = StationTable(), StationEvidence()
     for name, status, cause in [*((one.name, None, None) for one in others), *listed]:
         record = records.read_json(records.event_folder(out, name) / records.RECORD)
         if record and status != "withdrawn":
