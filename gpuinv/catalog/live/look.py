@@ -24,7 +24,7 @@ from gpuinv.catalog.isolation import EventBudget
 from gpuinv.catalog.live.feeds.entries import Entry, revisions
 from gpuinv.catalog.live.logs import logging_to
 from gpuinv.catalog.live.publishing.messages import ENTRY
-from gpuinv.catalog.live.schedule import P_KM_S, Stages, late_look_s
+from gpuinv.catalog.live.schedule import Stages, late_look_s, reach_km
 from gpuinv.catalog.live.so_far import ArchiveSoFar
 from gpuinv.catalog.live.state import Look, Outcome
 from gpuinv.catalog.template import Template
@@ -45,6 +45,9 @@ from gpuinv.record import Json
 log = logging.getLogger("gpuinv")
 _INPUT = "input-"
 _GOOD = ("A", "B")
+# In a dense network, a first solution takes only this many times the stations that it waits for,
+# well spread. Each one more costs time, and the next version has them all.
+_FIRST_SPARE = 2
 _PATIENCE_S = 1800  # with an archive that fails, before a solution may have fewer stations
 
 
@@ -97,15 +100,22 @@ class _Event:
         self.method = next((rule.method for rule in rules[::-1] if rule.method), order.method)
         self.by_magnitude = self.method == "scan" and follows_magnitude(self.job)
         self.suited = suited_keys(self.selection, self.entry.magnitude) if self.by_magnitude else {}
-        start, self.wanted = (
-            obspy.UTCDateTime(self.entry.time),
-            self.selection.model_copy(update=self.suited),
-        )
+        self.wanted = self.selection.model_copy(update=self.suited)
+        start = obspy.UTCDateTime(self.origin["time"])
         self.whole_s = span_of(self.origin, self.wanted)[1] - start
         self.age_s = math.floor(order.now - self.live.watch.latency_s - self.entry.time + 1e-3)
         self.end_s = self.age_s if self.age_s < self.whole_s else None
-        self.so_far = ArchiveSoFar(archive, start + self.age_s, P_KM_S * self.age_s)
+        reach = reach_km(self.age_s, self.entry.magnitude or 0)
+        self.so_far = ArchiveSoFar(archive, start + self.age_s, reach)
         self.archive = archive if self.end_s is None else self.so_far
+        self.history = read_history(self.folder)
+        if self.end_s is not None and not self.history.versions:
+            self._limit_stations(_FIRST_SPARE * self.live.watch.first_stations)
+
+    def _limit_stations(self, most: int) -> None:
+        limit = {"max_stations": min(most, self.wanted.max_stations or most)}
+        self.selection = self.selection.model_copy(update=limit)
+        self.wanted = self.wanted.model_copy(update=limit)
 
     def at_age(self, age_s: float | None) -> float | None:
         """When the archive has records of this length."""
@@ -238,7 +248,7 @@ def _due_s(event: _Event, stages: Stages, last: Version | None) -> float:
 
 
 def _follow(event: _Event, budget: EventBudget, gpus: SharedGpus) -> Outcome:
-    history = read_history(event.folder)
+    history = event.history
     last, stages = history.automatic, None if event.end_s is None else event.stages()
     if stages and event.age_s < (due_s := _due_s(event, stages, last)):
         return Outcome("ok" if last and last.row else "waiting", event.at_age(due_s))

@@ -7,8 +7,6 @@ from typing import Self
 from gpuinv.catalog.live.rules import Watching
 from gpuinv.intake.holdings import SETTLING_DAYS
 
-P_KM_S = 8
-"""A station is worth fetching once a wave this fast has reached it."""
 _SURFACE_KM_S = 2.8  # the bulk of the surface waves has passed
 # Beyond 1,000 km the W phase is done sooner: it ends 15 s for each degree after P.
 _FAR_KM_S, _FAR_S = 4, 100
@@ -19,10 +17,20 @@ _LEAST_GROWTH = 1.5  # of the records' length, for another early solution to be 
 _FIRST_RETRY_S, _RETRY_SHARE = 15, 0.25  # the wait is this share of the time that it has failed
 
 
+def _ringing_s(magnitude: float) -> float:
+    return float(_RINGING_S * _RINGING_GROWTH ** (magnitude - 4))
+
+
 def passed_s(distance_km: float, magnitude: float) -> float:
     """The age at which a station has recorded what an inversion needs most."""
     travel_s = min(distance_km / _SURFACE_KM_S, _FAR_S + distance_km / _FAR_KM_S)
-    return travel_s + _RINGING_S * _RINGING_GROWTH ** (magnitude - 4)
+    return travel_s + _ringing_s(magnitude)
+
+
+def reach_km(age_s: float, magnitude: float) -> float:
+    """The farthest station worth fetching: the waves have at least half rung out there."""
+    travel_s = age_s - _ringing_s(magnitude) / 2
+    return max(travel_s * _SURFACE_KM_S, (travel_s - _FAR_S) * _FAR_KM_S)
 
 
 @dataclass(frozen=True)
