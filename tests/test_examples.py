@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from gpuinv.catalog.live import running
 from gpuinv.catalog.template import Template
+from tests.command import call
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -44,3 +46,14 @@ def test_the_slurm_script_stops_when_srun_fails(tmp_path):
     )
     assert done.returncode == 1 and "srun ended with exit code 7" in done.stderr
     assert not any(tmp_path.glob("scheduler-*.json"))
+
+
+def test_the_unit_s_command_and_template_are_taken_by_the_watch(monkeypatch):
+    unit = (EXAMPLES / "gpuinv-watch.service").read_text().replace("\\\n", " ")
+    (words,) = (x.split()[1:] for x in unit.splitlines() if x.startswith("ExecStart="))
+    asked = []
+    monkeypatch.setattr(running, "watch", lambda request, *others: asked.append(request))
+    call(*words)
+    assert (asked[0].region, asked[0].min_magnitude) == ((35, 45, 15, 25), 3.5)
+    template = Template(EXAMPLES / "watch.toml", {}, fetches=True)
+    assert template.live(list(template.rules)).publish.grades == ("A",)

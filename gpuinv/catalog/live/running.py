@@ -11,13 +11,12 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
-from gpuinv.catalog import records
 from gpuinv.catalog.isolation import EventBudget
 from gpuinv.catalog.live.feeds.folder import FolderFeed
 from gpuinv.catalog.live.feeds.news import Feed, Scope
 from gpuinv.catalog.live.feeds.service import ServiceFeed
 from gpuinv.catalog.live.logs import logging_to
-from gpuinv.catalog.live.publishing.outbox import SETTINGS, Courier
+from gpuinv.catalog.live.publishing.outbox import Courier, write_settings
 from gpuinv.catalog.live.rules import LiveRules, Publishing
 from gpuinv.catalog.live.state import State, opened, time_text
 from gpuinv.catalog.live.tables import TableWriter
@@ -138,8 +137,7 @@ def _note_publishing(out: Path, rules: Publishing, template: Path, runs_command:
     if command and not shutil.which(command[0]):
         remedy = "Give a program that may be run, and its arguments as a list. No shell reads it."
         raise InputError(f"there is no program {command[0]!r}", remedy, template, "publish.command")
-    settings = {"catalog": str(out.resolve()), "folder": str(template.parent), "command": command}
-    records.write_json(out / SETTINGS, rules.model_dump() | settings)
+    write_settings(out, rules.model_dump() | {"folder": str(template.parent), "command": command})
 
 
 def _template(common: Order, out: Path) -> Path:

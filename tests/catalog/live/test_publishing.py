@@ -7,7 +7,6 @@ from pathlib import Path
 import obspy
 import pytest
 
-from gpuinv.catalog import records
 from gpuinv.catalog.live.health import health_lines, read_health
 from gpuinv.catalog.live.publishing import outbox
 from gpuinv.catalog.live.publishing.courier import Rounds
@@ -74,14 +73,14 @@ class Catalog:
         self.out, self.result, self.now = base / "a; touch $(oops) b", result, 0
         write_receiver(base)
         self.settings = Publishing(command=str(base / "receive")).model_dump()
-        self.set(catalog=str(self.out), folder=str(base))
+        self.set(folder=str(base))
         self.rounds = Rounds(self.out, lambda: self.now)
         with opened(self.out, create=True) as state, state.change():
             state.set_marks(source="S", replay=[0, 1], is_finished=True)
 
     def set(self, **keys):
         self.settings |= keys
-        records.write_json(self.out / outbox.SETTINGS, self.settings)
+        outbox.write_settings(self.out, self.settings)
 
     def solve(self, name):
         folder = shutil.copytree(self.result, self.out / "events" / name)
@@ -164,9 +163,12 @@ def test_a_round_during_a_save_does_not_lose_its_version(catalog, tmp_path, monk
     assert sent(tmp_path) == [("e", 1)]
 
 
-def test_a_copy_of_the_folder_runs_no_command(catalog, tmp_path):
+def test_no_command_is_run_from_a_copy_or_from_settings_that_others_may_change(catalog, tmp_path):
     catalog.solve("e")
     copy = shutil.copytree(catalog.out, tmp_path / "copy")
-    assert outbox.is_own(catalog.out) and not outbox.is_own(copy)
+    assert outbox.own_settings(catalog.out) and not outbox.own_settings(copy)
     outbox.publish_soon(copy / "events/e")
     assert copy not in outbox._couriers
+    (catalog.out / outbox.SETTINGS).chmod(0o664)
+    catalog.rounds.make_one()
+    assert not sent(tmp_path) and outbox.tickets_in(catalog.out)

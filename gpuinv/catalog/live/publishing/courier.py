@@ -23,7 +23,7 @@ from gpuinv.catalog.live.publishing.messages import (
     message_for,
     write_message,
 )
-from gpuinv.catalog.live.publishing.outbox import OUTBOX, SETTINGS, tickets_in
+from gpuinv.catalog.live.publishing.outbox import OUTBOX, SETTINGS, own_settings, tickets_in
 from gpuinv.catalog.versions.history import History, read_history
 from gpuinv.errors import GpuinvError
 from gpuinv.files import is_locked, locked
@@ -127,7 +127,9 @@ class Rounds:
                 free = [ticket for ticket in tickets if ticket.exists() and not is_locked(ticket)]
                 if not free:
                     return
-                if failure := _publish(folder, records.read_json(self._out / SETTINGS)):
+                if not (settings := own_settings(self._out)):
+                    raise GpuinvError(f"{SETTINGS} is not this user's own. Start the watch again")
+                if failure := _publish(folder, settings):
                     log.warning("%s: %s", folder.name, failure)
                 for ticket in free[1:] if failure else free:
                     ticket.unlink()

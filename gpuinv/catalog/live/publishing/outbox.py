@@ -7,6 +7,7 @@ version and its announcement. The courier, a process of its own, empties the out
 import atexit
 import fcntl
 import os
+import stat
 import subprocess
 import sys
 import threading
@@ -18,8 +19,10 @@ from pathlib import Path
 
 from gpuinv.catalog import records
 from gpuinv.files import writing
+from gpuinv.record import Json
 
 OUTBOX, SETTINGS = "outbox", "publishing.json"
+_OTHERS_WRITE = stat.S_IWGRP | stat.S_IWOTH
 
 
 def _catalog_of(folder: Path) -> Path | None:
@@ -55,13 +58,21 @@ def tickets_in(out: Path) -> dict[Path, list[Path]]:
     return found
 
 
-def is_own(out: Path) -> bool:
-    """The settings name a command. Another user's, or those of a copied folder, are not obeyed."""
+def write_settings(out: Path, settings: Json) -> None:
+    """Only their owner may change them, even in a folder that a group shares."""
     path = out / SETTINGS
-    return (
-        records.read_json(path).get("catalog") == str(out.resolve())
-        and path.stat().st_uid == os.getuid()
-    )
+    records.write_json(path, settings | {"catalog": str(out.resolve())})
+    with writing(path):
+        path.chmod(path.stat().st_mode & ~_OTHERS_WRITE)
+
+
+def own_settings(out: Path) -> Json:
+    """They name a command. So another user's, or those of a copied folder, count for nothing."""
+    settings = records.read_json(path := out / SETTINGS)
+    if settings.get("catalog") != str(out.resolve()):
+        return {}
+    found = path.stat()
+    return settings if found.st_uid == os.getuid() and not found.st_mode & _OTHERS_WRITE else {}
 
 
 class Courier:
@@ -101,7 +112,7 @@ _LAST_WAIT_S = 5
 
 def publish_soon(folder: Path) -> None:
     """See that the outbox of this event's catalog is emptied, for as long as this process lives."""
-    if (out := _catalog_of(folder)) and is_own(out):
+    if (out := _catalog_of(folder)) and own_settings(out):
         with _lock:
             if out not in _couriers:
                 _couriers[out] = Courier(out)
