@@ -89,10 +89,8 @@ class _Event:
         try:
             template = Template(Path(order.template or ""), parse_settings(order.settings), True)
             rules = [rule for rule in template.rules if rule.holds(self.origin)]
-            self.live, (self.job, self.selection) = (
-                template.live(rules),
-                template.under(rules, self.folder),
-            )
+            self.live = template.live(rules)
+            self.job, self.selection = template.under(rules, self.folder)
             archive = _archive(order)
         except InputError as error:
             raise _Trouble(str(error)) from None

@@ -182,8 +182,12 @@ def run_live(
                 watcher.end_look(future, now)
             watcher.start_looks(now)
             upkeep()
-            times = watcher.state.next_due(now), None if polling else watcher.next_poll
-            sleep_s = min(_TICK_S, *(at - now for at in times if at), _TICK_S)
+            times = (
+                now + _TICK_S,
+                watcher.state.next_due(now),
+                None if polling else watcher.next_poll,
+            )
+            sleep_s = max(min(at for at in times if at) - now, 0)
         except (sqlite3.OperationalError, OSError) as error:
             watcher.tell_once(
                 f"the watch cannot note its work, and waits ({error}). Is the disk full?"
@@ -193,9 +197,9 @@ def run_live(
             continue
         running: list[Future] = [*watcher.looks, *([polling] if polling else [])]
         if running:
-            wait(running, max(sleep_s, 0), FIRST_COMPLETED)
+            wait(running, sleep_s, FIRST_COMPLETED)
         else:
-            time.sleep(max(sleep_s, 0))
+            time.sleep(sleep_s)
 
 
 def _waited(watcher: Watcher, futures: list[Future], upkeep: Callable[[], None]) -> bool:
@@ -213,13 +217,17 @@ def run_replay(watcher: Watcher, upkeep: Callable[[], None]) -> None:
     state, scope, rules = watcher.state, watcher.plan.scope, watcher.plan.rules
     now = state.mark("clock", scope.since)
     last_poll = scope.next_poll(scope.until + rules.replay_notice_s, rules.poll_s)
+
+    def next_news() -> float:
+        """When the feed has more, a failed poll is tried again, or the span's last poll is due."""
+        if watcher.failed_polls or state.mark("polled", -math.inf) >= last_poll:
+            return watcher.more_at
+        return min(watcher.more_at, last_poll)
+
     while now < math.inf:
         with state.change():
             state.set_marks(clock=now)
-        if (
-            now >= min(watcher.next_poll, watcher.more_at)
-            or state.mark("polled", 0) < last_poll <= now
-        ):
+        if now >= min(watcher.next_poll, next_news()):
             if not _waited(watcher, [polling := watcher.start_poll(now)], upkeep):
                 return
             watcher.end_poll(polling, now, now)
@@ -233,15 +241,7 @@ def run_replay(watcher: Watcher, upkeep: Callable[[], None]) -> None:
             for future in looks:
                 watcher.end_look(future, now)
         due = state.next_due()
-        stops = [watcher.more_at, math.inf if due is None else due]
-        now = max(
-            now,
-            min(
-                [*stops, last_poll]
-                if state.mark("polled", 0) < last_poll and not watcher.failed_polls
-                else stops
-            ),
-        )
+        now = max(now, min(next_news(), math.inf if due is None else due))
         upkeep()
     with state.change():
         state.set_marks(is_finished=True)
