@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gpuinv.catalog import outputs, records
 from gpuinv.catalog.index_map import shores_text
+from gpuinv.catalog.live.health import publishing_problem
 from gpuinv.catalog.versions.history import preferred_row, preferred_rows, read_history
 from gpuinv.diagnostics import WARNING_CODES
 from gpuinv.errors import GpuinvError, InputError
@@ -107,7 +108,8 @@ class Queue:
         """The events are left out if their stamp is the `known` one."""
         stamp, rows = self._read()
         answer = {"stamp": stamp, "is_catalog": self.is_catalog, "name": self.folder.name}
-        answer |= {"problem": self._problem, "is_running": is_locked(self.folder / ".lock")}
+        problem = self._problem or publishing_problem(self.folder)
+        answer |= {"problem": problem, "is_running": is_locked(self.folder / ".lock")}
         return answer if stamp == known else answer | {"events": [*map(_entry, rows.values())]}
 
     def shores(self) -> str:

@@ -33,6 +33,15 @@ def _unpublished(out: Path) -> tuple[dict[str, str], int]:
     return failures, late
 
 
+def publishing_problem(out: Path) -> str:
+    """For the review page: a sentence if messages have not gone out."""
+    failures, late = _unpublished(out)
+    if not failures and not late:
+        return ""
+    first = "".join(f" {name}, {cause}" for name, cause in list(failures.items())[:1])
+    return f"The messages of {counted(len(failures) + late, 'event')} have not gone out.{first}"
+
+
 def _live_problems(state: State, now: float, max_age_s: float | None) -> list[str]:
     problems, polled = [], state.mark("polled")
     most_s = max_age_s or max(_GRACE_S, _MISSED_POLLS * state.mark("poll_s", 0))

@@ -15,6 +15,7 @@ from gpuinv.catalog.live.rules import Publishing
 from gpuinv.catalog.live.state import opened
 from gpuinv.catalog.versions import saving
 from gpuinv.catalog.versions.history import History, Version, read_history
+from gpuinv.review.queue import Queue
 from tests.events import quick
 from tests.observatory import received, write_receiver
 
@@ -115,6 +116,8 @@ def test_a_failed_command_is_shown_and_tried_again_in_order(catalog, tmp_path):
     assert not health["healthy"] and health_lines(health)[-1].endswith(
         "e: version 1, 2 times: the command failed with exit code 3: the messaging is down"
     )
+    queue = Queue(catalog.out)
+    assert "the messaging is down" in queue.listing("")["problem"]
     (tmp_path / "refuse").unlink()
     catalog.solve("new")
     catalog.rounds.make_one()
@@ -124,6 +127,8 @@ def test_a_failed_command_is_shown_and_tried_again_in_order(catalog, tmp_path):
     assert sent(tmp_path) == [("new", 1), ("e", 1), ("e", 2)]
     assert (folder / "published/0001.xml").read_bytes() == first
     assert read_health(catalog.out)["healthy"] and not list(tmp_path.glob("b"))
+    assert not queue.listing("")["problem"]
+    queue.close()
 
 
 def test_a_command_that_hangs_is_stopped(catalog):

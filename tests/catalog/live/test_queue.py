@@ -16,7 +16,9 @@ from gpuinv.catalog.live.feeds.entries import read_entries
 from gpuinv.catalog.live.feeds.news import News, Scope
 from gpuinv.catalog.live.rules import Watching
 from gpuinv.catalog.live.state import Outcome, opened
+from gpuinv.catalog.live.tables import write_tables
 from gpuinv.catalog.live.watcher import Plan, Watcher, run_live
+from gpuinv.catalog.outputs import read_rows
 from gpuinv.catalog.pools import Workers
 from gpuinv.catalog.records import Order
 from gpuinv.catalog.template import Template
@@ -132,6 +134,19 @@ def test_a_full_disk_and_a_poll_that_never_ends_cost_no_event(watch, monkeypatch
     assert 900 < polls[1] - polls[0] < 1000 and len(polls) >= 4
     assert watch.state.counts() == {"waiting": 50}
     assert any("disk is full" in note for note in watch._told)
+
+
+def test_the_tables_list_a_failed_event_and_not_yet_one_that_waits(watch, tmp_path):
+    hear(watch, T0, Quake("crashed", T0), Quake("waiting", T0))
+    end(watch, "crashed", T0 + 100, record={"status": "failed", "cause": "its process crashed"})
+    write_tables(tmp_path, figures=False)
+    (row,) = read_rows(tmp_path)
+    assert (row["event"], row["status"], row["cause"]) == (
+        "crashed",
+        "failed",
+        "its process crashed",
+    )
+    assert watch.state.named("crashed").due == T0 + 200
 
 
 def test_a_log_stays_within_its_bound(tmp_path, monkeypatch):
