@@ -111,7 +111,8 @@ def shores_in(region: Region, height_deg: float | None = None) -> Shores:
     height_deg = height_deg or region.north - region.south
     detail = next(name for name, least in _DETAIL_FROM_DEG.items() if height_deg >= least)
     largest_first = sorted(_meeting("gshhs", detail, region), key=lambda one: -abs(one[1][1]))
-    speck_km2, land = (_SPECK * height_deg * 111.2) ** 2, []
+    speck_km2 = (_SPECK * height_deg * 111.2) ** 2
+    land: list[Floats] = []
     for ring, (level, area_km2) in largest_first:
         if abs(area_km2) < speck_km2 and len(land) >= _ALWAYS_SHOWN:
             break

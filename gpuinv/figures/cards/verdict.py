@@ -38,6 +38,8 @@ def _source_lines(s: Solution) -> Lines:
         yield "Kind", SOURCES[s.source]
     if s.percent and s.source != "dc":
         yield "Shares", ", ".join(f"{k.upper()}\xa0{x:z.0f}\xa0%" for k, x in s.percent.items())
+    if len(s.subevents) > 1:
+        yield "Subevents", "Mw " + ", ".join(f"{one.mw:.1f}" for one in s.subevents)
     if s.centroid.time_s:
         yield "Time", f"origin {s.centroid.time_s:+z.1f} s"
     if moved_km := np.hypot(s.centroid.north_km, s.centroid.east_km):
@@ -108,7 +110,8 @@ def checks(s: Solution, failures: Sequence[str]) -> list[Markup]:
         (text, "bad" if is_grave(code) else "caution") for code, text in warnings_by_concern(s)
     ]
     notes += [(text, "caution") for text in failures] + [(text, "hint") for text in _hints(s)]
-    parts, lines = [], 0
+    parts: list[Markup] = []
+    lines = 0
     for text, tone in notes:
         lines += 1 + len(text) // _LINE_CHARACTERS
         if parts and lines > _CHECK_LINES:

@@ -23,7 +23,8 @@ function beachball(source, colour, size) {
     }
   const canvas = Object.assign(document.createElement("canvas"), { width: pixels, height: pixels, className: "ball" });
   canvas.style.width = canvas.style.height = `${size}px`;
-  const pen = canvas.getContext("2d"), radius = pixels / 2, lineWidth = pixels / size;
+  // That hint keeps so small a canvas off the GPU, where each would cost more than its drawing.
+  const pen = canvas.getContext("2d", { willReadFrequently: true }), radius = pixels / 2, lineWidth = pixels / size;
   pen.putImageData(image, 0, 0);
   Object.assign(pen, { globalCompositeOperation: "source-in", fillStyle: colour });
   pen.fillRect(0, 0, pixels, pixels);
