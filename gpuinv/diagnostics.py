@@ -78,6 +78,7 @@ WARNING_CODES = {
     "not-a-point": "Most stations are within a rupture length of the source",
     "too-shallow": "The source is too shallow for the wavelengths to resolve some of its terms",
     "polarity-contradicted": "The source contradicts a first motion",
+    "first-motions-disagree": "Many sound first motions contradict the waveforms' source",
     "pick-disputed": "A record seems to move the other way than a user's pick, which stands",
     "pick-not-used": "A pick is of no known station, or far from the origin time",
     "none-acceptable": "No model of `na` is under `neighbourhood.cutoff`",

@@ -15,8 +15,8 @@ from obspy.core.event import Event
 from gpuinv.errors import InputError
 from gpuinv.figures import gallery
 from gpuinv.files import printable
+from gpuinv.formats.catalogs.picks import picks_in
 from gpuinv.formats.events import origin_of
-from gpuinv.formats.picks import picks_in
 from gpuinv.formats.stations import epochs_in
 from gpuinv.formats.waveforms import segments_in
 from gpuinv.job.base import Toml

@@ -113,7 +113,7 @@ template <int Rank, class V> struct Meridian {
     }
 
     KERNEL_FN Fit<V> with_first_motions(const Problem& p, int at, Fit<V> fit) const {
-        if (!p.polarity_count) return fit;
+        if (!has_first_motions(p)) return fit;
         const float* delta = p.deltas + 4 * at;
         V m[6];
         UNROLLED for (int k = 0; k < 6; ++k) m[k] = k < 5 ? deviatoric[k] * delta[0] : splat<V>(delta[1]);

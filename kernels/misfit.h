@@ -51,8 +51,28 @@ template <class V> OUTLINED_FN V wrong_polarities(const Problem& p, const V* m) 
     return wrong;
 }
 
-// Mixes in the share of first motions that m contradicts.
+// What the picks add to the misfit; gpuinv/picks/likelihood.py derives it. It is never negative, so
+// every bound on the waveforms' misfit holds for the sum too.
+template <class V> OUTLINED_FN V pick_cost(const Problem& p, const V* m) {
+    V signs = splat<V>(0), squares = signs, sum = signs;
+    for (const float* row = p.pick_signs; row < p.pick_signs + 7 * p.sign_count; row += 7) {
+        const V t = smaller(larger(0.5f - dot<6>(row, m), splat<V>(0)), splat<V>(1));
+        signs = madd(t * row[6], t, signs);
+    }
+    for (const float* row = p.pick_ratios; row < p.pick_ratios + 20 * p.ratio_count; row += 20) {
+        const V rp = dot<6>(row, m), sv = dot<6>(row + 6, m), sh = dot<6>(row + 12, m);
+        const V u = madd(rp, rp, splat<V>(row[18])), v = madd(sv, sv, madd(sh, sh, splat<V>(p.ratio_floor)));
+        const V q = (u - v) / (u + v), weighted = q * row[19];
+        squares = madd(weighted, q, squares), sum = sum + weighted;
+    }
+    return signs + larger(squares - sum * sum * p.ratio_centring, splat<V>(0));
+}
+
+KERNEL_FN bool has_first_motions(const Problem& p) { return p.polarity_count || p.sign_count || p.ratio_count; }
+
+// Adds the picks, or mixes in the share of first motions that m contradicts.
 template <class V> KERNEL_FN Fit<V> with_polarities(const Problem& p, Fit<V> fit, const V* m) {
+    if (p.sign_count || p.ratio_count) fit.misfit = fit.misfit + pick_cost(p, m);
     if (!p.polarity_count) return fit;
     return {fit.misfit * p.waveform_weight + wrong_polarities(p, m) * p.polarity_weight, fit.size};
 }

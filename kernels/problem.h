@@ -73,4 +73,9 @@ struct Problem {
     float sizes[kSizes];
     float waveform_weight, polarity_weight;
     float power, base, floor, unit, cut, middle_size;  // the likelihood; see reduce.h
+
+    const float* pick_signs;   // [sign][7]; see pick_cost in misfit.h
+    const float* pick_ratios;  // [ratio][20]
+    int sign_count, ratio_count;
+    float ratio_floor, ratio_centring;
 };

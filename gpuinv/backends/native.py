@@ -11,6 +11,7 @@ from gpuinv.misfit.likelihood import SIZE_BINS, Likelihood
 from gpuinv.misfit.norms import root_factors
 from gpuinv.misfit.tables import Group
 from gpuinv.misfit.thinning import is_flat
+from gpuinv.picks.likelihood import SCATTERED
 from gpuinv.source.grids import RECURRENCE_STEPS, Grid
 from gpuinv.source.kinds import FORCE
 
@@ -42,6 +43,9 @@ PROBLEM = np.dtype(
         *_fields("f4", "least most"),
         ("sizes", "f4", SIZES),
         *_fields("f4", "waveform_weight polarity_weight power base floor unit cut middle_size"),
+        *_fields("u8", "pick_signs pick_ratios"),
+        *_fields("i4", "sign_count ratio_count"),
+        *_fields("f4", "ratio_floor ratio_centring"),
     ],
     align=True,
 )
@@ -216,6 +220,13 @@ def pack(
         "waveform_weight": 1 - misfit.polarity_weight,
         "polarity_weight": misfit.polarity_weight / max(len(vectors), 1),
     }
+    picks = misfit.picks
+    fields |= {
+        "sign_count": len(picks.sign_weights),
+        "ratio_count": len(picks.ratio_weights),
+        "ratio_floor": SCATTERED**2,
+        "ratio_centring": picks.centring,
+    }
     problem = np.zeros(1, PROBLEM)
     for name, value in fields.items():
         problem[name] = value
@@ -227,6 +238,10 @@ def pack(
         "deltas": _lune_axis(grid, "delta"),
         "volumes": _floats(grid.volumes),
         "polarity_vectors": _floats(vectors),
+        "pick_signs": _floats(np.column_stack([picks.signs, picks.sign_weights])),
+        "pick_ratios": _floats(
+            np.column_stack([picks.ratios.reshape(-1, 18), picks.p_floors, picks.ratio_weights])
+        ),
         "parts": parts,
         "part_lags": part_lags,
         **_anchors(misfit, grid),

@@ -17,6 +17,7 @@ from gpuinv.greens.base import element_weights
 from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.likelihood import Likelihood
 from gpuinv.misfit.tables import make_delayed_tables
+from gpuinv.picks.likelihood import NO_PICKS, PickTerms
 from gpuinv.source.grids import Grid, whole_ranges
 from gpuinv.windows.types import Window
 
@@ -58,6 +59,13 @@ def _windows(stations: int, layered: bool) -> list[Window]:
     return windows
 
 
+def _picks() -> PickTerms:
+    rng, weights = np.random.default_rng(2), np.full(4, 0.01)
+    return PickTerms(
+        rng.normal(size=(4, 6)), weights, rng.normal(size=(4, 3, 6)), weights, weights, 0.8
+    )
+
+
 def _problem(kernel: str, backend: Backend, stations: int) -> tuple[Misfit, Grid, Likelihood]:
     layered, norm, random, tolerance = _KERNELS[kernel]
     ranges = tuple(whole_ranges("full").values())
@@ -71,6 +79,7 @@ def _problem(kernel: str, backend: Backend, stations: int) -> tuple[Misfit, Grid
         norm,
         polarity_vectors=polarity_vectors,
         polarity_weight=0.04 * len(polarity_vectors),
+        picks=NO_PICKS if layered else _picks(),
     )
     likelihood = Likelihood(power=10, best=0.5, floor=0, norm_nm=2, bits=30)
     return misfit.for_search(tolerance, 2), grid, likelihood

@@ -62,6 +62,7 @@ FIGURES = {
         survey.depth_survey, "Depth, far and wide", _varies("survey/trial_depth_km"), "scan"
     ),
     "noise": Entry(survey.noise, "Signal and noise", _has("survey/weight"), "scan"),
+    "onsets": Entry(waveforms.onsets, "Onsets and first motions", _has("onsets/pick"), "scan"),
     "orientation": Entry(searches.orientation, "Orientation", _has("orientation_misfit")),
     "depth-time": Entry(searches.depth_time, "Centroid depth and time", _varies("time_s"), _ALL),
     "centroid": Entry(searches.centroid, "Centroid map", _varies("north_km", "east_km"), _ALL),

@@ -16,8 +16,10 @@ from matplotlib.transforms import IdentityTransform
 
 from gpuinv.arrays import Floats
 from gpuinv.figures.canvas import BLUE, INK, ORANGE, RED, bare_axes, station_label
+from gpuinv.job.picks import CONFIDENT
 from gpuinv.results.reading import Result
 from gpuinv.results.schema.fit import PolarityFit
+from gpuinv.results.schema.picks import PickFit
 from gpuinv.results.schema.source import PrincipalAxis
 from gpuinv.results.solution import source_values
 from gpuinv.source.planes import direction, fault_planes, normal_and_slip, ray_and_motion
@@ -101,7 +103,7 @@ def great_circles(tensors: Floats) -> Floats:
     return projected(normal_and_slip(strike[:, None], dip[:, None], np.linspace(-180, 0, 50))[1])
 
 
-def ray_points(entries: Sequence[Station] | Sequence[PolarityFit], key: str) -> Floats:
+def ray_points(entries: Sequence[Station | PolarityFit | PickFit], key: str) -> Floats:
     return _projected_rays([(entry.azimuth_deg, entry[key]) for entry in entries])
 
 
@@ -173,7 +175,7 @@ def _planes_and_axes(axes: Axes, source: Floats, principal: dict[str, PrincipalA
         axes.text(x, y, name.upper(), ha="center", va="center", weight="bold", size=12, zorder=5)
 
 
-def _first_motions(axes: Axes, first: Sequence[PolarityFit]) -> None:
+def _first_motions(axes: Axes, first: Sequence[PolarityFit | PickFit]) -> None:
     up = ray_points([p for p in first if p["sign"] > 0], "takeoff_deg")
     down = ray_points([p for p in first if p["sign"] < 0], "takeoff_deg")
     _mark(axes, up, "up", marker="^", ms=8, mfc=BLUE)
@@ -204,13 +206,25 @@ def beachball(result: Result) -> list[Figure]:
     if s.axes:
         _planes_and_axes(axes, source_values(s), s.axes)
     stations = [station for station in s.stations if "p_takeoff_deg" in station]
+    picks = {pick.station: pick for pick in s.picks if pick.wave == "P" and pick.sign}
+    # A station that has a pick is drawn with it, on the ray from the centroid.
+    for k, station in enumerate(stations):
+        if pick := picks.get(station.station):
+            stations[k] = station.changed(
+                azimuth_deg=pick.azimuth_deg, p_takeoff_deg=pick.takeoff_deg
+            )
     points = ray_points(stations, "p_takeoff_deg")
     _mark(axes, points, "station", marker="o", ms=3.5, mfc="white")
     if 0 < len(stations) <= _MOST_NAMES:
         _name_on_rim(axes, stations, points)
     for phase in _DEPTH_PHASES:
         _mark_depth_phase(axes, stations, phase)
-    _first_motions(axes, [p for p in s.polarities if p["wave"] == "P"])
+    for sign, name, marker, colour in (1, "weak up", "^", BLUE), (-1, "weak down", "v", "white"):
+        weak = [p for p in picks.values() if p.sign == sign and p.probability < CONFIDENT]
+        _mark(axes, ray_points(weak, "takeoff_deg"), name, marker=marker, ms=5, mfc=colour)
+    sound = [pick for pick in picks.values() if pick.probability >= CONFIDENT]
+    listed = [p for p in s.polarities if p.wave == "P" and p.station not in picks]
+    _first_motions(axes, [*sound, *listed])
     _legend(figure, axes.get_legend_handles_labels()[0] + extra, loc="lower center")
     title = "Lower hemisphere, north up; shaded where P pushes outward.\n"
     title += "A ray that leaves upward is drawn at its opposite."

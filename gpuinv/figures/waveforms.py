@@ -1,4 +1,4 @@
-"""The cut-and-paste panel."""
+"""Records: the cut-and-paste panel, and the onsets of P."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,10 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from gpuinv.figures.canvas import GREY, INK, RED, captions, sheet_of, short, station_label
+from gpuinv.arrays import Floats
+from gpuinv.figures.canvas import BLUE, GREY, INK, RED, captions, sheet_of, short, station_label
 from gpuinv.figures.spheres import small_balls
+from gpuinv.formats.codes import sensor_codes
+from gpuinv.job.picks import CONFIDENT, PICKER
 from gpuinv.results.reading import Fit, Result
 from gpuinv.results.schema.fit import WindowFit
+from gpuinv.results.schema.picks import PickFit
 from gpuinv.results.solution import source_values
 from gpuinv.results.summary import force_text, periods_text, plane_text
 from gpuinv.windows.types import Station
@@ -21,6 +25,11 @@ _ROW, _HEAD, _FOOT, _NAMES, _GAP = 0.6, 1.35, 0.5, 1.15, 0.14  # inches
 
 Columns = dict[tuple[str, str], tuple[float, float, float]]
 """For each set and component: left edge and width in inches, and the seconds that it spans."""
+
+_ONSET_COLUMNS, _ONSET_ROWS = 4, 12
+_ONSET_WIDTH, _ONSET_HEIGHT, _ONSET_GAP, _ONSET_CAPTION = 2.05, 0.72, 0.2, 0.55  # inches
+_SWING, _CLIP = 0.17, 0.26  # inches: the height of the first swings, and where later ones are cut
+_FIRST_SWINGS = 6  # samples after the onset
 
 
 def columns_of(fits: Sequence[Fit]) -> Columns:
@@ -157,3 +166,62 @@ def waveforms(result: Result, order: str = "distance") -> list[Figure]:
         _page(result, *page, f"   page {number} of {len(pages)}" if len(pages) > 1 else "")
         for number, page in enumerate(pages, 1)
     ]
+
+
+def _sign_text(pick: PickFit) -> str:
+    if not pick.sign:
+        return "unread"
+    whose = "" if pick.by == PICKER else f", {short(pick.by, 8)}"
+    return f"{'▲' if pick.sign > 0 else '▽'} {100 * pick.probability:.0f} %{whose}"
+
+
+def _onset_panel(
+    axes: Axes, left: float, middle: float, pick: PickFit, trace: Floats, onset: int, span_s: float
+) -> Floats:
+    """Draws the words and the mark, and returns the trace's points [n, 2] in inches."""
+    is_sound = bool(pick.sign) and pick.probability >= CONFIDENT
+    x = left + _ONSET_WIDTH * np.linspace(0, 1, len(trace))
+    colour = RED if pick.agrees is False else BLUE if pick.sign else INK
+    axes.plot([x[onset]] * 2, middle + _CLIP * np.array([-1, 1]), color=colour, lw=0.8)
+    name = f"{short(sensor_codes(pick.station).label, 10)}  {pick.distance_km:.0f} km"
+    axes.text(left, middle + _CLIP - 0.04, name, size=7.5, va="center")
+    weight = "bold" if is_sound else "normal"
+    axes.text(
+        left, middle - 0.17, _sign_text(pick), size=8, va="center", color=colour, weight=weight
+    )
+    axes.text(x[-1], middle - _CLIP - 0.02, f"{span_s:.1f} s", size=6, ha="right", va="top", c=GREY)
+    size = np.nanmax(np.abs(trace[: onset + _FIRST_SWINGS]), initial=0) or 1
+    return np.column_stack([x, middle + np.clip(_SWING * trace / size, -_CLIP, _CLIP)])
+
+
+def onsets(result: Result) -> list[Figure]:
+    """Each onset of P with its sign, so that a person can check them at a glance."""
+    picks = [result.solution.picks[k] for k in result.read("onsets/pick")]
+    traces, offsets = result.read("onsets/velocity_m_s"), result.read("onsets/sample")
+    onset, spans_s = int(np.abs(offsets).argmin()), np.ptp(offsets) * result.read("onsets/dt")
+    figures = []
+    for first in range(0, len(picks), _ONSET_COLUMNS * _ONSET_ROWS):
+        page = range(first, min(first + _ONSET_COLUMNS * _ONSET_ROWS, len(picks)))
+        rows = -(-len(page) // _ONSET_COLUMNS)
+        width, height = (
+            _ONSET_COLUMNS * (_ONSET_WIDTH + _ONSET_GAP) + _ONSET_GAP,
+            rows * _ONSET_HEIGHT + _ONSET_CAPTION + 0.1,
+        )
+        figure, axes = sheet_of(width, height)
+        lines = []
+        for k in page:
+            row, column = divmod(k - first, _ONSET_COLUMNS)
+            place = (
+                _ONSET_GAP + column * (_ONSET_WIDTH + _ONSET_GAP),
+                height - 0.05 - (row + 0.5) * _ONSET_HEIGHT,
+            )
+            lines.append(_onset_panel(axes, *place, picks[k], traces[k], onset, float(spans_s[k])))
+        axes.add_collection(LineCollection(lines, colors=INK, lw=0.7))
+        caption = (
+            "Vertical velocity, up positive, causally filtered. Large swings are cut off. Beside "
+            "each sign is the probability that it is right.\nSound signs are bold, and those that "
+            "the source contradicts are red. The grey number is the length of the trace."
+        )
+        axes.text(width / 2, 0.1, caption, ha="center", size=8)
+        figures.append(figure)
+    return figures

@@ -18,9 +18,9 @@ from gpuinv.formats.catalogs.event_lists import (
     read_event_list,
     warn_of_missing,
 )
+from gpuinv.formats.catalogs.picks import StatedPick, picks_in
 from gpuinv.formats.catalogs.times import clock_time
 from gpuinv.formats.cmt3d import plain_cmtsolution
-from gpuinv.formats.picks import StatedPick, picks_in
 from gpuinv.formats.text import (
     UnknownFormat,
     ascii_lines,

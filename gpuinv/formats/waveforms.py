@@ -15,9 +15,9 @@ from obspy.io.sac.util import get_sac_reftime
 
 from gpuinv.arrays import Floats
 from gpuinv.errors import InputError
+from gpuinv.formats.catalogs.picks import SAC_MARKERS, StatedPick, sac_pick
 from gpuinv.formats.codes import Codes, codes_of
 from gpuinv.formats.miniseed import Span, has_records, is_miniseed, read_miniseed
-from gpuinv.formats.picks import SAC_MARKERS, StatedPick, sac_pick
 from gpuinv.formats.sac import is_sac, parse_sac, sample_interval_s
 from gpuinv.formats.stations import is_full_seed
 from gpuinv.formats.text import UnknownFormat, is_text, read_bytes, refuse_error_page

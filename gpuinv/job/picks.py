@@ -9,6 +9,8 @@ from gpuinv.job.base import Count, Flag, Number, Section
 PERSON, PICKER, PROGRAM = "person", "gpuinv", "program"
 SURE, LIKELY = 0.95, 0.85
 """That a person's sign is right, for a sharp onset and for an emergent one."""
+CONFIDENT = 0.85
+"""From this probability up, a sign is sound: it counts as a witness, and is drawn boldly."""
 
 
 class Pick(Section):
@@ -60,6 +62,12 @@ class FirstMotions(Section):
         "pick the other records. false takes `picks` alone, as they are.",
     )
     ratios: Flag = Field(default=True, description="false leaves out the S/P ratios.")
+    depth_km: Number | None = Field(
+        default=None,
+        ge=0,
+        le=800,
+        description="The hypocentre's, from which the rays leave. Default: each source's own.",
+    )
     weight: Number = Field(
         default=0.02,
         ge=0,

@@ -12,8 +12,8 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from gpuinv.errors import InputError, JobError
 from gpuinv.files import named_by, resolved
+from gpuinv.formats.catalogs.picks import StatedPick
 from gpuinv.formats.instruments.epoch import Epoch
-from gpuinv.formats.picks import StatedPick
 from gpuinv.formats.standard_earths import is_built_in
 from gpuinv.formats.waveforms import Segment
 from gpuinv.job.base import Section

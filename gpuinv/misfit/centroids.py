@@ -9,9 +9,9 @@ import numpy as np
 from gpuinv.arrays import Floats, Ints
 from gpuinv.errors import job_error
 from gpuinv.misfit.correlation import Correlator, correlate_batch
-from gpuinv.misfit.function import Misfit
-from gpuinv.misfit.polarities import polarity_vectors
+from gpuinv.misfit.function import Misfit, polarity_vectors
 from gpuinv.misfit.tables import NO_TABLES, Tables, make_delayed_tables
+from gpuinv.picks.likelihood import NO_PICKS, pick_terms, vectors_at
 from gpuinv.source.kinds import SourceKind, kind_of
 from gpuinv.source.tensors import norm_of_mw
 from gpuinv.windows.assembly import Prepared
@@ -53,6 +53,8 @@ def misfits_at(
     centroid: Centroid,
     times_s: Sequence[float] = (0,),
     correlator: Correlator = correlate_batch,
+    *,
+    with_picks: bool = False,
 ) -> list[Misfit]:
     """One for each centroid time, from the windows that were cut for `centroid`."""
     settings, windows = prepared.settings, prepared.windows[centroid]
@@ -65,6 +67,9 @@ def misfits_at(
         by_time = _waveform_tables(prepared, windows, times_s, correlator)
     else:
         by_time = _empty_tables(settings.event.magnitude, kind, times_s)
+    picks = NO_PICKS
+    if with_picks and (placed := prepared.picks):
+        picks = pick_terms(placed, vectors_at(placed, kind, centroid))
     return [
         Misfit(
             tables,
@@ -74,17 +79,20 @@ def misfits_at(
             polarity_vectors=vectors,
             polarity_weight=spec.polarity_weight,
             centroid=centroid._replace(time_s=t),
+            picks=picks.times(settings.first_motions.weight),
         )
         for tables, t in zip(by_time, times_s, strict=True)
     ]
 
 
 def misfits_by_depth(prepared: Prepared, correlator: Correlator) -> list[list[Misfit]]:
-    """Each depth's are in the order north, east, time."""
+    """Each depth's are in the order north, east, time. They count the picks."""
     times = prepared.settings.search.offsets["time_s"].tolist()
     by_depth: dict[float, list[Misfit]] = defaultdict(list)
     for centroid in prepared.windows:
-        by_depth[centroid.depth_km] += misfits_at(prepared, centroid, times, correlator)
+        by_depth[centroid.depth_km] += misfits_at(
+            prepared, centroid, times, correlator, with_picks=True
+        )
     return list(by_depth.values())
 
 

@@ -8,15 +8,27 @@ import numpy as np
 
 from gpuinv.arrays import Floats
 from gpuinv.misfit import norms
-from gpuinv.misfit.polarities import share_contradicted
 from gpuinv.misfit.tables import DAMPING, Tables
 from gpuinv.misfit.thinning import thin
-from gpuinv.windows.types import Centroid, Window
+from gpuinv.picks.likelihood import NO_PICKS, PickTerms
+from gpuinv.source.kinds import SourceKind
+from gpuinv.windows.types import Centroid, Polarity, Window
 
 SIZES = 12  # as in the kernels
+NODAL = 1e-5  # as in the kernels: an explosion's S is zero, whatever the sign of its rounding
 KERNEL_NORMS = ("l2", "root")
 _AT_ONCE = 1024
 _GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def polarity_vectors(polarities: Sequence[Polarity], kind: SourceKind) -> Floats:
+    """[first motion, 6]. A source agrees with one if their coordinates' product is positive."""
+    return np.reshape([polarity.vector(kind) for polarity in polarities], (-1, 6))
+
+
+def share_contradicted(m: Floats, vectors: Floats) -> Floats:
+    """Np/N of Silwal (2016), section 6, for coordinates [n, 6]. A ray on a node counts as wrong."""
+    return (m @ vectors.T <= NODAL * np.linalg.norm(m, axis=1, keepdims=True)).mean(axis=1)
 
 
 def _vertex(shares: norms.Shares, x: Floats, count: int) -> Floats:
@@ -55,7 +67,8 @@ class Misfit:
     """(1 − ω) × the waveform misfit + ω × the share of first motions that are wrong.
 
     ω is `polarity_weight` (Silwal 2016, section 6). With `sizes`, the root and L1 norms seek the
-    best size as the kernels do; without, to full precision.
+    best size as the kernels do; without, to full precision. The cost of the `picks`, which have
+    their weight, is added to the waveform misfit.
     """
 
     tables: Tables
@@ -66,6 +79,7 @@ class Misfit:
     polarity_weight: float = 0
     sizes: Floats | None = None
     centroid: Centroid = Centroid(0)  # noqa: RUF009 (a tuple cannot change)
+    picks: PickTerms = NO_PICKS
 
     @property
     def is_plain(self) -> bool:
@@ -85,6 +99,8 @@ class Misfit:
         )
 
     def _total(self, waveform: Floats, m: Floats) -> Floats:
+        if self.picks:
+            waveform = waveform + self.picks.cost(m)
         if not self.polarity_weight:
             return waveform
         wrong = share_contradicted(m, self.polarity_vectors)

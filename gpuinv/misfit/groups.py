@@ -171,14 +171,17 @@ def _slid(data: Sequence[Floats]) -> Floats:
     return sliding_window_view(fine, _FINE * (n - 1) + 1, axis=1)[:, :, ::_FINE]
 
 
-def amplitude_factor(data: Floats, cross: Floats, energy: Floats, weights: Floats) -> Floats:
+def amplitude_factor(
+    data: Floats, cross: Floats, energy: Floats, weights: Floats, noise: Floats | float = 0
+) -> Floats:
     """By how much [...] the data are louder than the synthetics, from e, b and a [..., group].
 
     Least squares gives the amplitude ratio times the correlation, which is too small wherever the
     fit is poor. This is a robust mean of the ratios themselves, for the groups that correlate well.
+    The `noise` in each group's energy e is left out of its ratio.
     """
     weights = weights * np.maximum(cross, 0) ** 4 / (data * energy + 1e-300) ** 2 + 1e-300
-    logs = np.log((data + 1e-300) / energy) / 2
+    logs = np.log((np.maximum(data - noise, 0) + 1e-300) / energy) / 2
     order = np.argsort(logs, axis=-1)
     rising = np.take_along_axis(np.broadcast_to(weights, logs.shape), order, -1).cumsum(axis=-1)
     median = np.take_along_axis(order, (rising < rising[..., -1:] / 2).sum(-1, keepdims=True), -1)

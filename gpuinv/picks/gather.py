@@ -5,14 +5,13 @@ from collections.abc import Mapping, Sequence
 from gpuinv.data.sensors import Sensor, locate
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.formats.codes import Codes, sensor_codes, station_codes
-from gpuinv.job.picks import PICKER, PROGRAM, Pick
+from gpuinv.greens.base import Provider
+from gpuinv.job.picks import CONFIDENT, PICKER, PROGRAM, Pick
 from gpuinv.job.schema import Job
 from gpuinv.picks.network import Vertical, find_onsets, vertical
 from gpuinv.picks.onset import Onset, read_onset
 from gpuinv.picks.ratios import s_to_p
 
-CONFIDENT = 0.85
-"""From this probability up, a sign is sound: it is counted as a witness, and drawn boldly."""
 _PERSON_ERROR_S = 0.08  # of the time that a person picks
 
 
@@ -98,3 +97,18 @@ def gather_picks(
         )
         diagnostics.warn("pick-disputed", text, disputed)
     return tuple(sorted((own | stated).values(), key=lambda pick: (pick.station, pick.wave)))
+
+
+def with_found_picks(
+    job: Job, sensors: Sequence[Sensor], provider: Provider, depth_km: float, notes: Diagnostics
+) -> Job:
+    """With all its picks listed, if it asks that they be found."""
+    if not (job.first_motions.enabled and job.first_motions.find):
+        return job
+    late_s = job.event.time_shift_s or 0
+    arrivals_s = [
+        {wave: time + late_s for wave, time in own.items()}
+        for own in provider.arrivals_s(depth_km, [sensor.route for sensor in sensors])
+    ]
+    picks = gather_picks(job, sensors, arrivals_s, notes)
+    return job.changed("first_motions", find=False, picks=picks)

@@ -14,9 +14,10 @@ from gpuinv.picks.traces import Stretch, sound_span, velocity
 
 # Farther off, the first P has come through the mantle's gradients, and is emergent. Slower records
 # were filtered so heavily that their first swing is the filter's.
-FARTHEST_KM, _LONGEST_DT = 600, 0.21
+_FARTHEST_KM, _LONGEST_DT = 600, 0.21
 # Samples are this share of the travel time apart, as short periods die out on the way.
 _DT_SHARE, _SHORTEST_DT = 0.003, 0.02
+_P_KM_S = 6
 _HIGH_PASS_SAMPLES = 50  # the longest period: microseisms are gone, and P's first swing is whole
 _NOISE_SAMPLES = 400
 # The standard error of a predicted time: so many s, and a share of it. Before the network's delay
@@ -39,7 +40,7 @@ class Vertical:
 
     @property
     def error_s(self) -> float:
-        return _TIME_ERROR_S + _TIME_ERROR_SHARE * self.sensor.distance_km / 6
+        return _TIME_ERROR_S + _TIME_ERROR_SHARE * self.sensor.distance_km / _P_KM_S
 
     def rises(self) -> Floats:
         """At each sample, the log of the whitened energy after it over that before."""
@@ -55,19 +56,29 @@ class Vertical:
         return np.pad(np.maximum(logs, 0), (onset.LEAST_NOISE, onset.AFTER))
 
 
-def vertical(sensor: Sensor, arrivals_s: Mapping[str, float]) -> Vertical | None:
-    """None if it has no record of P that a first motion could be read on."""
-    parts, p_s = sensor.components.get("Z"), arrivals_s["P"]
-    if not parts or sensor.distance_km > FARTHEST_KM or parts[0][1].dt > _LONGEST_DT:
+def record_about(sensor: Sensor, p_s: float) -> Stretch | None:
+    """The vertical around this time of P, as it is picked. None if too little is recorded."""
+    if not (parts := sensor.components.get("Z")):
         return None
-    dt = max(_DT_SHARE * sensor.distance_km / 6, _SHORTEST_DT, parts[0][1].dt)
-    reach_s = _ERRORS * (_ORIGIN_ERROR_S + _TIME_ERROR_SHARE * sensor.distance_km / 6)
+    travel_s = min(sensor.distance_km, _FARTHEST_KM) / _P_KM_S
+    dt = max(_DT_SHARE * travel_s, _SHORTEST_DT, parts[0][1].dt)
+    reach_s = _ERRORS * (_ORIGIN_ERROR_S + _TIME_ERROR_SHARE * travel_s)
     wanted = p_s - reach_s - _NOISE_SAMPLES * dt, p_s + reach_s + 2 * onset.AFTER * dt
     start_s, end_s = sound_span(parts, wanted, p_s - reach_s)
     if end_s - start_s < 2 * (onset.LEAST_NOISE + onset.AFTER) * dt:
         return None
-    record = velocity(parts, (start_s, end_s), (1 / (_HIGH_PASS_SAMPLES * dt), np.inf), dt)
-    return Vertical(sensor, record, p_s, arrivals_s["S"])
+    return velocity(parts, (start_s, end_s), (1 / (_HIGH_PASS_SAMPLES * dt), np.inf), dt)
+
+
+def vertical(sensor: Sensor, arrivals_s: Mapping[str, float]) -> Vertical | None:
+    """None if it has no record of P that a first motion could be read on."""
+    parts = sensor.components.get("Z")
+    if not parts or sensor.distance_km > _FARTHEST_KM or parts[0][1].dt > _LONGEST_DT:
+        return None
+    record = record_about(sensor, arrivals_s["P"])
+    if not record or not record.samples.any():
+        return None
+    return Vertical(sensor, record, arrivals_s["P"], arrivals_s["S"])
 
 
 def _common_delay_s(verticals: Sequence[Vertical], rises: Sequence[Floats]) -> float:

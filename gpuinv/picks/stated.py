@@ -8,8 +8,8 @@ from gpuinv.data.recordings import DataFiles
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
 from gpuinv.files import resolved
+from gpuinv.formats.catalogs.picks import StatedPick
 from gpuinv.formats.events import read_picks
-from gpuinv.formats.picks import StatedPick
 from gpuinv.job.picks import LIKELY, PERSON, PROGRAM, SURE, Pick
 from gpuinv.job.schema import Job
 

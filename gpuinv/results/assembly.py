@@ -12,9 +12,11 @@ from gpuinv.interpolation import parabola
 from gpuinv.job.inputs import Event, TimeFunction, WindowSet
 from gpuinv.job.schema import Job
 from gpuinv.misfit.source_fit import SourceFit, least_misfit
+from gpuinv.picks.network import record_about
+from gpuinv.picks.placed import PlacedPicks
 from gpuinv.record import given
 from gpuinv.results.fits import combined_variance_reduction, overall_fit, polarity_fits, window_fits
-from gpuinv.results.layout import Content
+from gpuinv.results.layout import Content, Variable
 from gpuinv.results.schema.fit import DepthFit, DepthParabola, FittedSet, SearchSummary
 from gpuinv.results.schema.source import CentroidOrigin, EventOrigin
 from gpuinv.results.solution import Solution, describe, with_warnings
@@ -31,6 +33,7 @@ from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.types import Centroid, Window
 
 _SURFACE_KM_S = 3.0
+_SHOWN_BEFORE, _SHOWN_AFTER = 40, 24  # samples about an onset
 
 
 def event_origin(event: Event) -> EventOrigin:
@@ -174,3 +177,25 @@ def stored_windows(
         },
         others_km if small else (),
     )
+
+
+def onsets_group(placed: PlacedPicks | None) -> Content:
+    """The group `onsets` of a result: the record about each pick of P that has one."""
+    offsets, traces, steps_s = np.arange(-_SHOWN_BEFORE, _SHOWN_AFTER + 1), {}, []
+    for k, (pick, sensor) in enumerate(
+        zip(placed.picks, placed.sensors, strict=True) if placed else ()
+    ):
+        if (
+            pick.wave == "P"
+            and pick.time_s is not None
+            and (one := record_about(sensor, pick.time_s))
+        ):
+            times_s = pick.time_s + one.dt * offsets
+            traces[k] = np.interp(times_s, one.times_s, one.samples, np.nan, np.nan)
+            steps_s.append(one.dt)
+    if not traces:
+        return {}, {}
+    return {"pick": list(traces), "sample": offsets}, {
+        "velocity_m_s": Variable(("pick", "sample"), np.array(list(traces.values()))),
+        "dt": Variable(("pick",), steps_s),
+    }

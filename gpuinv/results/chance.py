@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpuinv.misfit.function import Misfit
+from gpuinv.misfit.noise import independent_samples, power_shares
 
 _UNKNOWNS = 6
 _FEW_LAGS = 0.8  # √(2 ln L) is the limit for many lags, and the best of a few reaches less
@@ -19,11 +20,10 @@ def chance_correlation(misfit: Misfit) -> float:
     shares, counts, lags = [], [], []
     for group in misfit.tables.groups:
         first = misfit.windows[group.members[0]]
-        power = np.abs(np.fft.rfft([misfit.windows[k].data for k in group.members])) ** 2
-        power = power / power.sum() if power.any() else np.full(power.shape, 1 / power.size)
+        power = power_shares([misfit.windows[k] for k in group.members])
         mean_hz = power.sum(axis=0) @ np.fft.rfftfreq(len(first.data), first.dt)
         shares.append(misfit.tables.energies[list(group.members)].sum())
-        counts.append(2 / (power**2).sum())  # each frequency that holds energy gives two numbers
+        counts.append(independent_samples(power))
         lags.append(1 + 2 * np.pi * mean_hz * first.max_shift_s)
     w, n = np.array(shares) / sum(shares), np.array(counts)
     of_lags = _FEW_LAGS * w @ np.sqrt(2 * np.log(lags) / n)

@@ -6,10 +6,17 @@ from typing import TypedDict
 import numpy as np
 
 from gpuinv.arrays import Floats
-from gpuinv.misfit.function import Misfit
-from gpuinv.misfit.polarities import NODAL
+from gpuinv.misfit.function import NODAL, Misfit
+from gpuinv.misfit.noise import group_terms
+from gpuinv.misfit.source_fit import SourceFit
+from gpuinv.picks.placed import PlacedPicks
+from gpuinv.picks.witness import radiations_of
+from gpuinv.record import given
 from gpuinv.results.schema.fit import PolarityFit, WindowFit
+from gpuinv.results.schema.picks import PickFit
 from gpuinv.windows.types import Polarity, Window
+
+_MOST_NOISE = 0.75  # of the energy: what is left of the signal beyond that is too ill known
 
 
 def _window_fit(window: Window, lags_s: Floats, lag: int, sums: Floats, misfit: float) -> WindowFit:
@@ -48,6 +55,7 @@ class OverallFit(TypedDict):
     """The Solution's measures of the waveforms; None if only first motions were fitted."""
 
     variance_reduction: float | None
+    signal_variance_reduction: float | None
     amplitude_variance_reduction: float | None
     correlation: float | None
 
@@ -56,14 +64,19 @@ def overall_fit(misfit: Misfit, m: Floats) -> OverallFit:
     """Those of L2, whatever the norm: Silwal (2016), equations 116, 117 and 105."""
     if not misfit.tables.groups:
         return OverallFit(
-            variance_reduction=None, amplitude_variance_reduction=None, correlation=None
+            variance_reduction=None,
+            signal_variance_reduction=None,
+            amplitude_variance_reduction=None,
+            correlation=None,
         )
     # d·s and s·s, with d·d = 1.
     cross, energy = (float(x[0]) for x in misfit.tables.terms(m[None]))
     energy -= misfit.tables.damping * float(m @ m)
     residual = max(1 - 2 * cross + energy, 0)
+    noise = min(float(group_terms(misfit, m)[3].sum()), residual, _MOST_NOISE)
     return OverallFit(
         variance_reduction=100 * (1 - residual),
+        signal_variance_reduction=100 * (1 - residual) / (1 - noise),
         amplitude_variance_reduction=100 * (1 - residual**0.5),
         correlation=cross / energy**0.5 if energy > 0 else 0.0,
     )
@@ -76,7 +89,7 @@ def combined_variance_reduction(misfit: Misfit, m: Floats) -> float:
     """
     weight = misfit.polarity_weight
     error = float(misfit.shares(m[None]).sum())
-    wrong = float(misfit.of(m[None])[0]) - (1 - weight) * error
+    wrong = float((misfit.of(m[None]) - misfit.picks.cost(m[None]))[0]) - (1 - weight) * error
     if misfit.norm == "l2":
         error = error**0.5
     return 100 * (1 - (wrong + (1 - weight) * error) ** 2)
@@ -97,4 +110,29 @@ def polarity_fits(polarities: Sequence[Polarity], misfit: Misfit, m: Floats) -> 
             misfit=0.0 if radiation > NODAL else misfit.polarity_weight / len(polarities),
         )
         for p, radiation in zip(polarities, radiations, strict=True)
+    ]
+
+
+def pick_fits(placed: PlacedPicks | None, fit: SourceFit) -> list[PickFit]:
+    if not placed:
+        return []
+    radiations = radiations_of(placed, fit.function.tables.kind, fit.centroid, fit.m).tolist()
+    azimuths_deg = placed.azimuths_deg(fit.centroid)
+    takeoffs_deg = placed.takeoffs_deg(fit.centroid, [fit.centroid.depth_km])
+    return [
+        PickFit(
+            station=sensor.name,
+            wave=pick.wave,
+            time_s=pick.time_s,
+            sign=pick.sign or 0,
+            probability=pick.probability if pick.sign else 0.5,
+            by=pick.by,
+            distance_km=sensor.distance_km,
+            azimuth_deg=float(azimuths_deg[k]),
+            takeoff_deg=float(takeoffs_deg[pick.wave[0]][0, k]),
+            radiation=radiations[k],
+            agrees=pick.sign * radiations[k] > 0 if pick.sign else None,
+            **given(s_to_p=pick.s_to_p),
+        )
+        for k, (pick, sensor) in enumerate(zip(placed.picks, placed.sensors, strict=True))
     ]

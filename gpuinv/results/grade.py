@@ -19,6 +19,9 @@ class _Needs(NamedTuple):
 # fit and the paths guard the bound, which assumes that the model explains most of the records, and
 # that there are stations enough to resample.
 _NEEDS = {"A": _Needs(18, 65, 5), "B": _Needs(30, 50, 3), "C": _Needs(60, 30, 2)}
+# The fit that counts is the signal's, since noise averages out. But the noise is only estimated, so
+# the fit of the records as they are must reach this share of it.
+_ABOVE_NOISE = 0.6
 # With these, the bound leaves out an error of unknown size, so that the grade is C at best.
 _DOUBTS = {
     "not-a-point",
@@ -27,6 +30,7 @@ _DOUBTS = {
     "origin-time-kept",
     "band-unexplained",
     "several-sources",
+    "first-motions-disagree",
 }
 _NOT_TO_BE_USED = {"no-solution", "few-data", "all-short"}
 
@@ -43,7 +47,8 @@ def grade_of(s: Solution) -> str:
         if (
             (letter == "C" or not is_in_doubt)
             and (s.graded_bound_deg or 0) <= needs.bound_deg
-            and (s.variance_reduction or 0) >= needs.reduction
+            and (s.signal_variance_reduction or s.variance_reduction or 0) >= needs.reduction
+            and (s.variance_reduction or 0) >= _ABOVE_NOISE * needs.reduction
             and paths >= needs.paths
         ):
             return letter

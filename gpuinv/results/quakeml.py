@@ -175,9 +175,9 @@ def _mechanism(s: Solution, stem: str, said: Evaluation) -> quake.FocalMechanism
     )
     if said.comment:
         mechanism.comments = [quake.Comment(text=_printable(said.comment), force_resource_id=False)]
-    if s.polarities:
-        mechanism.station_polarity_count = len(s.polarities)
-        mechanism.misfit = float(np.mean([not p["agrees"] for p in s.polarities]))
+    if agreeing := [p.agrees for p in s.picks if p.sign] or [p.agrees for p in s.polarities]:
+        mechanism.station_polarity_count = len(agreeing)
+        mechanism.misfit = float(np.mean([not agrees for agrees in agreeing]))
     return mechanism
 
 

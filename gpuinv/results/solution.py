@@ -73,6 +73,12 @@ class Solution:
     variance_reduction: float | None = about(
         "100 (1 − E), where E is the L2 misfit of the waveforms", "%"
     )
+    signal_variance_reduction: float | None = about(
+        "That of the signal alone: 100 (1 − E) / (1 − N), where N is the part of E that the noise "
+        "before P [accounts for](uncertainty.md#noise-and-the-model)",
+        "%",
+        default=None,
+    )
     amplitude_variance_reduction: float | None = about("100 (1 − √E)", "%")
     combined_variance_reduction: float | None = about(
         "CAP's 100 (1 − Φ²): Φ = ω × the share of wrong first motions + (1 − ω) × the waveform "
@@ -119,6 +125,11 @@ class Solution:
     polarities: list[PolarityFit] = about("That of each first motion", default_factory=list)
     picks: list[PickFit] = about(
         "With `first_motions.enabled`: the onsets, by distance", default_factory=list
+    )
+    pick_misfit: float | None = about(
+        "What the picks add to `misfit` in the search. The misfits of `depths`, `alternatives` and "
+        "`result.h5` include theirs",
+        default=None,
     )
     warnings: list[str] = about("What was assumed or looks doubtful")
     warning_details: list[CodedWarning] = about(

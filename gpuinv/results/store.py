@@ -29,7 +29,7 @@ MOST_PACKED_BYTES = 16e6
 _FINE_BITS, _COARSE_BITS = 24, 15
 FIGURE_NAMES = (
     *("beachball", "waveforms", "lune", "vw", "hudson", "depth", "orientation", "depth-time"),
-    *("depth-survey", "noise", "subevents"),
+    *("depth-survey", "noise", "subevents", "onsets"),
     *("centroid", "confidence", "histograms", "convergence", "ensemble", "radiation", "stations"),
 )
 # The variables of the group `windows`, and the Window's names for them.

@@ -3,8 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from gpuinv.diagnostics import counted
+from gpuinv.job.picks import CONFIDENT
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.results.schema.details import Details
+from gpuinv.results.schema.picks import PickFit
 from gpuinv.results.schema.source import Force
 from gpuinv.results.schema.uncertainty import Intervals, SourceUncertainty
 from gpuinv.results.solution import Solution
@@ -192,11 +194,22 @@ def _fit(s: Solution) -> Lines:
         if s.variance_reduction is not None:
             text += f", variance reduction {s.variance_reduction:.1f} %"
         for one in s.alternatives:
-            if one.source == s.source and abs(one.misfit - s.misfit) > 1e-4:
+            if one.source == s.source and not s.pick_misfit and abs(one.misfit - s.misfit) > 1e-4:
                 text += f"; {one.misfit:.4f} at the size that fits best"
         yield "Misfit", text
     if s.polarities:
         yield "Polarities", f"{sum(p.agrees for p in s.polarities)} of {len(s.polarities)} agree"
+    if s.picks:
+        yield "First motions", picks_text(s.picks)
+
+
+def picks_text(picks: Sequence[PickFit]) -> str:
+    signs = [pick for pick in picks if pick.sign]
+    sound = [pick for pick in signs if pick.probability >= CONFIDENT]
+    text = f"{sum(bool(pick.agrees) for pick in sound)} of {len(sound)} sound ones agree"
+    if weak := [pick for pick in signs if pick not in sound]:
+        text += f", and {sum(bool(pick.agrees) for pick in weak)} of {len(weak)} weak ones"
+    return text
 
 
 def _corrections(s: Solution) -> Lines:

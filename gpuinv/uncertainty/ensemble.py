@@ -59,7 +59,8 @@ class Ensemble:
 
     With `by_amplitudes`, sizes are those of `amplitude_factor`. `shared_paths` [station, station]
     is how much of their error they share; by default none. `other_crust_km` are the depths of
-    replicates in a crust with another top.
+    replicates in a crust with another top. `noise` is its share of the energy, and `noise_variance`
+    what that adds to the likelihood's. `foreign` [group] is the energy that says nothing of size.
     """
 
     tables: list[GroupTables]
@@ -73,6 +74,9 @@ class Ensemble:
     shared_paths: Floats | None = None
     errors: ErrorRules = field(default_factory=ErrorRules)
     other_crust_km: Floats | None = None
+    noise: float = 0
+    foreign: Floats | float = 0
+    noise_variance: float = 0
 
     @cached_property
     def effective_stations(self) -> float:
@@ -89,10 +93,14 @@ class Ensemble:
     def variance(self, misfit: Floats) -> Floats:
         """Of the error that all stations share.
 
-        It grows fast as the fit gets poor, since much of what is explained is then chance.
+        That is the model's: the misfit of the signal, without the noise. It grows fast as that fit
+        gets poor, since much of what is explained is then chance.
         """
-        left = np.maximum(misfit, 0) + self.errors.hidden_misfit
-        return left / np.maximum(1 - misfit, _LEAST_EXPLAINED) ** 2 / self.effective_data
+        signal = max(1 - self.noise, _LEAST_EXPLAINED)
+        of_model = np.maximum(1 - (1 - misfit) / signal, 0)
+        left = signal * (of_model + self.errors.hidden_misfit)
+        explained = np.maximum(1 - of_model, _LEAST_EXPLAINED)
+        return left / explained**2 / self.effective_data + self.noise_variance
 
     def rescaled(self, scale_nm: float) -> "Ensemble":
         """For coordinates in another unit."""
@@ -194,7 +202,7 @@ class Ensemble:
         if self.by_amplitudes:
             terms = tables.terms(m)
             m *= amplitude_factor(
-                tables.energies, terms.cross, terms.energy, weights * tables.energies
+                tables.energies, terms.cross, terms.energy, weights * tables.energies, self.foreign
             )[..., None]
         return m[0], misfit
 

@@ -37,6 +37,13 @@ class SourceSamples(NamedTuple):
     depth_km: Floats
 
 
+class Drawn(NamedTuple):
+    """An ensemble's `samples`, and the `plain` ones, which lack the errors that all share."""
+
+    samples: SourceSamples
+    plain: SourceSamples
+
+
 @dataclass(frozen=True, eq=False)
 class Spread:
     """The scatter of an ensemble about a reported `fit` of the kind `source`."""
@@ -137,22 +144,35 @@ def type_evidence(
     )
 
 
-def assess_ensemble(
+def draw_samples(
     spread: Spread, spec: Uncertainty, of_type: SourceSamples | None = None, wider_share: float = 0
-) -> tuple[SourceUncertainty, Content]:
-    """The Solution's `uncertainty`, and the group `posterior` of the result.
-
-    The intervals of source type are those of the samples `of_type`, if they are given. Where a
-    wider kind of source has the probability `wider_share`, those are that share of all the samples.
-    """
-    fit, kind = spread.fit, spread.fit.function.tables.kind
-    replicates = spread.ensemble.draw(spread.source, fit.m, replicate_count(spec))
+) -> Drawn:
+    """Where a wider kind of source has the probability `wider_share`, its samples `of_type` are
+    that share of them all."""
+    replicates = spread.ensemble.draw(spread.source, spread.fit.m, replicate_count(spec))
     samples = spread.samples(replicates)
     if of_type and wider_share:
         is_wider = _evenly(wider_share, len(replicates.m))
         for own, wider_values in zip(samples, of_type, strict=True):
             own[is_wider] = wider_values[is_wider]
     samples.sources[_evenly(spec.reversed_share, len(replicates.m))[::-1]] *= -1
+    return Drawn(samples, spread.plain(replicates))
+
+
+def assess_ensemble(
+    spread: Spread,
+    spec: Uncertainty,
+    of_type: SourceSamples | None = None,
+    wider_share: float = 0,
+    drawn: Drawn | None = None,
+) -> tuple[SourceUncertainty, Content]:
+    """The Solution's `uncertainty`, and the group `posterior` of the result.
+
+    Without a `wider_share`, the intervals of source type are those of any samples `of_type`. The
+    other samples may have been `drawn` already.
+    """
+    fit, kind = spread.fit, spread.fit.function.tables.kind
+    samples, plain = drawn or draw_samples(spread, spec, of_type, wider_share)
     intervals = spread.intervals(samples, spec.level)
     if of_type and not wider_share:
         wider = spread.intervals(of_type, spec.level)
@@ -171,7 +191,7 @@ def assess_ensemble(
         power=spread.ensemble.effective_data / 2,
         evidence=None,
         models=len(spread.ensemble.tables) - 1,
-        replicates=len(replicates.m),
+        replicates=len(samples.sources),
         effective_stations=spread.ensemble.effective_stations,
         breakdown=breakdown,
     )
@@ -183,7 +203,7 @@ def assess_ensemble(
     content: Content = {"sample": np.arange(len(samples.sources))}, {}
     if kind is TENSOR:
         content = summarised(samples.sources, fit.source, spec.level)[1]
-        modes = find_modes(*spread.plain(replicates), fit.source, fit.centroid.depth_km)
+        modes = find_modes(*plain, fit.source, fit.centroid.depth_km)
         uncertainty = uncertainty.changed(**given(modes=modes))
     add_sources(content, "sample", ("sample",), samples.sources, kind)
     content[1]["sample_depth_km"] = Variable(("sample",), samples.depth_km)

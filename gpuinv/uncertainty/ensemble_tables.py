@@ -13,6 +13,13 @@ from gpuinv.greens.base import OtherModel
 from gpuinv.greens.choice import is_by_layers
 from gpuinv.job.schema import Settings
 from gpuinv.misfit.groups import GroupTables, ShiftGroups
+from gpuinv.misfit.noise import (
+    independent_samples,
+    noise_and_coda,
+    noise_share,
+    power_shares,
+    unexplained_noise,
+)
 from gpuinv.misfit.source_fit import SourceFit
 from gpuinv.misfit.tables import coefficients
 from gpuinv.source.depths import DepthScale, depth_scale
@@ -88,7 +95,7 @@ class _Builder:
         names = [window.station for window in self.groups.firsts]
         stations, first, station_of = np.unique(names, return_index=True, return_inverse=True)
         azimuths_deg = np.array([window.azimuth_deg for window in self.groups.firsts])
-        return Ensemble(
+        ensemble = Ensemble(
             [self._tables(synthetics, self.reaches_s)],
             np.array(depths_km),
             stations.tolist(),
@@ -99,6 +106,27 @@ class _Builder:
             self.settings.search.seed,
             shared_paths(self.distances_km[first], azimuths_deg[first]),
             self.settings.uncertainty.errors,
+        )
+        return self._with_noise(ensemble)
+
+    def _with_noise(self, ensemble: Ensemble) -> Ensemble:
+        nearest = int(np.abs(ensemble.depths_km - self.fit.centroid.depth_km).argmin())
+        terms, data = (
+            ensemble.tables[0].at_depth(nearest).terms(self.fit.m[None, None]),
+            self.groups.energies,
+        )
+        members = [[self.windows[k] for k in own] for own in self.groups.members]
+        shares = [
+            noise_share(own, np.array([w.weight * w.data @ w.data for w in own])) for own in members
+        ]
+        sums = data, terms.cross[0, 0], terms.energy[0, 0]
+        noise = unexplained_noise(data * shares, *sums)
+        counts = [independent_samples(power_shares(own)) for own in members]
+        return replace(
+            ensemble,
+            noise=float(noise.sum()),
+            noise_variance=float(data @ (noise / counts)),
+            foreign=noise_and_coda(self.groups.firsts, noise, *sums),
         )
 
     def _least_km(self, scale: DepthScale) -> float:

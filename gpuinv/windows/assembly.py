@@ -18,11 +18,11 @@ from gpuinv.job.corrections import AppliedCorrection
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.schema import Job, Settings
 from gpuinv.memory import Memory
+from gpuinv.picks.placed import PlacedPicks, placed_picks
 from gpuinv.windows.centroids import centroids_at, middle_centroid
 from gpuinv.windows.cutter import AtCentroid, Cutter, Offsets, Ways
 from gpuinv.windows.forward import Forward
 from gpuinv.windows.inputs import provider_for
-from gpuinv.windows.picks import PlacedPicks, placed_picks
 from gpuinv.windows.quality import one_sensor_each, sound_windows
 from gpuinv.windows.reach import reject_out_of_range, warn_of_unsound_rays
 from gpuinv.windows.types import Centroid, Polarity, Station, Window

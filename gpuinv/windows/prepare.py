@@ -10,10 +10,10 @@ from gpuinv.greens.base import Provider
 from gpuinv.job.base import axis_values
 from gpuinv.job.defaults import default_depths_km
 from gpuinv.job.schema import Job
+from gpuinv.picks.gather import with_found_picks
 from gpuinv.windows.assembly import Prepared, cut_all, nothing_usable
 from gpuinv.windows.inputs import provider_for, read_recordings, with_defaults
 from gpuinv.windows.magnitude import magnitude_for_defaults
-from gpuinv.windows.picks import with_found_picks
 
 Depths = Callable[[Job, Provider], Sequence[float]]
 """Picks the depths to cut windows at, from the completed job."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpuinv.misfit.groups import GroupTables
+from gpuinv.misfit.groups import GroupTables, amplitude_factor
 from gpuinv.source.tensors import to_coordinates
 from gpuinv.uncertainty.ensemble import Ensemble
 from tests.misfit.pulses import TENSOR
@@ -91,3 +91,18 @@ def test_coordinates_follow_their_unit():
 def test_stations_count_by_their_share_of_the_data():
     uneven = replace(tables(), energies=np.array([1.0, 1, 0, 0, 0, 0, 0, 0]))
     assert (ensemble(tables()).effective_stations, ensemble(uneven).effective_stations) == (8, 2)
+
+
+def test_noise_averages_out_and_a_wrong_model_does_not():
+    clean = ensemble(tables())
+    noisy = replace(clean, noise=0.4)
+    # With 40 % noise, a misfit of 0.52 leaves a fifth of the signal unexplained.
+    assert noisy.variance(np.array(0.52)) == pytest.approx(0.6 * clean.variance(np.array(0.2)))
+    assert clean.variance(np.array(0.52)) > 8 * noisy.variance(np.array(0.52))
+
+
+def test_noise_is_no_part_of_the_amplitude():
+    data, signal = np.full(5, 4.0 + 5.0), np.full(5, 4.0)
+    sums = data, np.sqrt(signal), np.ones(5), np.ones(5)
+    assert amplitude_factor(*sums) == pytest.approx(3)
+    assert amplitude_factor(*sums, data - signal) == pytest.approx(2)

@@ -47,6 +47,7 @@ def thread_operations(name: str, arrays: dict[str, Floats], deltas: int) -> floa
     elif name == "sweep_anchors":
         deltas = 2 * bounds.ANCHOR_NODES
     point = 100 + 8 * len(arrays["polarity_vectors"])
+    point += 10 * len(arrays["pick_signs"]) + 40 * len(arrays["pick_ratios"])
     if windows := len(arrays["parts"]):
         searched = max(lags, len(arrays["part_lags"]))
         point += 2 * searched * (width + 4) + windows * (120 + 12 * SIZES)

@@ -9,7 +9,7 @@ from gpuinv.diagnostics import counted
 from gpuinv.figures.html import Markup, definitions, tag
 from gpuinv.results.concerns import is_grave, warnings_by_concern
 from gpuinv.results.solution import Solution
-from gpuinv.results.summary import GRADES, SOURCES, Lines, interval_texts, plane_text
+from gpuinv.results.summary import GRADES, SOURCES, Lines, interval_texts, picks_text, plane_text
 from gpuinv.source.geography import azimuthal_gap_deg
 
 # What a third of a laptop's width has room for.
@@ -68,8 +68,13 @@ def _sure_lines(s: Solution) -> Lines:
     else:
         yield "Intervals", "none were computed"
     if s.method != "resolution" and s.windows and s.variance_reduction is not None:
-        yield "Fit", f"variance reduction {s.variance_reduction:.0f} %"
-    if s.polarities:
+        text = f"variance reduction {s.variance_reduction:.0f} %"
+        if (s.signal_variance_reduction or 0) > max(s.variance_reduction, 0) + 3:
+            text += f", or {s.signal_variance_reduction:.0f} % without the noise"
+        yield "Fit", text
+    if s.picks:
+        yield "First motions", picks_text(s.picks)
+    elif s.polarities:
         yield "First motions", f"{sum(p.agrees for p in s.polarities)} of {len(s.polarities)} agree"
     gap_deg = azimuthal_gap_deg([station.azimuth_deg for station in s.stations])
     yield "Network", f"{counted(len(s.stations), 'station')}, largest gap {gap_deg:.0f}°"

@@ -60,6 +60,10 @@ class Choices:
     """The probability that the slip is the other way."""
     picks: tuple[Pick, ...] = ()
     """The onsets and first motions, at most one for each site and wave."""
+    pick_weight: float = 0.02
+    """As `first_motions.weight`."""
+    hypocentre_km: float | None = None
+    """The depth from which the picks' rays leave, if it is not each source's own."""
 
     @property
     def traces(self) -> set[str]:

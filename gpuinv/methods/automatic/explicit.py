@@ -16,10 +16,12 @@ from gpuinv.job.defaults import (
 from gpuinv.job.inputs import TimeFunction, WindowSet
 from gpuinv.job.methods import SourceTypeRules
 from gpuinv.job.schema import Job
+from gpuinv.job.search import LuneCounts
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import WHOLE_EARTH, LoadedEvent
 from gpuinv.methods.automatic.waves import Band
 from gpuinv.misfit.function import KERNEL_NORMS
+from gpuinv.record import given
 
 _LEAD_PERIODS = 0.6  # of the longest: room for the taper before the arrival
 DIRECTIVITY = 1 / 8  # of the duration: how a rupture's direction moves the waves at a station
@@ -37,6 +39,9 @@ _SHALLOWER = 0.6  # of the least depth that is searched: a large rupture may be 
 # Long periods cannot tell a shallow change of volume from a vertical CLVD, and no earthquake so
 # large is known to have had one.
 _VOLUME_ODDS = 0.001
+# Picks raise the misfit far above the bound that prunes the scan, so that most points are scored.
+# These nodes are as far apart as the orientations, and the polish refines the best.
+_LUNE_WITH_PICKS = LuneCounts(gamma=9, delta=19)
 _TRAPEZOID_BASE = 1.5  # of its rupture time
 
 
@@ -151,6 +156,11 @@ def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
         del keys["search"]["simplest"]
     if event.wants_posterior:
         del keys["misfit"]["size"]
+    if job.first_motions.enabled and choices.picks:
+        keys["first_motions"] = {"weight": choices.pick_weight} | given(
+            depth_km=choices.hypocentre_km
+        )
+        keys["search"]["lune"] = _LUNE_WITH_PICKS
     if job.misfit.norm not in KERNEL_NORMS:
         keys["search"] |= GRID_WITHOUT_KERNEL
     if job.misfit.norm == "l2" and choices.damping:

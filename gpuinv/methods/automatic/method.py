@@ -28,7 +28,7 @@ from gpuinv.methods.automatic.entry.mirror import mirror_image
 from gpuinv.methods.automatic.event import LoadedEvent, load_event
 from gpuinv.methods.automatic.explicit import explicit_job
 from gpuinv.methods.automatic.steps.passes import last_pass
-from gpuinv.methods.automatic.steps.picks import chosen_picks
+from gpuinv.methods.automatic.steps.picks import with_picks
 from gpuinv.methods.automatic.subevents import look_for_subevents
 from gpuinv.methods.subevents.result import Found
 from gpuinv.results.layout import Content
@@ -87,9 +87,7 @@ def choose(event: LoadedEvent) -> ChoicesMade:
     if mirror := mirror_image(last, onsets):
         last = replace(last, choices=replace(last.choices, reversed_share=mirror.probability))
         diagnostics.warn("slip-in-doubt", mirror.text)
-    last = replace(
-        last, choices=replace(last.choices, picks=chosen_picks(event, last, diagnostics))
-    )
+    last = replace(last, choices=with_picks(event, last, diagnostics))
     note_what_is_left_out(event, surveyed, last, diagnostics)
     survey = survey_content(event, surveyed, last.choices)
     account = account_of(event, surveyed, last, overruled)

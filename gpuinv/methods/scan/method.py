@@ -51,7 +51,7 @@ from gpuinv.methods.scan.rescoring import rescore
 from gpuinv.methods.scan.sweep import ScanState, WorkerPool, sweep_grid, threads
 from gpuinv.misfit.centroids import misfits_by_depth
 from gpuinv.results import store
-from gpuinv.results.assembly import stored_windows
+from gpuinv.results.assembly import onsets_group, stored_windows
 from gpuinv.results.layout import lay_out
 from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.solution import Solution
@@ -201,6 +201,8 @@ def _search(pool: WorkerPool, task: Task) -> Outcome:
         "/": all_variables(prepared, bests, by_depth, state),
         "windows": stored_windows(prepared, by_depth, small=True),
     }
+    if (onsets := onsets_group(prepared.picks))[1]:
+        groups["onsets"] = onsets
     if reported.ensemble:
         uncertainty, groups["posterior"] = on_the_grid(settings, reported, state, stream)
     warnings = []

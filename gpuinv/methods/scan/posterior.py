@@ -92,7 +92,9 @@ class _FurtherDepths:
         exact = [
             misfit
             for centroid in centroids_at(search, depth_km)
-            for misfit in misfits_at(prepared, centroid, times, self.backend.correlator)
+            for misfit in misfits_at(
+                prepared, centroid, times, self.backend.correlator, with_picks=True
+            )
         ]
         near = min(self.bests, key=lambda one: abs(one.best.centroid.depth_km - depth_km))
         norm_nm = least_misfit([one.best for one in self.bests]).norm_nm

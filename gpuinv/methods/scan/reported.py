@@ -16,19 +16,31 @@ from gpuinv.methods.scan.rescoring import BestAtDepth
 from gpuinv.methods.subevents.result import with_asked_subevents, with_subevents
 from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.groups import amplitude_factor
+from gpuinv.misfit.noise import group_terms, noise_and_coda
 from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
+from gpuinv.picks.joint import joined
+from gpuinv.picks.placed import PlacedPicks
+from gpuinv.picks.witness import pick_warnings
 from gpuinv.record import Json
 from gpuinv.results.assembly import make_solution
+from gpuinv.results.fits import pick_fits
 from gpuinv.results.layout import Content
-from gpuinv.results.picks import pick_fits
 from gpuinv.results.schema.fit import SearchSummary
 from gpuinv.results.schema.source import Alternative
 from gpuinv.results.schema.uncertainty import SourceUncertainty
 from gpuinv.results.solution import Solution, describe
 from gpuinv.source.grids import whole_ranges
 from gpuinv.uncertainty.ensemble import Ensemble
-from gpuinv.uncertainty.ensemble_intervals import Spread, assess_ensemble, type_evidence
+from gpuinv.uncertainty.ensemble_intervals import (
+    Drawn,
+    SourceSamples,
+    Spread,
+    assess_ensemble,
+    draw_samples,
+    type_evidence,
+)
 from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
+from gpuinv.uncertainty.models import other_models
 from gpuinv.uncertainty.posterior import effective_data
 from gpuinv.uncertainty.source_type import NESTED, REJECTED_BELOW, simplest_supported
 from gpuinv.windows.assembly import Prepared
@@ -37,6 +49,12 @@ _STARTS, _NEAREST_DEG = 3, 5  # so many nodes, within about a grid step of being
 # Of a double couple's misfit: below it the source is likely none, and the ensemble's depths are
 # laid about the widest kind's best.
 _MUCH_BETTER = 0.75
+# Waveforms with a larger misfit cannot tell the kinds of source apart, and the wider kinds' samples
+# would fit any picks. Those kinds then have the odds that they have in catalogs, and not even ones.
+_BLIND_TO_KIND, _RARE = 0.5, 0.1
+# Picks may hold a source where some windows are nodal, and those ask for any size. At twice the
+# size of least squares it would fit no better than no source.
+_MOST_LOUDER = 1.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +67,7 @@ class Reported:
     uncertainty: SourceUncertainty | None = None
     posterior: Content | None = None
     ensemble: Ensemble | None = None
+    warnings: list[CodedWarning] = field(default_factory=list)
 
 
 def _best_of_kind(
@@ -86,11 +105,13 @@ def at_amplitudes(settings: Settings, by_depth: list[SourceFit]) -> list[SourceF
 
 def amplitude_scale(fit: SourceFit) -> float:
     tables, m = fit.function.tables, fit.m
-    data = np.array([sum(tables.energies[k] for k in group.members) for group in tables.groups])
-    cross = tables.picked_rows(m[None])[0] @ m
-    energy = np.maximum(np.array([group.gram for group in tables.groups]) @ m @ m, 0)
+    data, cross, energy, noise = group_terms(fit.function, m)
+    firsts = [fit.function.windows[group.members[0]] for group in tables.groups]
+    foreign = noise_and_coda(firsts, noise, data, cross, energy)
     size = np.linalg.norm(m)
-    factor = amplitude_factor(data, cross, energy + 1e-30, data)
+    factor = amplitude_factor(data, cross, energy, data, foreign)
+    if fit.function.picks:
+        factor = np.minimum(factor, _MOST_LOUDER)
     return float(np.clip(factor * size, *tables.limits) / size)
 
 
@@ -107,6 +128,14 @@ def _alternative(source: str, fit: SourceFit) -> Alternative:
 def _spread(prepared: Prepared, ensemble: Ensemble, fit: SourceFit, source: str) -> Spread:
     scale = depth_scale_of(prepared.forward_at(fit.centroid.depth_km))
     return Spread(ensemble.rescaled(fit.function.tables.scale_nm), fit, source, scale)
+
+
+def _weighed(placed: PlacedPicks, fit: SourceFit, drawn: Drawn) -> tuple[Drawn, list[CodedWarning]]:
+    """By the picks, whose rays go through the ensemble's own models."""
+    models = other_models(placed.job, np.random.default_rng(placed.job.search.seed))
+    joint = joined(placed, models, fit.centroid, *drawn.samples)
+    plain = SourceSamples(joint.sources, drawn.plain.depth_km[joint.turned_from])
+    return Drawn(SourceSamples(joint.sources, joint.depth_km), plain), joint.warnings
 
 
 def kinds_of(search: Search) -> Sequence[str]:
@@ -165,11 +194,16 @@ def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) ->
     )
     if not wants_ensemble(prepared):
         return Reported(source, kinds[source], alternatives)
-    uncertainty, posterior = assess_ensemble(
-        _spread(prepared, ensemble, best[source], source), spec, of_type, wider_share
-    )
+    spread, drawn, warnings = _spread(prepared, ensemble, best[source], source), None, []
+    if prepared.picks and spread.fit.function.picks and source in NESTED:
+        drawn_share = wider_share
+        if spread.fit.function.tables.misfit(spread.fit.m[None])[0] > _BLIND_TO_KIND:
+            drawn_share, wider_share = _RARE * wider_share / (1 - (1 - _RARE) * wider_share), 0
+        drawn = draw_samples(spread, spec, of_type, drawn_share)
+        drawn, warnings = _weighed(prepared.picks, spread.fit, drawn)
+    uncertainty, posterior = assess_ensemble(spread, spec, of_type, wider_share, drawn)
     uncertainty = uncertainty.changed(evidence=evidence if spec.evidence else None)
-    return Reported(source, kinds[source], alternatives, uncertainty, posterior, ensemble)
+    return Reported(source, kinds[source], alternatives, uncertainty, posterior, ensemble, warnings)
 
 
 def scan_solution(
@@ -181,13 +215,17 @@ def scan_solution(
 ) -> Solution:
     """Without a `grade` it has no errors of depth or subevents either, and is twice as quick."""
     settings, best = prepared.settings, least_misfit(reported.by_depth)
+    said = {one.code for one in prepared.warnings}
+    against = reported.warnings or pick_warnings(
+        prepared.picks, best.function.tables.kind, best.centroid, best.m
+    )
     chosen = prepared if isinstance(prepared, AutomaticWindows) else None
     solution = make_solution(
         "scan",
         prepared,
         reported.by_depth,
         effective_data(settings.changed("search", source=reported.source), best) if grade else 0,
-        warnings,
+        [*warnings, *(one for one in against if one.code not in said)],
         source=reported.source,
         alternatives=reported.alternatives,
         uncertainty=reported.uncertainty,
@@ -197,6 +235,9 @@ def scan_solution(
     )
     if settings.misfit.size == "amplitudes":
         solution = replace(solution, misfit=float(best.function.of(best.m[None])[0]))
+    if picks := best.function.picks:
+        cost = float(picks.cost(best.m[None])[0])
+        solution = replace(solution, misfit=solution.misfit - cost, pick_misfit=cost)
     if chosen:
         solution = replace(solution, solved_for=[*(solution.solved_for or ()), *chosen.solved_for])
     if not grade:

@@ -50,7 +50,7 @@ def _score(exact: Sequence[Misfit], depth_scan: DepthScan, offset: Ints, index: 
     m = depth_scan.grid.sources(index)
     misfit, size = scored_by([one.best_fit for one in exact], offset, m)
     squares = misfit
-    if not exact[0].is_plain:
+    if not exact[0].is_plain or exact[0].picks:
         of_l2 = [lambda x, own=one.tables: (own.misfit(x),) * 2 for one in exact]
         squares = scored_by(of_l2, offset, m * size[:, None])[0]
     return GridPoints(

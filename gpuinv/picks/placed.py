@@ -4,17 +4,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from obspy.geodetics import gps2dist_azimuth
 
 from gpuinv.arrays import Floats
 from gpuinv.data.sensors import Sensor
 from gpuinv.diagnostics import Diagnostics
-from gpuinv.greens.base import OtherModel, Provider
+from gpuinv.greens.base import OtherModel
 from gpuinv.job.picks import Pick
 from gpuinv.job.schema import Job
-from gpuinv.picks.gather import gather_picks, sensor_of
+from gpuinv.picks.gather import sensor_of
 from gpuinv.picks.rays import Rays
-from gpuinv.windows.centroids import routes_from
-from gpuinv.windows.types import Centroid
+from gpuinv.source.geography import moved
+
+Place = Sequence[float]
+"""A centroid: its depth, and its offsets to the north and the east, in km."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,37 +29,32 @@ class PlacedPicks:
     sensors: Sequence[Sensor]
     _ways: dict[tuple[float, float], tuple[Floats, Rays]] = field(default_factory=dict)
 
-    def _from(self, epicentre: Centroid) -> tuple[Floats, Rays]:
-        if (key := (epicentre.north_km, epicentre.east_km)) not in self._ways:
-            routes = [route for route, _ in routes_from(self.job.event, epicentre, self.sensors)]
-            rays = Rays(self.job, self.sensors, np.array([route.distance_km for route in routes]))
-            self._ways[key] = np.array([route.azimuth_deg for route in routes]), rays
+    def _from(self, centroid: Place) -> tuple[Floats, Rays]:
+        _, north_km, east_km, *_ = centroid
+        if (key := (north_km, east_km)) not in self._ways:
+            event = self.job.event
+            assert event.latitude is not None and event.longitude is not None
+            start = moved(event.latitude, event.longitude, north_km, east_km)
+            ways = np.array(
+                [gps2dist_azimuth(*start, s.latitude, s.longitude) for s in self.sensors]
+            )
+            self._ways[key] = ways[:, 1], Rays(self.job, self.sensors, ways[:, 0] / 1000)
         return self._ways[key]
 
-    def azimuths_deg(self, epicentre: Centroid) -> Floats:
+    def start_km(self, depths_km: Floats) -> Floats:
+        """Where the rays of sources with these centroid depths leave from."""
+        stated_km = self.job.first_motions.depth_km
+        return depths_km if stated_km is None else np.full(len(depths_km), stated_km)
+
+    def azimuths_deg(self, epicentre: Place) -> Floats:
         return self._from(epicentre)[0]
 
     def takeoffs_deg(
-        self, epicentre: Centroid, depths_km: Sequence[float], other: OtherModel | None = None
+        self, epicentre: Place, depths_km: Sequence[float], other: OtherModel | None = None
     ) -> dict[str, Floats]:
         """Of P and of S [depth, pick], from straight down."""
-        rays = self._from(epicentre)[1]
-        return {wave: rays.takeoffs_deg(wave, depths_km, other) for wave in "PS"}
-
-
-def with_found_picks(
-    job: Job, sensors: Sequence[Sensor], provider: Provider, depth_km: float, notes: Diagnostics
-) -> Job:
-    """With all its picks listed, if it asks that they be found."""
-    if not (job.first_motions.enabled and job.first_motions.find):
-        return job
-    late_s = job.event.time_shift_s or 0
-    arrivals_s = [
-        {wave: time + late_s for wave, time in own.items()}
-        for own in provider.arrivals_s(depth_km, [sensor.route for sensor in sensors])
-    ]
-    picks = gather_picks(job, sensors, arrivals_s, notes)
-    return job.changed("first_motions", find=False, picks=picks)
+        rays, starts_km = self._from(epicentre)[1], self.start_km(np.array(depths_km)).tolist()
+        return {wave: rays.takeoffs_deg(wave, starts_km, other) for wave in "PS"}
 
 
 def placed_picks(
@@ -64,6 +62,10 @@ def placed_picks(
 ) -> PlacedPicks | None:
     """By distance. None if no pick counts."""
     if not job.first_motions.enabled:
+        return None
+    if job.misfit.polarity_weight:
+        text = "with misfit.polarity_weight, only the weight file's first motions count"
+        diagnostics.warn("key-not-used", f"first_motions.enabled is not used: {text}")
         return None
     pairs = [(pick, sensor_of(pick, job, sensors)) for pick in job.first_motions.picks]
     # A station whose traces are rejected has been reported already.
