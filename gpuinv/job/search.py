@@ -120,7 +120,7 @@ class Search(Section):
         description="Their trial depths. Default: any within about 50 km of the one source's.",
     )
     subevent_gain: Number = Field(
-        default=0.08, ge=0, description="The least [gain](subevents.md#how-many) of each."
+        default=0.05, ge=0, description="The least [gain](subevents.md#how-many) of each."
     )
 
     @model_validator(mode="after")

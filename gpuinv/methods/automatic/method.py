@@ -30,7 +30,7 @@ from gpuinv.methods.automatic.explicit import explicit_job
 from gpuinv.methods.automatic.steps.passes import last_pass
 from gpuinv.methods.automatic.steps.picks import with_picks
 from gpuinv.methods.automatic.subevents import look_for_subevents
-from gpuinv.methods.subevents.result import Found
+from gpuinv.methods.subevents.result import Found, are_needed
 from gpuinv.results.layout import Content
 from gpuinv.results.schema.automatic import AutomaticChoices
 from gpuinv.windows.assembly import Prepared, cut_all
@@ -100,6 +100,9 @@ def windows_of(
 ) -> AutomaticWindows:
     """Those of the `choices`, which may be a change to those that were `made`."""
     job, sensors = explicit_job(event, choices), event.sensors_with(choices)
+    if made.subevents and are_needed(made.subevents):
+        # So that the explicit job is warned of them too.
+        job = job.changed("search", subevents=job.search.subevents or len(made.subevents.subevents))
     depths, threads = list(choices.depths_km), event.threads
     provider = provider_for(job, sensors, depths, threads, Diagnostics())
     diagnostics = deepcopy(made.diagnostics)

@@ -23,12 +23,15 @@ from gpuinv.windows.types import Centroid
 
 # A lag at its limit loses this share of its correlation. Free lags would leave a source's time
 # and place adrift, and let the opposite slip fit half a period away.
-_LAG_COST = 0.1
+_LAG_COST = 0.2
 _WEAKEST_TERM = 0.04  # the least energy of any term of a tensor, of the mean: a damping adds it
 _ROUNDS, _JOINT_ROUNDS = 4, 12
 _LOCATING_PERIODS = 0.35  # of the shortest: lags that show where a source is reach so far at least
 _MOST_MOVES, _SETTLED_PERIODS = 4, 0.04
 _NEAR_DEPTHS = 2
+# Costs this close do not tell two depths apart. A weak source then takes the middle of those that
+# fit alike, and not the end that noise happens to favour.
+_COST_ERROR = 0.015
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +111,9 @@ class Fitter:
             robust = weights / (tables.residuals(terms) + FLOOR)
             every = self._solved(*tables.normal_equations(robust, terms), every)
         terms = tables.terms(every)
-        k = int(costs(tables.residuals(terms), weights).argmin())
+        by_depth = costs(tables.residuals(terms)[:, 0], weights)
+        likelihoods = np.exp((by_depth.min() - by_depth) / _COST_ERROR)
+        k = round(float(np.average(np.arange(len(by_depth)), weights=likelihoods)))
         lags_s = tables.lags_s[np.arange(len(weights)), terms.lag[k, 0]]
         cross, energy = np.maximum(terms.cross[k, 0], 0), terms.energy[k, 0]
         return k, every[k, 0], lags_s, cross**2 / (energy * tables.energies + 1e-30)

@@ -1,6 +1,6 @@
 """What other sources leave of the records, with the error that their synthetics put into it.
 
-A model gets the amplitude, the phase and the dispersion of each trace somewhat wrong. That part of
+A model gets the amplitude, the phase, the dispersion and the coda of each trace wrong. That part of
 a large source's residual may be louder than a small source, and a false one beside it would fit it.
 So the residual has the covariance C = I + Σ κ u uᵀ, where the u are those changes of a synthetic.
 """
@@ -19,16 +19,21 @@ from gpuinv.misfit.robust import FLOOR, costs
 # κ over the ratio of a synthetic's energy to the residual's. Each change has a standard error of
 # 0.3 of the synthetic, and the rest of the residual is spread over some 15 independent samples.
 _ERROR = 0.3**2 * 15
+# Basins and scatterers add a coda: echoes so many mean periods late, with this share of that error.
+_ECHOES = (1.2, 0.6), (2.2, 0.4)
 
 
 def _changes(synthetics: Floats) -> Floats:
-    """[trace, 4, n], each as large as the synthetic: it, and its quadrature, with an even gain
-    and with one that rises through the band."""
+    """[trace, 8, n]: each with an even gain, with one that rises through the band, and as its
+    echoes; and the quadrature of all these."""
     spectra = fft.rfft(synthetics)
-    f, power = np.arange(spectra.shape[1]), np.abs(spectra) ** 2 + 1e-30
-    off = f - np.average(f * np.ones_like(power), 1, power, keepdims=True)
-    tilted = spectra * off / np.sqrt(np.average(off**2, 1, power, keepdims=True))
-    return fft.irfft(np.stack([spectra, 1j * spectra, tilted, 1j * tilted], axis=1))
+    power = np.abs(spectra) ** 2 + 1e-30
+    f = np.arange(spectra.shape[1]) * np.ones_like(power)
+    mean = np.average(f, 1, power, keepdims=True)
+    tilt = (f - mean) / np.sqrt(np.average((f - mean) ** 2, 1, power, keepdims=True))
+    echoes = [share * np.exp(-2j * np.pi * late * f / mean) for late, share in _ECHOES]
+    changed = spectra[:, None] * np.stack([np.ones_like(f), tilt, *echoes], axis=1)
+    return fft.irfft(np.hstack([changed, 1j * changed]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,6 @@ from gpuinv.misfit.robust import FLOOR
 from gpuinv.record import Json
 from gpuinv.results.assembly import centroid_origin
 from gpuinv.results.grade import grade_of
-from gpuinv.results.schema.source import CentroidOrigin
 from gpuinv.results.schema.subevents import Mechanism, Subevent, SubeventSum
 from gpuinv.results.solution import Solution, describe, source_values, with_warnings
 from gpuinv.source.tensors import BASIS, kagan_angle_deg
@@ -28,17 +27,22 @@ from gpuinv.windows.types import Centroid
 
 log = logging.getLogger("gpuinv")
 _CLEAR_GAIN = 0.3  # a quarter of the residual. A wrong model leaves a false source far less
+_LISTED = Centroid(0)
 _KM_S = 3.2  # by which a distance between two sources counts as a time
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """`cost` is the robust misfit of them all. A source with the `clear_gain` is beyond doubt."""
+    """`cost` is the robust misfit of them all. A source with the `clear_gain` is beyond doubt.
+
+    `fitted` is where and when the one source is.
+    """
 
     subevents: list[Subevent]
     total: SubeventSum
     cost: float
     clear_gain: float
+    fitted: Centroid
 
 
 def _mechanism(tensor_nm: Floats) -> Json:
@@ -90,7 +94,7 @@ def _found(search: Search, one: Source, sources: list[Source]) -> Found:
         **_mechanism(size_nm * sum(source.m for source in sources) @ BASIS),
     )
     cost = float(records.weights @ np.log(residuals + FLOOR))
-    return Found(subevents, summed, cost, search.chance * _CLEAR_GAIN)
+    return Found(subevents, summed, cost, search.chance * _CLEAR_GAIN, problem.centroid)
 
 
 def find_subevents(problem: Problem, most: int) -> Found | None:
@@ -127,24 +131,23 @@ def _explicit_problem(prepared: Prepared, solution: Solution) -> Problem:
     )
 
 
-def _nearest(found: Found, to: CentroidOrigin | None) -> Subevent:
-    """To a centroid, or else to the listed origin."""
-    keys = "north_km", "east_km", "time_s"
-    there = [to[key] if to else 0 for key in keys]
-
+def _nearest(found: Found, to: Centroid) -> Subevent:
     def apart_s(subevent: Subevent) -> float:
-        off = np.subtract([subevent.centroid[key] for key in keys], there)
-        return float(np.linalg.norm(off / [_KM_S, _KM_S, 1]))
+        at = subevent.centroid
+        km = np.hypot(at.north_km - to.north_km, at.east_km - to.east_km)
+        return float(np.hypot(km / _KM_S, at.time_s - to.time_s))
 
     return min(found.subevents, key=apart_s)
 
 
-def _needed(found: Found, solution: Solution) -> CodedWarning | None:
-    """A source that is clear, and that is not both the listed one and the one that was fitted."""
-    listed, fitted = _nearest(found, None), _nearest(found, solution.centroid)
+def are_needed(found: Found) -> bool:
+    """Whether a source is clear that is not both the listed one and the one that was fitted."""
+    listed, fitted = _nearest(found, _LISTED), _nearest(found, found.fitted)
     clear = (one for one in found.subevents if one.gain >= found.clear_gain)
-    if all(one is listed and one is fitted for one in clear):
-        return None
+    return not all(one is listed and one is fitted for one in clear)
+
+
+def _warning(found: Found) -> CodedWarning:
     each = " and ".join(
         f"Mw {one.mw:.1f} at {one.centroid.time_s:+z.0f} s" for one in found.subevents
     )
@@ -165,15 +168,15 @@ def with_subevents(solution: Solution, settings: Settings, found: Found | None) 
         text = "no subevents were looked for, as no window of waveforms is sound for them"
         said = warning("subevents-not-sought", text)
         return with_warnings(solution, [said]) if is_asked else solution
-    needed = _needed(found, solution)
+    needed = are_needed(found)
     if is_asked or needed:
         solution = replace(solution, subevents=found.subevents, subevent_sum=found.total)
     if not needed:
         return solution
-    meant = np.array(list(_nearest(found, None).tensor_nm.values()))
+    meant = np.array(list(_nearest(found, _LISTED).tensor_nm.values()))
     off_deg = float(kagan_angle_deg(source_values(solution), meant))
     solution = replace(solution, graded_bound_deg=max(solution.graded_bound_deg or 0, off_deg))
-    solution = with_warnings(solution, [needed])
+    solution = with_warnings(solution, [_warning(found)])
     return replace(solution, grade=grade_of(solution))
 
 

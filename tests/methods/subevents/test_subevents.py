@@ -110,6 +110,7 @@ def test_the_automatic_inversion_warns_unasked_and_lowers_its_grade(double):
     assert_both(solution)
     assert "several-sources" in codes_of(solution) and solution.grade in "CD"
     assert solution.graded_bound_deg > kagan_angle_deg(tensor_of(solution), FIRST) - 8
+    assert gpuinv.load_job(double / "automatic/explicit.toml").search.subevents == 2
 
 
 def test_quakeml_has_each_after_the_preferred_source(found):
