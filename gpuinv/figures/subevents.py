@@ -77,6 +77,7 @@ def subevents(result: Result) -> list[Figure]:
     axes, (times_s, rates) = axes_at(figure, (4.85, 0.55, 4.2, 3.45)), moment_rates(s)
     for k, (one, rate, colour) in enumerate(zip(s.subevents, rates, _colours(s), strict=True), 1):
         label = f"{k}: Mw {one.mw:.2f}, {plane_text(one.planes[0])}, {one.depth_km:.3g} km deep"
+        label += "" if one.is_clear else " (doubtful)"
         axes.fill_between(times_s, rate, color=colour, alpha=0.75, lw=0, label=label)
     axes.plot(times_s, rates.sum(axis=0), color=INK, lw=0.8)
     room = 1.15 + 0.1 * len(rates)

@@ -222,7 +222,7 @@ def _add_subevent(event: quake.Event, s: Solution, k: int, said: Evaluation) -> 
         mechanism.moment_tensor.source_time_function = quake.SourceTimeFunction(
             type=shape, duration=duration_s
         )
-    text = f"subevent {k + 1} of {len(s.subevents)}"
+    text = f"subevent {k + 1} of {len(s.subevents)}" + ("" if one.is_clear else ", doubtful")
     for part in (origin, magnitude, mechanism):
         part.comments = [quake.Comment(text=text, force_resource_id=False)]
     event.origins.append(origin)

@@ -172,7 +172,7 @@ def _subevents(s: Solution) -> Lines:
             **one.centroid
         )
         text += f", {one.depth_km:.3g} km deep: Mw {one.mw:.2f}, {plane_text(one.planes[0])}"
-        yield "" if k else "Subevents", text
+        yield "" if k else "Subevents", text if one.is_clear else f"{text} (doubtful)"
     if (total := s.subevent_sum) and len(s.subevents) > 1:
         text = f"Mw {total.mw:.2f}, {plane_text(total.planes[0])}; variance reduction "
         text += f"{total.variance_reduction:.0f} %, and {total.one_source_variance_reduction:.0f} %"

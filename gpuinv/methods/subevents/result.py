@@ -33,15 +33,11 @@ _KM_S = 3.2  # by which a distance between two sources counts as a time
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """`cost` is the robust misfit of them all. A source with the `clear_gain` is beyond doubt.
-
-    `fitted` is where and when the one source is.
-    """
+    """`cost` is the robust misfit of them all. `fitted` is where and when the one source is."""
 
     subevents: list[Subevent]
     total: SubeventSum
     cost: float
-    clear_gain: float
     fitted: Centroid
 
 
@@ -75,6 +71,7 @@ def _found(search: Search, one: Source, sources: list[Source]) -> Found:
             depth_km=float(source.centroid.depth_km),
             centroid=centroid_origin(problem.job.event, shape, source.centroid),
             gain=gain,
+            is_clear=bool(gain >= search.chance * _CLEAR_GAIN),
             shape="file" if shape.file else shape.shape,
             **_mechanism(size_nm * source.m @ BASIS),
         )
@@ -94,7 +91,7 @@ def _found(search: Search, one: Source, sources: list[Source]) -> Found:
         **_mechanism(size_nm * sum(source.m for source in sources) @ BASIS),
     )
     cost = float(records.weights @ np.log(residuals + FLOOR))
-    return Found(subevents, summed, cost, search.chance * _CLEAR_GAIN, problem.centroid)
+    return Found(subevents, summed, cost, problem.centroid)
 
 
 def find_subevents(problem: Problem, most: int) -> Found | None:
@@ -143,7 +140,7 @@ def _nearest(found: Found, to: Centroid) -> Subevent:
 def are_needed(found: Found) -> bool:
     """Whether a source is clear that is not both the listed one and the one that was fitted."""
     listed, fitted = _nearest(found, _LISTED), _nearest(found, found.fitted)
-    clear = (one for one in found.subevents if one.gain >= found.clear_gain)
+    clear = (one for one in found.subevents if one.is_clear)
     return not all(one is listed and one is fitted for one in clear)
 
 

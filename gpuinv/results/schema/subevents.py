@@ -23,6 +23,7 @@ class Subevent(Mechanism):
     centroid: CentroidOrigin = about("Its epicentre and time")
     shape: str = about("Of its time function: as in `time_function.shape`, or `file`")
     gain: float = about("By how much it lowers the logarithm of what the others leave unexplained")
+    is_clear: bool = about("Whether that is more than an error of the model gives a false source")
 
 
 class SubeventSum(Mechanism):

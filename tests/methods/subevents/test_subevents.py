@@ -67,6 +67,7 @@ def assert_both(solution):
     for one, (tensor, mw, *place, time_s) in zip(solution.subevents, truths, strict=True):
         assert kagan_angle_deg(tensor_of(one), tensor) < 8
         assert one.mw == pytest.approx(mw, abs=0.08)
+        assert one.is_clear
         at = one.centroid
         assert [at.north_km, at.east_km, one.depth_km] == pytest.approx(place, abs=3.5)
         assert at.time_s == pytest.approx(time_s, abs=1)
