@@ -181,7 +181,7 @@ class Banker:
         provider = provider.for_set(traces.name)
         routes = [route for own in rungs.values() for route in own]
         answers = zip(*list(provider.get_many(depths_km, routes)), strict=True)
-        middle, spectra, ladders = len(depths_km) // 2, [], {}
+        middle, spectra, ladders = len(depths_km) // 2, list[Floats](), {}
         index_of: dict[tuple[int, float], int] = {}
         for k, own in rungs.items():
             indices, times_s = [], []

@@ -81,7 +81,8 @@ def likeliest(
         if not explained[place, depth, time] > 0:
             break
         depth_km = bank.depths_km[stride * depth]
-        centroid = Centroid(depth_km, *epicentres[place].tolist(), float(times_s[time]))
+        north_km, east_km = epicentres[place].tolist()
+        centroid = Centroid(depth_km, north_km, east_km, float(times_s[time]))
         found.append((centroid, np.append(m[place, depth, :, time], 0)))
         travel_s = np.hypot(*(epicentres - epicentres[place]).T) * _APART_S_KM
         apart_s = np.hypot(travel_s[:, None, None], times_s - times_s[time])

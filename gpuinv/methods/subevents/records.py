@@ -12,6 +12,7 @@ from gpuinv.data.sensors import Sensor
 from gpuinv.greens.near_and_far import is_teleseismic
 from gpuinv.job.inputs import Quality, WindowSet
 from gpuinv.methods.subevents.space import Space
+from gpuinv.record import Json
 from gpuinv.windows.cutting import Cut, Fault, filtered_span, recorded, usable_span, with_data
 from gpuinv.windows.filtering import END_TAPER
 from gpuinv.windows.types import Window
@@ -116,7 +117,7 @@ def _filled(cuts: Sequence[Cut], sensor: Sensor, quality: Quality, space: Space)
     assert spec.band_hz
     if len(times_s) < 2:
         return []
-    placed = {"dt": float(times_s[1] - times_s[0]), "start_s": float(times_s[0]), "scale": 1}
+    placed: Json = {"dt": float(times_s[1] - times_s[0]), "start_s": float(times_s[0]), "scale": 1}
     long = [replace(cut, window=replace(cut.window, data=0 * times_s, **placed)) for cut in cuts]
     if spec.phase == "W":
         return [cut for cut in with_data(long, sensor, quality, None) if isinstance(cut, Cut)]
@@ -177,7 +178,8 @@ def long_records(
     alike = defaultdict(list)
     for cut in cuts:
         alike[cut.window.set_name, cut.window.station].append(cut)
-    by_name, by_set = {sensor.name: sensor for sensor in sensors}, defaultdict(list)
+    by_name = {sensor.name: sensor for sensor in sensors}
+    by_set: dict[str, list[Cut]] = defaultdict(list)
     for (name, station), own in alike.items():
         filled = _filled(own, by_name[station], quality, space)
         by_set[name] += [cut for cut in filled if cut.window.data.any()]

@@ -162,4 +162,4 @@ def search_for(problem: Problem, space: Space | None = None) -> Search | None:
     """None if no window is sound."""
     space = space or problem.space()
     records = long_records(problem.cuts, problem.sensors, problem.job.quality, space)
-    return records and Search(problem, space, records)
+    return Search(problem, space, records) if records else None
