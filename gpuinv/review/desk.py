@@ -178,6 +178,7 @@ class Desk:
             traces += editor.left_out(edits, solved.solution)
         first, samples = opened.automatic.solution, view.solved_samples(solved)
         shown = view.view_of(solved.solution, first, traces, samples, editor.sensors)
+        shown["changes"] = editor.words(edits)
         return shown if asking.kind else shown | {"onsets": editor.onsets}
 
     def needs_solving(self, asking: Saving) -> bool:

@@ -13,7 +13,7 @@ from gpuinv.review.view import packed
 # What is shown on either side of the onset: a share of the travel time, which covers a model's
 # error, within these limits. A pick is surer, and gets a third.
 _SHARE, _HALVES_S, _PICKED_SHARE = 0.12, (1.5, 20), 1 / 3
-_SAMPLES = 240
+_SAMPLES, _FIRST_SWING_SHARE, _MOST_GAIN = 240, 0.5, 8
 
 
 def onsets_of(s: Solution, sensors: Sequence[Sensor]) -> Iterator[tuple[str, Json]]:
@@ -34,4 +34,7 @@ def onsets_of(s: Solution, sensors: Sequence[Sensor]) -> Iterator[tuple[str, Jso
         first = max(trace.index(at_s - half_s), 0)
         samples = trace.samples[first:]
         shown = {"start_s": float(trace.times_s[first]), "dt": trace.dt, "at_s": at_s}
-        yield sensor.name, shown | {"data": packed(samples, float(np.abs(samples).max()) or 1)}
+        # The first swing is what counts, so later ones may be cut off.
+        early = samples[: trace.index(at_s + _FIRST_SWING_SHARE * half_s) - first]
+        peak = max(float(np.abs(early).max()), float(np.abs(samples).max()) / _MOST_GAIN) or 1
+        yield sensor.name, shown | {"data": packed(samples.clip(-peak, peak), peak)}

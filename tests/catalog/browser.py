@@ -41,6 +41,8 @@ class Page:
             message = json.loads(text)
             if message.get("method") == "Runtime.exceptionThrown":
                 self.errors.append(message["params"])
+            if message.get("method") == "Page.javascriptDialogOpening":
+                self._send("Page.handleJavaScriptDialog", {"accept": True})
             if wanted(message):
                 return message
 

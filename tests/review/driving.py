@@ -39,7 +39,6 @@ class Tab:
 
     def go(self, address):
         """Afresh, whatever the page holds that is not saved."""
-        self.run("addEventListener('beforeunload', e => e.stopImmediatePropagation(), true)")
         self.page.load("about:blank")
         self.page.load(address)
 

@@ -85,6 +85,7 @@ def test_a_morning_s_review_ends_in_the_quakeml(tab, out, event, tmp_path):
         after, turn = tab.text("#numbers"), tab.text("#turn")
         assert "5 stations" in before and "4 stations" in after
         assert tab.text(".row.off b") == "XX.S03" and "switched off" in tab.text(".row.off .why")
+        assert "Not saved yet: XX.S03..BH switched off" in tab.text("#checks")
         tab.press("u")
         assert (tab.text("#numbers"), tab.text(".row.off")) == (before, "")
         tab.click(f"[data-station='{REVERSED}'] input")

@@ -24,7 +24,9 @@ export function drawNotices(session, choose) {
       canGo && h("button.remove", { onclick: () => session.toggle(windows) }, "Switch it off"));
   };
   const all = [...ofTheEvent(session), ...session.view.checks];
-  fill(byId("checks"), (all.length ? all : [{ tone: "good", text: "There are no warnings." }]).map(notice));
+  const changes = session.isChanged && session.view.changes?.join("; ");
+  const own = changes && h("p.notice.own", { title: changes }, h("span", {}, `Not saved yet: ${changes}`), h("button", { onclick: () => session.undo() }, "Undo"));
+  fill(byId("checks"), own, (all.length ? all : [{ tone: "good", text: "There are no warnings." }]).map(notice));
 }
 
 export function showDetails({ page, view, isChanged }) {
