@@ -20,13 +20,14 @@ lint: .venv/develops
 	$(BIN)/mypy
 
 bench: .venv/develops
-	for name in scan root greens rays occupancy memory linear na catalog node index events small again results networks calibration posterior corrections replay soak; do $(BIN)/python -m bench.$$name || exit; done
+	for name in scan root greens rays occupancy memory linear na catalog node index events small again review results networks calibration posterior corrections replay soak; do $(BIN)/python -m bench.$$name || exit; done
 
 figures: demo
 	$(BIN)/gpuinv plot gpuinv-demo/result --out docs/images --dpi 90
 	chromium --headless --no-sandbox --disable-background-networking --disable-component-update \
 	  --no-proxy-server --host-resolver-rules="MAP * ~NOTFOUND" --hide-scrollbars --window-size=1366,700 \
 	  --screenshot=docs/images/report.png gpuinv-demo/automatic/report.html
+	$(BIN)/python -m tools.review_picture gpuinv-demo/automatic docs/images/review.png
 
 # The wheel is built from the sdist, which proves that one whole. On Linux, auditwheel then checks
 # what it needs of the system, and tags it for the oldest glibc that has it all.

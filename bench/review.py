@@ -1,10 +1,10 @@
 """The review page in Chromium: from a click to the redrawn source, and a queue of 10,000 events.
 
-    python -m bench.review [JOB] [PICTURE]
+    python -m bench.review [JOB]
 
 Each click switches another station off. It is timed by the clock in the page, and as the CPU time
 of the server and the whole browser. The whole inversion starts from files and an empty cache, on
-one thread. With PICTURE, the page is saved there after its first suspect has been switched off.
+one thread.
 """
 
 import logging
@@ -26,7 +26,7 @@ from tests.catalog.browser import CHROMIUM, browser
 from tests.review.driving import Tab, reviewing
 
 EVENTS = 10_000
-# It is undone in the same frame's wake, so that no intervals are asked for.
+# It is undone at once, so that no intervals are asked for.
 CLICK = """new Promise((resolve) => {{
   const page = document.getElementById("event"), began = performance.now();
   document.querySelectorAll(".row:not(.off, [hidden]) input")[{}].click();
@@ -56,7 +56,7 @@ def timed(work) -> tuple[object, float]:
     return work(), children_s() - before
 
 
-def clicks(tab: Tab, job: Path, out: Path, picture: str | None) -> None:
+def clicks(tab: Tab, job: Path, out: Path) -> None:
     began = time.perf_counter(), time.process_time()
     count = len(gpuinv.scan(job, out, threads=1).stations)
     whole = np.subtract((time.perf_counter(), time.process_time()), began)
@@ -73,10 +73,6 @@ def clicks(tab: Tab, job: Path, out: Path, picture: str | None) -> None:
             print(f"From a click to the redrawn source, {name}: {np.median(own):.2f} s, {shares}")
         tab.click("#checks .remove" if tab.texts("#checks .remove") else ".row input")
         print(f"With the first intervals: {timed(tab.settle)[1]:.2f} s of CPU")
-        if picture:
-            tab.click(".row:nth-child(3) canvas", 0.45)
-            time.sleep(3)
-            tab.screenshot(Path(picture))
 
 
 def queue(tab: Tab, out: Path) -> None:
@@ -85,7 +81,7 @@ def queue(tab: Tab, out: Path) -> None:
         steps = {
             "opens": lambda: (
                 tab.go(server.address),
-                tab.until("document.querySelector('.line b')"),
+                tab.until("document.getElementById('events-map').width !== 300"),
             ),
             "sorts": lambda: tab.click("#titles button.number"),
             "finds": lambda: tab.type("#find", "gap"),
@@ -98,7 +94,7 @@ def queue(tab: Tab, out: Path) -> None:
 
 
 def main() -> None:
-    job, picture = Path(sys.argv[1]) if sys.argv[1:] else JOB, (sys.argv[2:] or [None])[0]
+    job = Path(sys.argv[1]) if sys.argv[1:] else JOB
     if not CHROMIUM:
         print("skipped: there is no Chromium")
         return
@@ -106,7 +102,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, browser(Path(folder, "profile")) as page:
         os.environ["GPUINV_CACHE"], tab = f"{folder}/cache", Tab(page)
         if job.exists():
-            clicks(tab, job, Path(folder, "result"), picture)
+            clicks(tab, job, Path(folder, "result"))
         else:
             print(f"skipped: there is no {job}")
         queue(tab, Path(folder, "catalog"))

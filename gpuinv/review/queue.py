@@ -47,7 +47,8 @@ def _entry(row: Json) -> Json:
     if row["status"] != "ok":
         stage, status, note = 2, row["status"], row.get("cause") or note
     elif is_decided:
-        stage = 0 if flags else 3
+        is_moot = "withdrawn" in flags and status == "rejected"
+        stage = 0 if flags and not is_moot else 3
     else:
         stage = 2 if status == "rejected" else 1
     if "withdrawn" in flags and stage:
@@ -137,8 +138,8 @@ class Queue:
 
     def _mend(self) -> None:
         """A kill may have come between a save and the writing of the tables."""
-        rows = outputs.read_rows(self.folder) if (self.folder / "catalog.csv").exists() else []
         try:
+            rows = list(self._read()[1].values())
             pairs = list(zip(rows, preferred_rows(self.folder, rows), strict=True))
         except GpuinvError as error:
             self._problem = str(error)

@@ -105,6 +105,9 @@ def test_a_reviewed_version_outlasts_a_new_result_and_is_flagged(solved, results
     assert mechanism.comments[0].text == "=1+1 <b> fine</b>"
     depths = [gpuinv.read_solution(path).depth_km for path in sorted(solved.glob("versions/0*"))]
     assert depths == [10, 10, 14]
+    seen = 3, result_fingerprint(solved)
+    kept = save_review(solved, seen=seen, based_on=2, status="final", author="Ann")
+    assert kept.preferred.row["depth_km"] == 10 and not kept.have_inputs_changed
 
 
 def test_a_new_result_of_the_same_inputs_is_not_flagged(solved, results):

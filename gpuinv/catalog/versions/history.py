@@ -108,9 +108,10 @@ class History:
     def have_inputs_changed(self) -> bool:
         """Since the decision. A new release that inverts the same files again is no change."""
         decided, now = self.decision, self.automatic
-        if not decided or not now or decided.fingerprint == now.fingerprint:
+        if not decided or not now or now.number < decided.number:
             return False
-        return not decided.inputs or decided.inputs != now.inputs
+        are_files_same = bool(decided.inputs) and decided.inputs == now.inputs
+        return decided.fingerprint != now.fingerprint and not are_files_same
 
 
 def _rank(version: Version) -> int:

@@ -51,13 +51,13 @@ export class QueuePage {
     this.move(0);
   }
 
-  arrange() {
+  arrange(withMap = true) {
     const words = byId("find").value.trim().toLowerCase(), { key, sign } = this.sorting ?? {};
     const hasWords = (row) => !words || `${row.event} ${moment(row.time)} ${row.note} ${row.author ?? ""} ${row.comment ?? ""}`.toLowerCase().includes(words);
     this.shown = this.rows.filter((row) => STAGES[this.stage][1](row) && hasWords(row));
     if (key) this.shown.sort((a, b) => (key(a) === null) - (key(b) === null) || sign * ((key(a) > key(b)) - (key(a) < key(b))));
     if (this.placeOf(this.marked) < 0) this.marked = this.shown[0]?.event;
-    if (this.isOpen) this.draw();
+    if (this.isOpen) this.draw(withMap);
   }
 
   placeOf(name) { return this.shown.findIndex((row) => row.event === name); }
@@ -75,10 +75,10 @@ export class QueuePage {
   // Falling, rising, and then by urgency again.
   sortBy(key) {
     this.sorting = this.sorting?.key !== key ? { key, sign: -1 } : this.sorting.sign < 0 ? { key, sign: 1 } : null;
-    this.arrange();
+    this.arrange(false);
   }
 
-  draw() {
+  draw(withMap = true) {
     const tab = ([title, test], k) => {
       const onclick = () => ((this.stage = k), (this.lines.scrollTop = 0), this.arrange(), this.map?.fit());
       return h("button", { "aria-pressed": k === this.stage, onclick }, `${title} `, h("b", {}, this.rows.filter(test).length.toLocaleString("en")));
@@ -94,7 +94,7 @@ export class QueuePage {
     byId("begin").disabled = !this.shown.length;
     byId("lines-room").style.height = `${LINE * this.shown.length}px`;
     this.drawLines();
-    this.drawMap();
+    if (withMap) this.drawMap();
   }
 
   line(row, place) {
