@@ -178,7 +178,7 @@ class Desk:
             traces += editor.left_out(edits, solved.solution)
         first, samples = opened.automatic.solution, view.solved_samples(solved)
         shown = view.view_of(solved.solution, first, traces, samples, editor.sensors)
-        shown["changes"] = editor.words(edits)
+        shown["changes"] = in_words(edits, first)
         return shown if asking.kind else shown | {"onsets": editor.onsets}
 
     def needs_solving(self, asking: Saving) -> bool:
@@ -203,7 +203,7 @@ class Desk:
             status=asking.status,
             author=asking.author,
             comment=asking.comment,
-            changes=in_words(edits, opened.job()) if is_new else base.changes if base else (),
+            changes=in_words(edits, opened.automatic.solution),
             choices=edits.model_dump(mode="json", exclude_defaults=True),
             fill=partial(self._fill, opened, asking) if is_new else None,
         )

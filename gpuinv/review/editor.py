@@ -72,9 +72,6 @@ class Editor:
     def onsets(self) -> dict[str, Json]:
         return dict(onsets_of(self._automatic, self.sensors))
 
-    def words(self, edits: Edits) -> list[str]:
-        return in_words(edits, self._event.job)
-
     def job(self, edits: Edits) -> Job:
         """Checked as its file would be."""
         own = self._event.job
@@ -118,7 +115,7 @@ class Editor:
             else band.changed(used=False, reason=band.reason or SWITCHED_OFF.words)
             for band in account.bands
         ]
-        lines = [f"changed in review: {line}" for line in self.words(edits)]
+        lines = [f"changed in review: {line}" for line in in_words(edits, self._automatic)]
         return account.changed(bands=bands, explanation=[*lines, *account.explanation])
 
     def _prepared(self, job: Job, edits: Edits) -> Prepared:
@@ -177,7 +174,7 @@ class Editor:
         backend, _ = options.chosen_backend(job.misfit.norm)
         solution = run_prepared(scan_method(), self._prepared(job, edits), backend, folder, options)
         opening = "The job of a reviewed solution. `gpuinv scan` runs it to the same source."
-        for line in self.words(edits):
+        for line in in_words(edits, self._automatic):
             opening += "\n# - " + "".join(c if c.isprintable() else "?" for c in line)
         write_atomically(folder / EXPLICIT_JOB, job_text(moved_to(job, folder), opening))
         return solution

@@ -12,6 +12,7 @@ from gpuinv.job.defaults import rounded
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.picks import PERSON, SURE, Pick
 from gpuinv.job.schema import Job
+from gpuinv.results.solution import Solution
 from gpuinv.results.summary import SOURCES, periods_text
 
 WindowName = tuple[str, str, str]
@@ -160,27 +161,20 @@ def _has_weight(spec: WindowSet) -> bool:
     return bool(spec.weight) and (spec.weights is None or any(map(any, spec.weights.values())))
 
 
-def _switch_words(edits: Edits, job: Job) -> Iterator[str]:
+def _switch_words(edits: Edits, automatic: Solution) -> Iterator[str]:
     letters: dict[tuple[str, bool], dict[str, str]] = defaultdict(lambda: defaultdict(str))
-    for one in edits.windows:
+    for one in sorted(edits.windows, key=lambda one: "ZRT".index(one.component)):
         letters[one.station, one.on][one.band] += one.component
-    weighted = {
-        (name, sensor, letter)
-        for name, spec in job.windows.items()
-        for sensor, _ in letters
-        for letter in "".join(spec.shift_groups or ())
-        if spec.weight and stated_weight(spec, sensor, letter)
-    }
     for (sensor, on), by_band in letters.items():
-        were_on = {key for key in weighted if key[1] == sensor}
+        were_on = {(w.set, sensor, w.component) for w in automatic.windows if w.station == sensor}
         is_whole = not were_on if on else were_on <= edits.switched.keys()
         which = ", ".join(f"{own} in {band}" for band, own in by_band.items())
         yield f"{sensor} switched {'on' if on else 'off'}" + ("" if is_whole else f": {which}")
 
 
-def in_words(edits: Edits, job: Job) -> list[str]:
-    """One line for each change to `job`."""
-    lines = list(_switch_words(edits, job))
+def in_words(edits: Edits, automatic: Solution) -> list[str]:
+    """One line for each change."""
+    lines = list(_switch_words(edits, automatic))
     for one in edits.bands:
         if not one.on:
             lines.append(f"{one.band} switched off")

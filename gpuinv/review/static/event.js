@@ -62,7 +62,7 @@ export class EventPage {
     this.drawHeader(page);
     byId("author").value ||= localStorage.getItem("author") ?? page.user;
     byId("comment").value = draft?.comment ?? "";
-    byId("checks").style.minHeight = "";
+    byId("checks").style.height = "";
     this.waveforms.open(session);
     this.draw();
     this.drafts.delete(page.event);
@@ -132,8 +132,8 @@ export class EventPage {
     drawSource(session);
     drawSphere(session, this.chosen?.station, choose);
     drawNotices(session, choose);
-    // It does not shrink, so that the rows stay under the pointer.
-    checks.style.minHeight = `${checks.offsetHeight}px`;
+    // It keeps its first height, so that the rows stay under the pointer.
+    checks.style.height ||= `${checks.offsetHeight}px`;
     this.waveforms.draw(this.chosen);
     this.drawChosen();
     this.drawControls();

@@ -41,7 +41,7 @@ export function drawStationMap(session, shores, chosen, choose) {
     x: stations.map((one) => one.distance_km * Math.sin(one.azimuth_deg * RADIANS)),
     y: stations.map((one) => one.distance_km * Math.cos(one.azimuth_deg * RADIANS)),
     mode: "markers+text", hoverinfo: "text", hovertext: stations.map(describe), textfont: { size: 10, color: designColour("ink") },
-    text: stations.map((one) => (one.name === chosen || stations.length <= MOST_NAMED ? plain(one.label.split(".").pop()) : "")),
+    text: stations.map((one) => (stations.length <= MOST_NAMED ? plain(one.label.split(".").pop()) : "")),
     textposition: stations.map((one) => (one.azimuth_deg < 180 ? "middle left" : "middle right")),
     marker: {
       symbol: "triangle-up", opacity: 1, color: stations.map(colour), size: stations.map((one) => (one.name === chosen ? 15 : stations.length > 50 ? 7 : 9)),
