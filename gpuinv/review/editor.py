@@ -49,7 +49,9 @@ def _of_kind(job: Job, kind: str | None) -> Job:
 def _subevents(s: Solution) -> Found | None:
     """They have windows of their own, which edits do not change. If they were needed, they are."""
     is_needed = any(one.code == "several-sources" for one in s.warning_details)
-    return s.subevent_sum and Found(s.subevents, s.subevent_sum, 0, 0 if is_needed else inf)
+    if not s.subevent_sum:
+        return None
+    return Found(s.subevents, s.subevent_sum, cost=0, clear_gain=0 if is_needed else inf)
 
 
 class Editor:
@@ -147,9 +149,9 @@ class Editor:
         centroid = Centroid(s.depth_km, s.centroid.north_km, s.centroid.east_km)
         windows = self._event.with_synthetics(every, rest, centroid)
         shifts_s = {
-            cut.window.group_key: fit.measured_shift_s
+            cut.window.group_key: entry.measured_shift_s
             for cut in cuts
-            if (fit := fitted.get(left_out.name_of(cut.window)))
+            if (entry := fitted.get(left_out.name_of(cut.window)))
         }
         delay_s = s.centroid.time_s - (s.centroid.delay_s or 0)
         fits = left_out.trial_fits(windows, source_values(s), delay_s, shifts_s)
