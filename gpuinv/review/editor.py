@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
-from math import inf
 from pathlib import Path
 
 from gpuinv.diagnostics import CodedWarning, Diagnostics
@@ -32,7 +31,7 @@ from gpuinv.windows.types import Centroid
 # Warnings that a quick solution never has, and that a whole one gives again if they hold.
 _OF_THE_RUN = (
     *("slow-backend", "gpu-not-used", "key-not-used", "outside-interval", "depths-too-coarse"),
-    *("several-sources", "subevents-not-sought"),
+    *("several-sources", "subevents-not-sought", "first-motions-disagree"),
 )
 # A run of clicks should not push out the other models' synthetics, which the intervals need.
 _INVERSIONS_KEPT = 24
@@ -47,11 +46,9 @@ def _of_kind(job: Job, kind: str | None) -> Job:
 
 
 def _subevents(s: Solution) -> Found | None:
-    """They have windows of their own, which edits do not change. If they were needed, they are."""
-    is_needed = any(one.code == "several-sources" for one in s.warning_details)
-    if not s.subevent_sum:
-        return None
-    return Found(s.subevents, s.subevent_sum, cost=0, clear_gain=0 if is_needed else inf)
+    """They have windows of their own, which edits do not change."""
+    fitted = Centroid(s.depth_km, s.centroid.north_km, s.centroid.east_km, s.centroid.time_s)
+    return Found(s.subevents, s.subevent_sum, cost=0, fitted=fitted) if s.subevent_sum else None
 
 
 class Editor:
