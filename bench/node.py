@@ -65,7 +65,7 @@ def report_answers(scratch: Path) -> None:
 def report_slow_gpus(scratch: Path) -> None:
     """Sweeps that are large in earnest, which the stand-in never finishes before the CPU."""
     alone, offered = (on_node(scratch, f"{b}-dense", b, *DENSE) for b in ("cpu", "auto"))
-    begun = len(noted(scratch / "auto-dense", "sweep_anchors"))
+    begun = len(noted(scratch / "auto-dense", "sweep_open"))
     print(
         f"  with GPUs far slower than a core ({begun} launches): {offered / alone:.2f} × the time"
     )

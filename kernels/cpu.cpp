@@ -10,16 +10,23 @@
 
 namespace {
 
-constexpr int kAnchorMeridians = 5;  // at most, as in gpuinv/backends/bounds.py
-
 struct NodeBest { Lanes misfit; IntLanes slot; };
 
-// The table, and room for the root norm's terms.
+// The table, room for the root norm's terms, and what earlier points have shown.
 struct Tiles : CachedTable {
     std::vector<Lanes> room;
     Lanes* kept;
+    int usual_size = kSizes / 2;
+    Fit<Lanes> poles[2] = {};
+    bool knows_pole[2] = {};
 
-    explicit Tiles(const Problem& p) : room(2 * (p.run_count ? kRunNodes : 1) * p.part_count), kept(room.data()) {}
+    explicit Tiles(const Problem& p) : room(((p.run_count ? kRunNodes : 1) + 2) * p.part_count), kept(room.data()) {}
+
+    // A pole is the same tensor on every meridian of every row, so it is scored once.
+    template <class Score> KERNEL_FN Fit<Lanes> pole_fit(int pole, Score score) {
+        if (!knows_pole[pole > 0]) poles[pole > 0] = score(), knows_pole[pole > 0] = true;
+        return poles[pole > 0];
+    }
 };
 
 // Keeps the best node of each lane's row, and each lane's best row at every node.
@@ -33,11 +40,14 @@ struct Reduction {
     Lanes misfit = splat<Lanes>(-kLowest), size = {}, weight = {};
     Sum evaluated = 0;
 
-    KERNEL_FN void offer(int at, Fit<Lanes> fit) {
+    KERNEL_FN void offer(int at, Fit<Lanes> fit) { offer(IntLanes{} + at, fit); }
+    KERNEL_FN void offer(Lanes at, Fit<Lanes> fit) { offer(__builtin_convertvector(at, IntLanes), fit); }
+
+    KERNEL_FN void offer(IntLanes at, Fit<Lanes> fit) {
         const IntLanes in_row = (fit.misfit < misfit) | ((fit.misfit == misfit) & (at < node));
         misfit = in_row ? fit.misfit : misfit;
         size = in_row ? fit.size : size;
-        node = in_row ? IntLanes{} + at : node;
+        node = in_row ? at : node;
     }
 
     KERNEL_FN void put(int at, Fit<Lanes> fit) {
@@ -52,6 +62,7 @@ struct Reduction {
     OUTLINED_FN void put_each(int at, const Fit<Lanes>& fit) {
         for (int k = 0; k < lanes; ++k) {
             if (volume) volume[(long long)slot[k] * node_count(p) + at] = fit.misfit[k];
+            if (!(fit.misfit[k] < p.cut)) continue;
             const Weight w(p, at, fit.misfit[k], fit.size[k]);
             weight[k] += w.in_row;
             sums[node_count(p) + at] += w.in_node;
@@ -83,10 +94,8 @@ template <int Rank> void score_meridians(const Problem& p, Tiles& tiles, const F
         for (int i = 0; i < p.counts[0]; ++i) score_meridian<Rank, Lanes>(p, tiles, frame, i, sink);
         return;
     }
-    Lanes anchors[kAnchorMeridians][kAnchors] = {};
-    for (int k = 0; k < p.anchor_meridians; ++k) score_anchors<Rank>(p, tiles, frame, p.anchor_gammas[k], anchors[k], sink);
-    for (int i = 0; i < p.counts[0]; ++i)
-        score_open<Rank>(p, tiles, frame, i, anchors[p.spans[i].west], anchors[p.spans[i].west + 1], sink);
+    score_best_anchor<Rank, Lanes>(p, tiles, frame, sink);
+    for (int i = 0; i < p.counts[0]; ++i) score_open<Rank, Lanes>(p, tiles, frame, i, sink);
 }
 
 void score_rows(const Problem& p, Tiles& tiles, const long long* rows, Reduction& sink) {
@@ -110,7 +119,7 @@ void score_rows(const Problem& p, Tiles& tiles, const long long* rows, Reduction
 #define ENTRY extern "C" __attribute__((visibility("default")))
 
 ENTRY int problem_bytes() {
-    return sizeof(Problem) + sizeof(Piece) + sizeof(Run) + sizeof(Part) + sizeof(Span) + sizeof(Bound);
+    return sizeof(Problem) + sizeof(Piece) + sizeof(Run) + sizeof(Part) + sizeof(Bound);
 }
 
 // 0: portable, 1: AVX2, 2: AVX-512.
@@ -136,6 +145,19 @@ ENTRY int score_list(const Problem* p, const float* tensors, int count, float* f
     return 0;
 } catch (const std::bad_alloc&) {
     return 1;
+}
+
+// Fills the table that a pruned sweep under L2 needs as p->lattice.
+ENTRY void fill_lattice(const Problem* p, float* lattice) {
+    Tiles tiles(*p);
+    for (int first = 0, count = lattice_points(*p); first < count; first += kLanes) {
+        const int lanes = std::min(kLanes, count - first);
+        Lanes z[5], row[kLatticeWidth];
+        gather<5>(lanes, z, [&](int k, float* out) { lattice_point(*p, first + k, out); });
+        p->rank == 3 ? score_lattice_point<3>(*p, tiles, z, row) : score_lattice_point<5>(*p, tiles, z, row);
+        for (int k = 0; k < lanes; ++k)
+            for (int j = 0; j < kLatticeWidth; ++j) lattice[(first + k) * kLatticeWidth + j] = row[j][k];
+    }
 }
 
 // rows [count], taken in `order` -> row_values [3][count] (misfit, size, weight), row_node [count],

@@ -7,18 +7,29 @@
 #define EACH_NODE UNROLLED
 
 constexpr unsigned kWarp = 0xffffffffu;
-constexpr int kMostThreads = 128;
+constexpr int kMostThreads = 128, kTileNodes = 21, kFollowedNodes = 5;
 
 template <class V> KERNEL_FN V splat(float x) { return x; }
 KERNEL_FN float madd(float a, float b, float c) { return fmaf(a, b, c); }
 KERNEL_FN float larger(float a, float b) { return fmaxf(a, b); }
 KERNEL_FN float smaller(float a, float b) { return fminf(a, b); }
 KERNEL_FN float root(float a) { return sqrtf(a); }
+KERNEL_FN float rough_root(float a) { return sqrtf(a); }
+KERNEL_FN float rough_inverse_root(float a) { return rsqrtf(a); }
 KERNEL_FN float fetch(const float* values, float index) { return values[(int)index]; }
 KERNEL_FN bool any_lane(bool holds) { return __any_sync(kWarp, holds); }
 KERNEL_FN bool any_above(float a, float b) { return any_lane(a > b); }
+KERNEL_FN bool all_above(float a, float b) { return !any_lane(!(a > b)); }
 KERNEL_FN int lowest_bit(unsigned long long bits) { return __ffsll(bits) - 1; }
+KERNEL_FN int highest_bit(unsigned long long bits) { return 63 - __clzll(bits); }
 KERNEL_FN unsigned bits_of(float x) { return __float_as_uint(x); }
+
+template <int Width, int Count> KERNEL_FN void sum_rows(const float* table, const float* rows, const float* weights, float* out) {
+    UNROLLED for (int j = 0; j < Width; ++j) {
+        out[j] = 0;
+        UNROLLED for (int k = 0; k < Count; ++k) out[j] = madd(weights[k], table[(int)rows[k] * Width + j], out[j]);
+    }
+}
 
 #include "grid.h"
 #include "reduce.h"
@@ -104,10 +115,10 @@ KERNEL_FN Frame<float> frame_of(const Problem& p, long long row) {
     return Frame<float>(p, angles);
 }
 
-// Leaves the thread's misfit, size, weight and node in partials [part][4][count], for join_rows.
-KERNEL_FN void leave(const Reduction& sink, const Unit& unit, int part, int count, float* partials) {
+// Leaves the thread's misfit, size, weight and node in partials [meridian][4][count], for join_rows.
+KERNEL_FN void leave(const Reduction& sink, const Unit& unit, int count, float* partials) {
     if (!unit.writes) return;
-    float* own = partials + 4LL * part * count + unit.position;
+    float* own = partials + 4LL * unit.meridian * count + unit.position;
     own[0] = sink.misfit, own[count] = sink.size, own[2 * count] = sink.weight, own[3 * count] = sink.node;
     // The threads of a warp score the same points.
     const int lanes = count - unit.position < 32 ? count - unit.position : 32;
@@ -132,7 +143,7 @@ sweep_rooted(const __grid_constant__ Problem p, const long long* rows, const int
     Reduction sink{{}, p, sums, keeps_volume ? volume : nullptr, unit.writes, unit.slot};
     CachedTable table;
     score_rooted_meridian<RANK, float>(p, table, frame_of(p, rows[unit.slot]), unit.meridian, sink);
-    leave(sink, unit, unit.meridian, count, partials);
+    leave(sink, unit, count, partials);
 }
 #else
 ENTRY_FOR(__CUDA_ARCH__ < 1000 ? 4 : 3)
@@ -142,34 +153,31 @@ sweep_meridians(const __grid_constant__ Problem p, const long long* rows, const 
     Reduction sink{{}, p, sums, keeps_volume ? volume : nullptr, unit.writes, unit.slot};
     Tiles tiles{capacity};
     score_meridian<RANK, float>(p, tiles, frame_of(p, rows[unit.slot]), unit.meridian, sink);
-    leave(sink, unit, unit.meridian, count, partials);
+    leave(sink, unit, count, partials);
 }
 
-// The first half of a pruned sweep. It fills anchors [anchor meridian][kAnchors][count].
-ENTRY sweep_anchors(const __grid_constant__ Problem p, const long long* rows, const int* order, int count,
-                    int first_block, int capacity, float* partials, Sum* sums, float* anchors) {
-    const Unit unit(order, count, first_block);
-    Reduction sink{{}, p, sums, nullptr, unit.writes, unit.slot};
+// Fills the `count` rows of the table that sweep_open needs as p.lattice.
+ENTRY fill_lattice(const __grid_constant__ Problem p, int count, int first_block, int capacity, float* lattice) {
+    const int thread = (first_block + blockIdx.x) * blockDim.x + threadIdx.x;
+    float z[5], row[kLatticeWidth];
+    lattice_point(p, thread < count ? thread : count - 1, z);
     Tiles tiles{capacity};
-    float b[kAnchors] = {};
-    score_anchors<RANK>(p, tiles, frame_of(p, rows[unit.slot]), p.anchor_gammas[unit.meridian], b, sink);
-    float* own = anchors + (long long)unit.meridian * kAnchors * count + unit.position;
-    UNROLLED for (int k = 0; k < kAnchors; ++k) if (unit.writes) own[k * count] = b[k];
-    leave(sink, unit, p.counts[0] + unit.meridian, count, partials);
+    score_lattice_point<RANK>(p, tiles, z, row);
+    UNROLLED for (int j = 0; j < kLatticeWidth; ++j) if (thread < count) lattice[thread * kLatticeWidth + j] = row[j];
 }
 
-// The second half. Most warps find nothing open and end at once, so none stages the table.
-ENTRY_FOR(__CUDA_ARCH__ > 700 && __CUDA_ARCH__ < 1000 ? 4 : 3)
+// A pruned sweep. The threads of one meridian past the last score their rows' best anchors. Most
+// warps find nothing open and end at once, so none stages the table.
+ENTRY_FOR(3)
 sweep_open(const __grid_constant__ Problem p, const long long* rows, const int* order, int count,
-           int first_block, int capacity, float* partials, Sum* sums, const float* anchors) {
+           int first_block, int capacity, float* partials, Sum* sums, int keeps_volume, float* volume) {
     const Unit unit(order, count, first_block);
     Reduction sink{{}, p, sums, nullptr, unit.writes, unit.slot};
     CachedTable table;
-    const float* own = anchors + (long long)p.spans[unit.meridian].west * kAnchors * count + unit.position;
-    float west[kAnchors], east[kAnchors];
-    UNROLLED for (int k = 0; k < kAnchors; ++k) west[k] = own[k * count], east[k] = own[(kAnchors + k) * count];
-    score_open<RANK>(p, table, frame_of(p, rows[unit.slot]), unit.meridian, west, east, sink);
-    leave(sink, unit, unit.meridian, count, partials);
+    const Frame<float> frame = frame_of(p, rows[unit.slot]);
+    if (unit.meridian < p.counts[0]) score_open<RANK, float>(p, table, frame, unit.meridian, sink);
+    else score_best_anchor<RANK, float>(p, table, frame, sink);
+    leave(sink, unit, count, partials);
 }
 #endif
 
@@ -190,7 +198,7 @@ ENTRY sweep_points(const __grid_constant__ Problem p, const long long* rows, con
         }
         sink.put(node, score_tensor<RANK, ROOTED>(p, tiles, m));
     }
-    leave(sink, unit, unit.meridian, count, partials);
+    leave(sink, unit, count, partials);
 }
 
 // partials [parts][4][count] -> row_values [3][count] and row_node [count]. The parts are taken in

@@ -19,8 +19,7 @@ OUTLINED_FN void orientation_of(const Problem& p, long long row, long long index
 
 // Taylor series of the half angle: good to 3e-7, and the same on every kind of V.
 template <class V> KERNEL_FN void sin_cos(V turns, V& sin, V& cos) {
-    constexpr float kRounds = 12582912.0f;  // 1.5 × 2²³: adding it rounds to a whole number
-    const V x = (turns - ((turns + kRounds) - kRounds)) * 3.14159265358979f, x2 = x * x;
+    const V x = (turns - rounded(turns)) * 3.14159265358979f, x2 = x * x;
     V s = splat<V>(1), c = s;
     UNROLLED for (int n = 12; n > 0; n -= 2) {
         s = 1.0f - s * x2 * (1.0f / (n * (n + 1)));

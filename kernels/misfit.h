@@ -4,10 +4,10 @@
 //
 // Written once over the number type V: float for one GPU thread, a SIMD vector on a CPU. The
 // headers include nothing from the system. The entry file first defines KERNEL_FN, OUTLINED_FN,
-// UNROLLED, EACH_NODE and, for its V: splat<V>, madd, larger, smaller, root, fetch, and
-// any_lane(comparison) and any_above, which must agree across the lanes that run together. Its
-// `Tiles` type has rows<Width>(problem, piece), which gives a piece's lags where they are quick to
-// read; all lanes ask for the same pieces.
+// UNROLLED, EACH_NODE, the sizes of tiles and, for its V, the functions of lanes.h. Of those, any_lane,
+// any_above and all_above must agree across the lanes that run together. Its `Tiles` type has
+// rows<Width>(problem, piece), which gives a piece's lags where they are quick to read; all lanes
+// ask for the same pieces.
 #pragma once
 #include "problem.h"
 
@@ -22,11 +22,18 @@ struct CachedTable {
     template <int Width> KERNEL_FN const float* rows(const Problem& p, const Piece& piece) const {
         return p.lags + (long long)piece.first * Width;
     }
+
+    template <class Score> KERNEL_FN auto pole_fit(int, Score score) const { return score(); }
 };
 
 template <class V> KERNEL_FN Fit<V> best_fit(const Problem& p, V b, V energy) {
     const V a = smaller(larger(b / (energy + kDamping), splat<V>(p.least)), splat<V>(p.most));
     return {1.0f - a * (b + b - a * energy), a};
+}
+
+template <class V> KERNEL_FN V rounded(V x) {
+    constexpr float kRounds = 12582912.0f;  // 1.5 × 2²³: adding it rounds to a whole number
+    return (x + kRounds) - kRounds;
 }
 
 template <int N, class V> KERNEL_FN V dot(const float* row, const V* x) {
@@ -77,14 +84,12 @@ template <class V> KERNEL_FN Fit<V> with_polarities(const Problem& p, Fit<V> fit
     return {fit.misfit * p.waveform_weight + wrong_polarities(p, m) * p.polarity_weight, fit.size};
 }
 
-// The part of B that comes from pieces [first, last). N is the rank, plus one to include c.
+// The best correlation of the group at `piece`, which moves on to the next group. u is a tensor in
+// the group's coordinates, and N is the rank, plus one to include c.
 template <int Rank, int N, class V, class Tiles>
-KERNEL_FN V correlation(const Problem& p, Tiles& tiles, int first, int last, const V* m) {
-    V sum = splat<V>(0), even = splat<V>(kLowest), odd = even;
-    for (const Piece* piece = p.pieces + first; piece < p.pieces + last; ++piece) {
-        V u[Rank + 1];
-        UNROLLED for (int k = 0; k < Rank; ++k) u[k] = dot<5>(piece->projection[k], m);
-        u[Rank] = m[5];
+KERNEL_FN V group_peak(const Problem& p, Tiles& tiles, const Piece*& piece, const V* u) {
+    V even = splat<V>(kLowest), odd = even;
+    do {
         const float* row = tiles.template rows<Rank + 1>(p, *piece);
         int left = piece->count;
         for (; left > 1; left -= 2, row += 2 * (Rank + 1)) {
@@ -92,17 +97,25 @@ KERNEL_FN V correlation(const Problem& p, Tiles& tiles, int first, int last, con
             odd = larger(odd, dot<N>(row + Rank + 1, u));
         }
         if (left) even = larger(even, dot<N>(row, u));
-        if (piece->ends_group) {
-            sum = sum + larger(even, odd);
-            even = odd = splat<V>(kLowest);
-        }
+    } while (!piece++->ends_group);
+    return larger(even, odd);
+}
+
+// `sum` plus the part of B that comes from pieces [first, last).
+template <int Rank, int N, class V, class Tiles>
+OUTLINED_FN V correlation(const Problem& p, Tiles& tiles, int first, int last, const V* m, V sum) {
+    for (const Piece* group = p.pieces + first; group < p.pieces + last;) {
+        V u[Rank + 1];
+        UNROLLED for (int k = 0; k < Rank; ++k) u[k] = dot<5>(group->projection[k], m);
+        u[Rank] = m[5];
+        sum = sum + group_peak<Rank, N>(p, tiles, group, u);
     }
     return sum;
 }
 
 template <int Rank, class V, class Tiles>
 KERNEL_FN Fit<V> l2_fit(const Problem& p, Tiles& tiles, const V* m) {
-    const V sloped = correlation<Rank, Rank + 1>(p, tiles, 0, p.sloped, m);
-    const V flat = correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, m);
+    const V sloped = correlation<Rank, Rank + 1>(p, tiles, 0, p.sloped, m, splat<V>(0));
+    const V flat = correlation<Rank, Rank>(p, tiles, p.sloped, p.piece_count, m, splat<V>(0));
     return best_fit(p, sloped + flat, energy_of(p.factor, m));
 }

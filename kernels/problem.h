@@ -6,7 +6,7 @@
 
 constexpr int kPieceLags = 64;  // one bit each in a mask
 constexpr int kRunNodes = 21;
-[[maybe_unused]] constexpr int kAnchorNodes = 5;  // on each side of the equator
+constexpr int kLatitudes = 15;  // of the lattice, from pole to pole
 constexpr int kSizes = 12;      // magnitudes that the root norm tries
 constexpr int kSizeBins = 512, kBinsPerDoubling = 32;
 
@@ -32,14 +32,8 @@ struct Run {
     float tan[kRunNodes];  // padded with the last value
 };
 
-// A meridian as a sum of the anchor meridians `west` and `west + 1` around it; see pruned.h.
-struct Span {
-    int west;
-    float west_weight, east_weight;
-};
-
-// At a node, B ≤ lower × line[below] + upper × line[below + 1], and A is at least
-// square × |r|² + cross × r·f + constant. At a pole, `below` is the anchor that it is.
+// At one δ of the grid, B ≤ lower × line[below] + upper × line[below + 1], and A is at least
+// square × |r|² + cross × r·f + constant; see pruned.h. `pole` is −1 or 1 at a pole, and else 0.
 struct Bound {
     int below, pole;
     float lower, upper, square, cross, constant;
@@ -58,19 +52,21 @@ struct Problem {
     const Run* anchor_runs;                  // south, north; `first` counts anchors
     const int* anchor_deltas;                // [anchor]: its place on the δ axis
     const int* anchor_gammas;                // [anchor meridian]: its place on the γ axis
-    const Span* spans;                       // [gamma]
-    const Bound* bounds;                     // [node]
+    const Bound* bounds;                     // [delta]
+    const Run* lattice_runs;                 // south, north; `first` counts the lattice's latitudes
+    const float* lattice;                    // [point][kLatitudes + 1]; see lattice.h
     // [node][2]: the highest misfit that matters, then the B²/A that it needs or, under the root
     // norm, the most that the waveforms' bound may be
     const float* limits;
     unsigned long long starts[5], steps[5];  // the additive recurrence of a quasi-random grid
-    int rank, sloped, lag_count, piece_count, part_count, run_count, polarity_count, anchor_meridians;
+    int rank, sloped, lag_count, piece_count, part_count, run_count, polarity_count, anchor_meridians, lattice_steps;
     int counts[5];  // gamma, delta, strike, dip, rake
     int random, force, rooted;
     float cell_start[3], cell_width[3];  // strike in turns, 1 − cos(dip), rake in turns
     float factor[6][6];                  // R, with RᵀR the Gram matrix; under the root norm, Σ A/√E
     float least, most;                   // limits of the size
     float sizes[kSizes];
+    float pulls[kLatitudes];  // tan δ over its rise from the lattice's next latitude toward the equator
     float waveform_weight, polarity_weight;
     float power, base, floor, unit, cut, middle_size;  // the likelihood; see reduce.h
 

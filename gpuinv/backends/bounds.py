@@ -1,4 +1,4 @@
-"""The anchors and limits of a pruned sweep: see kernels/pruned.h and rooted_meridian.h."""
+"""The anchors, lattice and limits of a pruned sweep: see docs/pruning.md."""
 
 import numpy as np
 
@@ -6,18 +6,22 @@ from gpuinv.arrays import Floats, Ints
 from gpuinv.misfit.function import KERNEL_NORMS, Misfit
 from gpuinv.source.grids import Grid
 
-ANCHOR_NODES, _MOST_ANCHOR_MERIDIANS = 5, 5  # as in the kernels
-SPAN = np.dtype([("west", "i4"), ("west_weight", "f4"), ("east_weight", "f4")])
 BOUND = np.dtype(
     [("below", "i4"), ("pole", "i4")]
     + [(name, "f4") for name in ("lower", "upper", "square", "cross", "constant")]
 )
-_MERIDIANS_PER_SPAN = 10
+LATITUDES_DEG = np.linspace(-90, 90, 15)
+"""The lattice's: kLatitudes of the kernels, with the equator in the middle."""
+
+# Anchors about 22° apart in δ and 30° in γ give the map of orientations a mean error under 0.01.
+_ANCHOR_NODES, _MERIDIANS_PER_ANCHOR, _MOST_ANCHOR_MERIDIANS = 5, 10, 5
+# A finer lattice leaves fewer points open. Each size repays its cost from about so many rows.
+_LATTICE_STEPS = {0: 2, 2000: 4, 30_000: 6, 400_000: 8}
 # float32 must never rule out a point that it would have scored within its limit.
 _MISFIT_MARGIN, _ENERGY_MARGIN = 1e-4, 1e-5
 # The bound on the root norm pads each window's residual by up to 2e-3 of its data's norm, and a
-# root turns the rounding of a perfect fit into nearly 1e-3.
-_ROOT_MARGIN = 3e-3
+# root turns the rounding of a perfect fit into nearly 1e-3. Its rough roots may add a share.
+_ROOT_MARGIN, _ROUGH_ROOT_SHARE = 3e-3, 5e-4
 
 
 def can_prune(misfit: Misfit, grid: Grid) -> bool:
@@ -31,54 +35,57 @@ def can_prune(misfit: Misfit, grid: Grid) -> bool:
 
 
 def anchor_deltas(grid: Grid) -> Ints:
-    """Places on the δ axis: both ends, and up to ANCHOR_NODES on each side of the equator."""
+    """Places on the δ axis: both ends, and up to five on each side of the equator."""
     south = int(np.sum(grid.axis("delta") < 0))
     last = grid.counts[1] - 1
     sides = []
     if south > 0:
-        sides.append(np.linspace(0, south, ANCHOR_NODES, endpoint=south > last).clip(max=south - 1))
+        sides.append(
+            np.linspace(0, south, _ANCHOR_NODES, endpoint=south > last).clip(max=south - 1)
+        )
     if south <= last:
-        sides.append(np.linspace(south, last, ANCHOR_NODES))
+        sides.append(np.linspace(south, last, _ANCHOR_NODES))
     return np.unique(np.rint(np.concatenate(sides)).astype("i4"))
 
 
 def anchor_gammas(grid: Grid) -> Ints:
     """Places on the γ axis: both ends, and up to three between them."""
     last = grid.counts[0] - 1
-    count = np.clip(round(last / _MERIDIANS_PER_SPAN) + 1, 3, _MOST_ANCHOR_MERIDIANS)
+    count = np.clip(round(last / _MERIDIANS_PER_ANCHOR) + 1, 3, _MOST_ANCHOR_MERIDIANS)
     return np.unique(np.rint(np.linspace(0, last, count)).astype("i4"))
 
 
-def spans(grid: Grid) -> Floats:
-    gamma, anchors = np.radians(grid.axis("gamma")), anchor_gammas(grid)
-    made = np.zeros(len(gamma), SPAN)
-    made["west"] = np.searchsorted(anchors, np.arange(len(gamma))).clip(1) - 1
-    west, east = gamma[anchors[made["west"]]], gamma[anchors[made["west"] + 1]]
-    made["west_weight"] = np.sin(east - gamma) / np.sin(east - west)
-    made["east_weight"] = np.sin(gamma - west) / np.sin(east - west)
-    return made
+def lattice_steps(grid: Grid) -> int:
+    """Along each axis of the cube. An even number puts a point at its centre."""
+    return max(steps for rows, steps in _LATTICE_STEPS.items() if grid.rows >= rows)
 
 
-def node_bounds(grid: Grid, isotropic_energy: float) -> Floats:
-    """A node that lies outside its anchors gets no bound, and is always scored."""
-    delta, span = np.radians(grid.axis("delta")), spans(grid)
-    cos, sin, tan = np.cos(delta), np.sin(delta), np.tan(delta)
-    known = tan[anchor_deltas(grid)]
-    # Two meridians' sum is longer than 1, so it reaches a node's tan δ from a smaller one.
-    wanted = tan / np.maximum(span["west_weight"] + span["east_weight"].astype(float), 1)[:, None]
-    below = (np.searchsorted(known, wanted) - 1).clip(0, len(known) - 2)
+def lattice_shape(problem: Floats) -> tuple[int, int]:
+    return (int(problem["lattice_steps"][0]) + 1) ** 5, len(LATITUDES_DEG) + 1
+
+
+def pulls() -> Floats:
+    """Each latitude's tan δ over its rise from the next one toward the equator; 0 there."""
+    tan = np.tan(np.radians(LATITUDES_DEG[LATITUDES_DEG >= 0]))
+    north = tan[1:] / np.diff(tan)
+    return np.concatenate([north[::-1], [0], north])
+
+
+def delta_bounds(grid: Grid, isotropic_energy: float) -> Floats:
+    """Each δ of the grid as a positive sum of the lattice's two latitudes around it."""
+    delta_deg = grid.axis("delta")
+    cos, sin, tan = (of(np.radians(delta_deg)) for of in (np.cos, np.sin, np.tan))
+    known = np.tan(np.radians(LATITUDES_DEG))
+    below = (np.searchsorted(known, tan) - 1).clip(0, len(known) - 2)
     low, high = known[below], known[below + 1]
-    inside = (low <= wanted) & (wanted <= high)
-    pole = np.abs(cos) < 1e-15
-    made = np.zeros(wanted.shape, BOUND)
-    own_anchor = np.where(sin > 0, len(known) - 1, 0)
-    made["below"], made["pole"] = np.where(pole, own_anchor, below), pole
-    made["lower"] = inside * cos * (high - wanted) / (high - low)
-    made["upper"] = inside * cos * (wanted - low) / (high - low)
-    made["square"] = inside * cos**2 * (1 - _ENERGY_MARGIN)
-    made["cross"] = inside * 2 * cos * sin
-    made["constant"] = inside * sin**2 * isotropic_energy * (1 - _ENERGY_MARGIN)
-    return made.ravel()
+    made = np.zeros(len(tan), BOUND)
+    made["below"], made["pole"] = below, np.sign(delta_deg) * (np.abs(delta_deg) == 90)
+    made["lower"] = cos * (high - tan) / (high - low)
+    made["upper"] = cos * (tan - low) / (high - low)
+    made["square"] = cos**2 * (1 - _ENERGY_MARGIN)
+    made["cross"] = 2 * cos * sin
+    made["constant"] = sin**2 * isotropic_energy * (1 - _ENERGY_MARGIN)
+    return made
 
 
 def packed_limits(limits: Floats, misfit: Misfit) -> Floats:
@@ -88,7 +95,7 @@ def packed_limits(limits: Floats, misfit: Misfit) -> Floats:
     """
     waveform = limits / (1 - misfit.polarity_weight)
     if misfit.norm == "root":
-        needs = np.minimum(waveform, 1e15) * (1 + _MISFIT_MARGIN) + _ROOT_MARGIN
+        needs = np.minimum(waveform, 1e15) * (1 + _ROUGH_ROOT_SHARE) + _ROOT_MARGIN
     else:
         needs = np.maximum(1 - waveform - _MISFIT_MARGIN, 0)
     return np.column_stack([limits, needs]).astype("f4")

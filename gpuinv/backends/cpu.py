@@ -1,7 +1,7 @@
 """The native SIMD backend: kernels/cpu.cpp through ctypes, which releases the GIL."""
 
 import ctypes
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -17,10 +17,11 @@ from gpuinv.source.grids import Grid
 @cache
 def _library(instruction_set: str) -> ctypes.CDLL:
     library = compiled.library(instruction_set)
-    structs = native.PROBLEM, native.PIECE, native.RUN, native.PART, bounds.SPAN, bounds.BOUND
+    structs = native.PROBLEM, native.PIECE, native.RUN, native.PART, bounds.BOUND
     compiled.require_size(library.problem_bytes(), structs)
     pointer = ctypes.c_void_p
     library.score_list.argtypes = [pointer, pointer, ctypes.c_int, pointer]
+    library.fill_lattice.argtypes, library.fill_lattice.restype = [pointer, pointer], None
     library.sweep_rows.argtypes = [*[pointer] * 3, ctypes.c_int, *[pointer] * 4]
     return library
 
@@ -45,10 +46,23 @@ class CpuEngine:
     def sweep(self, rows: Ints, volume: bool = False) -> Sweep:
         return self._sweep(self._problem, rows, volume)
 
+    @cached_property
+    def _lattice(self) -> Floats:
+        points, width = bounds.lattice_shape(self._problem)
+        # A row is as long as a cache line, and is quicker to read if it starts on one.
+        room = np.empty((points + 1) * width, "f4")
+        lattice = room[-room.ctypes.data // room.itemsize % width :][: points * width]
+        self._library.fill_lattice(self._problem.ctypes.data, lattice.ctypes.data)
+        return lattice
+
     def sweep_within(self, rows: Ints, limits: Floats) -> Sweep:
         assert "anchor_runs" in self._arrays
         problem, packed = self._problem.copy(), bounds.packed_limits(limits, self._misfit)
         problem["limits"] = packed.ctypes.data
+        if self._misfit.norm == "l2":
+            # Held here, since two threads that come first together each make one.
+            lattice = self._lattice
+            problem["lattice"] = lattice.ctypes.data
         return self._sweep(problem, rows, False)
 
     def _sweep(self, problem: Floats, rows: Ints, volume: bool) -> Sweep:

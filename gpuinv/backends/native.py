@@ -30,11 +30,13 @@ RUN = np.dtype([*_fields("i4", "first count north"), ("tan", "f4", _RUN_NODES)])
 PROBLEM = np.dtype(
     [
         *_fields("u8", "lags pieces runs gammas deltas volumes polarity_vectors parts part_lags"),
-        *_fields("u8", "anchor_runs anchor_deltas anchor_gammas spans bounds limits"),
+        *_fields(
+            "u8", "anchor_runs anchor_deltas anchor_gammas bounds lattice_runs lattice limits"
+        ),
         ("starts", "u8", 5),
         ("steps", "u8", 5),
         *_fields("i4", "rank sloped lag_count piece_count part_count run_count"),
-        *_fields("i4", "polarity_count anchor_meridians"),
+        *_fields("i4", "polarity_count anchor_meridians lattice_steps"),
         ("counts", "i4", 5),
         *_fields("i4", "random force rooted"),
         ("cell_start", "f4", 3),
@@ -42,6 +44,7 @@ PROBLEM = np.dtype(
         ("factor", "f4", (6, 6)),
         *_fields("f4", "least most"),
         ("sizes", "f4", SIZES),
+        ("pulls", "f4", len(bounds.LATITUDES_DEG)),
         *_fields("f4", "waveform_weight polarity_weight power base floor unit cut middle_size"),
         *_fields("u8", "pick_signs pick_ratios"),
         *_fields("i4", "sign_count ratio_count"),
@@ -135,20 +138,18 @@ def _runs(deltas_deg: Floats) -> Floats:
     return np.array(runs, RUN)
 
 
-def _anchors(misfit: Misfit, grid: Grid) -> dict[str, Floats]:
+def _for_pruning(misfit: Misfit, grid: Grid) -> dict[str, Floats]:
     if not bounds.can_prune(misfit, grid):
         return {}
     places = bounds.anchor_deltas(grid)
     runs = _runs(grid.axis("delta")[places])
-    arrays = {
+    return {
         "anchor_runs": np.concatenate([runs, np.zeros(2 - len(runs), RUN)]),
         "anchor_deltas": places,
         "anchor_gammas": bounds.anchor_gammas(grid),
+        "bounds": bounds.delta_bounds(grid, misfit.tables.gram[5, 5]),
+        "lattice_runs": _runs(bounds.LATITUDES_DEG),
     }
-    if misfit.norm == "l2":
-        arrays["spans"] = bounds.spans(grid)
-        arrays["bounds"] = bounds.node_bounds(grid, misfit.tables.gram[5, 5])
-    return arrays
 
 
 def _lune_axis(grid: Grid, name: str) -> Floats:
@@ -168,6 +169,8 @@ def _grid_fields(grid: Grid) -> dict[str, ArrayLike]:
         "cell_start": spans[:, 0],
         "cell_width": (spans[:, 1] - spans[:, 0]) / grid.row_shape,
         "anchor_meridians": len(bounds.anchor_gammas(grid)),
+        "lattice_steps": bounds.lattice_steps(grid),
+        "pulls": bounds.pulls(),
     }
 
 
@@ -244,7 +247,7 @@ def pack(
         ),
         "parts": parts,
         "part_lags": part_lags,
-        **_anchors(misfit, grid),
+        **_for_pruning(misfit, grid),
     }
 
 

@@ -46,23 +46,36 @@ def problem(seed, orientations, norm="l2"):
     return misfit.for_search(0.003 * (seed % 2), tables.scale_nm), grid
 
 
-@pytest.mark.parametrize("lune", LUNES)
-def test_each_node_is_a_positive_sum_of_its_anchors(lune):
-    grid = Search(**lune).make_grid()
-    gamma, delta = (np.radians(grid.axis(name)) for name in ("gamma", "delta"))
-    tan, made = np.tan(delta[bounds.anchor_deltas(grid)]), bounds.node_bounds(grid, 1)
-    anchors = gamma[bounds.anchor_gammas(grid)]
-    for node in np.flatnonzero((made["square"] > 0) & (made["pole"] == 0)):
-        (i, j), at = divmod(node, len(delta)), made[node]
-        span, total = bounds.spans(grid)[i], 0
-        for side, g in zip(("west", "east"), anchors[span["west"] :], strict=False):
-            for k, end in enumerate(("lower", "upper")):
-                weight = float(span[f"{side}_weight"]) * float(at[end])
-                assert weight >= 0
-                total += weight * np.array([np.cos(g), np.sin(g), tan[at["below"] + k]])
-        cos = np.cos(delta[j])
-        expected = cos * np.cos(gamma[i]), cos * np.sin(gamma[i]), np.sin(delta[j])
-        np.testing.assert_allclose(total, expected, atol=1e-6)
+@pytest.mark.parametrize("lune", range(len(LUNES)))
+def test_with_no_shifts_the_lattice_s_bound_is_the_misfit_itself(widest, monkeypatch, lune):
+    """B is then linear, so a wrong corner or weight makes the bound too high or too low.
+
+    Every other problem has first motions, whose cost the bound must count too.
+    """
+    monkeypatch.setattr(bounds, "lattice_steps", lambda grid: 2 + 2 * (lune % 4))
+    windows = [replace(w, max_shift_s=0) for w in random_windows(7 + lune)]
+    # Its strikes of 45° put tensors on the faces and edges of the lattice's cells.
+    grid = Search(**LUNES[lune], orientations={"strike": 4, "dip": 3, "rake": 3}).make_grid()
+    vectors = np.random.default_rng(lune).normal(size=(6 * (lune % 2), 6))
+    signs = {"polarity_vectors": vectors, "polarity_weight": 0.03 * len(vectors)}
+    engine = cpu.CpuEngine(widest, Misfit(make_tables(windows), windows, **signs), grid)
+    for row in np.arange(grid.rows)[:, None]:
+        misfits = engine.sweep(row).node_misfit
+        np.testing.assert_array_equal(engine.sweep_within(row, misfits).node_misfit, misfits)
+        too_tight = engine.sweep_within(row, misfits - 1e-3)
+        assert too_tight.evaluated == 1
+        anchors = np.ix_(bounds.anchor_gammas(grid), bounds.anchor_deltas(grid))
+        best_anchor = misfits.reshape(grid.lune_shape)[anchors].min()
+        assert too_tight.row_misfit[0] == misfits[too_tight.row_node[0]] < best_anchor + 1e-4
+
+
+@pytest.mark.parametrize("seed", [1, 2, 6])
+def test_the_root_norm_of_a_tensor_does_not_depend_on_its_neighbours(kernel_engine, seed):
+    """A CPU tries only the sizes that they suggest. Seeds 1 and 6 have a narrow range of sizes."""
+    misfit, grid = problem(seed, (4, 2, 4), "root")
+    engine, rng = kernel_engine(misfit, grid, None), np.random.default_rng(0)
+    m, order = grid.sources(rng.integers(grid.points, size=64)), rng.permutation(64)
+    np.testing.assert_array_equal(engine.score(m[order]), np.array(engine.score(m))[:, order])
 
 
 @pytest.mark.parametrize("norm", ["l2", "root"])

@@ -208,6 +208,8 @@ const char* launch(void (*kernel)(Args...), void** args, int blocks, int threads
 template <class T> T atomicAdd(T* at, T value) { return std::exchange(*at, *at + value); }
 template <class T> T atomicMax(T* at, T value) { return std::exchange(*at, std::max(*at, value)); }
 inline int __ffsll(long long bits) { return __builtin_ffsll(bits); }
+inline int __clzll(long long bits) { return bits ? __builtin_clzll(bits) : 64; }
+inline float rsqrtf(float x) { return 1 / sqrtf(x); }
 
 inline unsigned __float_as_uint(float x) {
     unsigned bits;

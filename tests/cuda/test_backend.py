@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import gpuinv
-from gpuinv.backends import choose_backend, native, trial
+from gpuinv.backends import bounds, choose_backend, native, trial
 from gpuinv.backends.base import LONG_LIST, NumpyEngine
 from gpuinv.backends.cuda import device, engine
 from gpuinv.backends.verify import check_engine
@@ -55,7 +55,9 @@ def staged_bytes(standin):
 def plant(standin, right, wrong):
     """The faulty source keeps only the kernels of a whole regular sweep, which compile quickly."""
     assert right in device.variant_source(5, False)
-    unused = re.compile(r"^ENTRY\S*[^{]*?\ssweep_(points|open|anchors)\(.*?^}", re.M | re.S)
+    unused = re.compile(
+        r"^ENTRY\S*[^{]*?\s(sweep_points|sweep_open|fill_lattice)\(.*?^}", re.M | re.S
+    )
     standin.edit_source = lambda code: unused.sub("", code.replace(right, wrong))
 
 
@@ -102,7 +104,7 @@ def test_no_cut_of_any_sweep_changes_a_bit(standin, caplog, variant, cut):
     given, rows = VARIANTS[variant](), np.arange(5, 1500, 5)
     limits = on_gpu(given).sweep(rows).node_misfit + 1e-4
 
-    def swept(loaded):
+    def swept(loaded, rows=rows):
         standin.launches.clear()
         if "pruned" in variant:
             return loaded.sweep_within(rows, limits)
@@ -112,7 +114,7 @@ def test_no_cut_of_any_sweep_changes_a_bit(standin, caplog, variant, cut):
     lowered = {"launches": {"launch_operations": 0}, "rows": {"free_bytes": 30_000}, "halved": {}}
     loaded = on_gpu(given, **lowered[cut])
     if cut == "halved":
-        loaded.sweep(rows[:1])
+        swept(loaded, rows[:1])
         standin.largest_allocation = 9000
     assert_identical(whole, swept(loaded))
     assert len(standin.launches) > launches
@@ -306,20 +308,26 @@ def test_a_busy_exclusive_gpu_0_leaves_gpu_1_usable(standin, monkeypatch):
     assert device.open_device(1).capability == "120"
 
 
-def test_doctor_passes_every_kernel(gpus):
+@pytest.fixture
+def coarse_lattice(monkeypatch):
+    """The doctor's grid has so many rows that its lattice would take the shim minutes."""
+    monkeypatch.setattr(bounds, "lattice_steps", lambda grid: 2)
+
+
+def test_doctor_passes_every_kernel(gpus, coarse_lattice):
     report = examine("cuda", None, quick=True)
     assert report["passed"]
     assert len(report["backends"][0]["trials"]) == 11
 
 
-def test_doctor_sees_a_fault_that_only_later_launches_have(standin, monkeypatch):
+def test_doctor_sees_a_fault_that_only_later_launches_have(standin, monkeypatch, coarse_lattice):
     monkeypatch.setattr(trial, "_KERNELS", dict(list(trial._KERNELS.items())[:1]))
     plant(standin, "block = first_block +", "block =")
     (found,) = examine("cuda", None, quick=True)["backends"][0]["trials"]
     assert "cut into parts" in found["failure"]
 
 
-def test_doctor_sees_an_empty_node_win_a_join(standin, monkeypatch):
+def test_doctor_sees_an_empty_node_win_a_join(standin, monkeypatch, coarse_lattice):
     monkeypatch.setattr(trial, "_KERNELS", dict(list(trial._KERNELS.items())[:1]))
     monkeypatch.setattr(native, "NO_POINT", np.float32("nan"))
     assert not examine("cuda", None, quick=True)["passed"]

@@ -30,13 +30,18 @@ def variant_of(problem: Floats) -> tuple[int, bool]:
     return int(problem["rank"][0]), bool(problem["rooted"][0])
 
 
-def sweep_kernels(arrays: dict[str, Floats], pruned: bool) -> tuple[str, ...]:
-    """The kernels that sweep a problem with the arrays of `native.pack`, in their order."""
+def sweep_kernel(arrays: dict[str, Floats], pruned: bool) -> str:
+    """The kernel that sweeps a problem with the arrays of `native.pack`."""
     if not len(arrays["runs"]):
-        return ("sweep_points",)
+        return "sweep_points"
     if len(arrays["parts"]):
-        return ("sweep_rooted",)
-    return ("sweep_anchors", "sweep_open") if pruned else ("sweep_meridians",)
+        return "sweep_rooted"
+    return "sweep_open" if pruned else "sweep_meridians"
+
+
+def launched_meridians(name: str, grid: Grid) -> int:
+    """A row's threads: `sweep_open` has one more, for the best anchor."""
+    return grid.counts[0] + (name == "sweep_open")
 
 
 def thread_operations(name: str, arrays: dict[str, Floats], deltas: int) -> float:
@@ -44,8 +49,8 @@ def thread_operations(name: str, arrays: dict[str, Floats], deltas: int) -> floa
     lags, width = arrays["lags"].shape
     if name == "score_list":
         deltas = 1
-    elif name == "sweep_anchors":
-        deltas = 2 * bounds.ANCHOR_NODES
+    elif name == "fill_lattice":
+        deltas = len(bounds.LATITUDES_DEG)
     point = 100 + 8 * len(arrays["polarity_vectors"])
     point += 10 * len(arrays["pick_signs"]) + 40 * len(arrays["pick_ratios"])
     if windows := len(arrays["parts"]):
@@ -75,6 +80,7 @@ class GpuProblem:
     ) -> None:
         self._slots, self._problem, self._arrays, self._grid = slots, problem, arrays, grid
         self._loaded: dict[Device, tuple[Floats, list[Any]]] = {}
+        self._lattices: dict[Device, Any] = {}
         self._most_items: dict[Device, int] = {}
 
     def _problem_on(self, device: Device) -> Floats:
@@ -121,17 +127,27 @@ class GpuProblem:
         self,
         slot: Slot,
         name: str,
+        count: int,
         meridians: int,
         inputs: tuple[Any, ...],
         outputs: tuple[Any, ...],
     ) -> None:
-        """A kernel on each meridian of each item, which the last of `inputs` lists."""
-        kernel, count = self._kernel(slot.device, name), inputs[-1].shape[0]
+        """A kernel on each meridian of each of `count` items."""
+        kernel = self._kernel(slot.device, name)
         work = work_of(name, kernel.num_regs, self._arrays, self._grid.counts[1])
         planned = plan(slot.limits, work)
         for first, blocks in planned.launches(count, meridians):
             arguments = *inputs, *map(np.int32, (count, first, planned.tile_lags)), *outputs
             kernel((blocks,), (planned.threads,), arguments, shared_mem=planned.shared_bytes)
+
+    def _lattice_on(self, slot: Slot) -> Any:
+        device = slot.device
+        if device not in self._lattices:
+            lattice = device.cupy.empty(bounds.lattice_shape(self._problem), "f4")
+            inputs = (self._problem_on(device),)
+            self._launch(slot, "fill_lattice", lattice.shape[0], 1, inputs, (lattice,))
+            self._lattices[device] = lattice
+        return self._lattices[device]
 
     def _score(self, slot: Slot, m: Floats) -> Floats:
         device = slot.device
@@ -139,32 +155,30 @@ class GpuProblem:
         with device.lock:
             inputs = self._problem_on(device), device.upload(m)
             fits = device.cupy.empty(host.shape, "f4")
-            self._launch(slot, "score_list", 1, inputs, (fits,))
+            self._launch(slot, "score_list", len(m), 1, inputs, (fits,))
             copied = device.start_copies([fits], [host])
         copied.synchronize()
         return np.array(host)
 
     def _sweep(self, volume: bool, limits: Floats | None, slot: Slot, rows: Ints) -> Sweep:
-        device, count, gammas = slot.device, len(rows), self._grid.counts[0]
-        *first, last = sweep_kernels(self._arrays, limits is not None)
-        anchored = len(self._arrays["anchor_gammas"]) if first else 0
+        device, count = slot.device, len(rows)
+        name = sweep_kernel(self._arrays, limits is not None)
+        meridians = launched_meridians(name, self._grid)
         kinds = native.output_shapes(count, self._grid.nodes, volume)
         host, lane_order = slot.pinned(kinds), native.lane_order(self._grid, rows)
         with device.lock:
             problem, order = self._problem_on(device).copy(), device.upload(lane_order)
             inputs = problem, device.upload(rows), order
-            partials = device.cupy.empty((gammas + anchored, 4, count), "f4")
+            partials = device.cupy.empty((meridians, 4, count), "f4")
             row_values, row_node, sums, misfits = out = [device.cupy.zeros(*k) for k in kinds]
             if limits is not None:
                 held = device.upload(limits)
                 problem["limits"] = held.data.ptr
-            outputs: tuple[Any, ...] = partials, sums, np.int32(volume), misfits
-            if first:
-                anchors = device.cupy.empty((anchored, 2 * bounds.ANCHOR_NODES, count), "f4")
-                outputs = partials, sums, anchors
-                self._launch(slot, first[0], anchored, inputs, outputs)
-            self._launch(slot, last, gammas, inputs, outputs)
-            sizes = np.int32(count), np.int32(gammas + anchored)
+            if name == "sweep_open":
+                problem["lattice"] = self._lattice_on(slot).data.ptr
+            outputs = partials, sums, np.int32(volume), misfits
+            self._launch(slot, name, count, meridians, inputs, outputs)
+            sizes = np.int32(count), np.int32(meridians)
             self._kernel(device, "join_rows")(
                 (-(-count // MOST_THREADS),),
                 (MOST_THREADS,),
@@ -181,11 +195,9 @@ class GpuProblem:
 
     def sweep(self, rows: Ints, volume: bool, limits: Floats | None) -> Sweep:
         """`limits` are those of `bounds.packed_limits`."""
-        row_bytes = 28 + 16 * self._grid.counts[0]
+        row_bytes = 28 + 16 * (self._grid.counts[0] + 1)
         if volume:
             row_bytes += 4 * self._grid.nodes
-        if limits is not None:
-            row_bytes += (16 + 8 * bounds.ANCHOR_NODES) * len(self._arrays["anchor_gammas"])
         run = partial(self._sweep, volume, limits)
         return joined(self._in_parts(np.asarray(rows, "i8"), row_bytes, run))
 

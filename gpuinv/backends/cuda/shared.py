@@ -19,7 +19,7 @@ from gpuinv.arrays import Floats, Ints
 from gpuinv.backends import bounds, native
 from gpuinv.backends.base import Backend, Load, PruningEngine, Sweep, block_rows, joined
 from gpuinv.backends.cpu import CpuEngine
-from gpuinv.backends.cuda.engine import sweep_kernels, thread_operations
+from gpuinv.backends.cuda.engine import sweep_kernel, thread_operations
 from gpuinv.backends.verify import agrees_with_part
 from gpuinv.misfit.function import Misfit
 from gpuinv.misfit.likelihood import Likelihood
@@ -130,7 +130,7 @@ class SharedEngine:
 
     def _is_large(self, rows: int) -> bool:
         (gammas, deltas), arrays = self._grid.lune_shape, self._packed[1]
-        each = thread_operations(sweep_kernels(arrays, False)[0], arrays, deltas)
+        each = thread_operations(sweep_kernel(arrays, False), arrays, deltas)
         return rows * gammas * each >= _LEAST_OPERATIONS
 
     def _checked(self, answer: Answer, own: Sweep) -> Sweep | None:
