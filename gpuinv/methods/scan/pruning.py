@@ -20,31 +20,42 @@ from gpuinv.source.grids import Grid
 
 SKIPPED = 4e-4
 _LEAST_ROWS, _LEAST_POINTS = 8192, 4e6  # on a smaller grid, finding limits costs what they save
-_SEED_ROWS, _TRIAL_BRICKS, _CLIMBS = 256, 16, 24
+_SEED_ROWS, _TRIAL_BRICKS, _CLIMBS = 128, 16, 24
+_SCOUTS = 5, 15  # along γ and δ: a climb at every node rules out under 1 point in 1,000 more
+_POINTS_PER_LEADER = 16  # scored around the best, so that the last leader among them is a good one
 _WORTHWHILE = 0.45
 _EDGES: Any = "wrap", "clip", "clip"
 _MOVES = np.concatenate([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
 
 
-def _climb(engine: Engine, grid: Grid, row: Ints, misfit: Floats) -> Floats:
-    """Lower each node's `misfit` by moving its `row`. Returns the misfit of each point seen."""
-    step = np.full(grid.nodes, max(round((grid.rows / _SEED_ROWS) ** (1 / 3) / 2), 1))
-    seen = [(row * grid.nodes + np.arange(grid.nodes), misfit.copy())]
+def _climb(engine: Engine, grid: Grid, nodes: Ints, row: Ints, misfit: Floats) -> Ints:
+    """Downhill over orientations at each of `nodes`, from a `row` with its `misfit`.
+
+    Returns the rows reached, the best first.
+    """
+    step = np.full(len(nodes), max(round((grid.rows / _SEED_ROWS) ** (1 / 3) / 2), 1))
     for _ in range(_CLIMBS):
-        if not len(nodes := np.flatnonzero(step)):
+        if not len(moving := np.flatnonzero(step)):
             break
-        here = np.column_stack(np.unravel_index(row[nodes], grid.row_shape))
-        near = np.moveaxis(here[:, None] + step[nodes, None, None] * _MOVES, 2, 0)
+        here = np.column_stack(np.unravel_index(row[moving], grid.row_shape))
+        near = np.moveaxis(here[:, None] + step[moving, None, None] * _MOVES, 2, 0)
         rows = np.ravel_multi_index(tuple(near), grid.row_shape, mode=_EDGES)
-        index = (rows * grid.nodes + nodes[:, None]).ravel()
+        index = (rows * grid.nodes + nodes[moving, None]).ravel()
         scores = engine.score(grid.sources(index))[0].reshape(rows.shape)
-        seen.append((index, scores.ravel()))
-        best = np.arange(len(nodes)), scores.argmin(axis=1)
-        better = scores[best] < misfit[nodes]
-        row[nodes[better]], misfit[nodes[better]] = rows[best][better], scores[best][better]
-        step[nodes[~better]] //= 2
-    index, scores = (np.concatenate(part) for part in zip(*seen, strict=True))
-    return scores[np.unique(index, return_index=True)[1]]
+        best = np.arange(len(moving)), scores.argmin(axis=1)
+        better = scores[best] < misfit[moving]
+        row[moving[better]], misfit[moving[better]] = rows[best][better], scores[best][better]
+        step[moving[~better]] //= 2
+    return row[np.argsort(misfit, kind="stable")]
+
+
+def _scouts(grid: Grid) -> Ints:
+    """A few nodes, spread over the lune."""
+    places = [
+        np.rint(np.linspace(0, count - 1, scouts)).astype(int)
+        for count, scouts in zip(grid.lune_shape, _SCOUTS, strict=True)
+    ]
+    return np.unique(np.add.outer(places[0] * grid.counts[1], places[1]))
 
 
 def _box(grid: Grid, corners: Ints, side: int) -> Ints:
@@ -53,14 +64,17 @@ def _box(grid: Grid, corners: Ints, side: int) -> Ints:
     return np.unique(np.ravel_multi_index(tuple(cells), grid.row_shape, mode=_EDGES))
 
 
+def _around(grid: Grid, row: int, side: int) -> Ints:
+    return _box(grid, np.reshape(np.unravel_index(row, grid.row_shape), (3, 1)) - side // 2, side)
+
+
 def _weightless(engine: Engine, grid: Grid, likelihood: Likelihood, best_row: int) -> float:
     """A misfit so high that all points above it together hold under SKIPPED of the posterior.
 
     The rows around the best give a weight that the whole grid has at least.
     """
     side = max(round((grid.rows / 1500) ** (1 / 3)), 4)
-    corner = np.reshape(np.unravel_index(best_row, grid.row_shape), (3, 1)) - side // 2
-    known = float(engine.sweep(_box(grid, corner, side)).row_weight.sum())
+    known = float(engine.sweep(_around(grid, best_row, side)).row_weight.sum())
     return min(likelihood.misfit_at(SKIPPED * known / grid.rows), likelihood.cut)
 
 
@@ -68,15 +82,24 @@ def node_limits(
     engine: Engine, grid: Grid, leaders: int, margin: float, likelihood: Likelihood | None
 ) -> Floats:
     """Limits [nodes] that keep each node's best, the `leaders` best points, all that lie within
-    `margin` of the best, and the posterior."""
+    `margin` of the best, and the posterior.
+
+    Neighbouring nodes are best at like orientations. So only a few scouts climb, and every node
+    takes the best of the rows that they reach.
+    """
     seeds = engine.sweep(np.unique(np.random.default_rng(0).integers(grid.rows, size=_SEED_ROWS)))
-    row, best = seeds.node_row, seeds.node_misfit.astype(float)
-    scores = np.sort(_climb(engine, grid, row, best))
-    floor = max(scores[leaders - 1] if leaders <= len(scores) else np.inf, scores[0] + margin)
+    scouts = _scouts(grid)
+    reached = _climb(engine, grid, scouts, seeds.node_row[scouts], seeds.node_misfit[scouts])
+    side = max(round((_POINTS_PER_LEADER * leaders / grid.nodes) ** (1 / 3)), 2)
+    found = engine.sweep(np.union1d(reached, _around(grid, reached[0], side)), volume=True)
+    assert found.volume is not None
+    best, scores = np.minimum(seeds.node_misfit, found.node_misfit), found.volume.ravel()
+    last_leader = np.partition(scores, leaders - 1)[leaders - 1] if leaders <= len(scores) else 1e20
+    floor = max(float(last_leader), float(best.min()) + margin)
     if likelihood:
-        floor = max(floor, _weightless(engine, grid, likelihood, row[best.argmin()]))
-    limits = np.maximum(best, min(floor, 1e20))
-    # A list and a sweep round differently.
+        best_row = found.node_row[found.node_misfit.argmin()]
+        floor = max(floor, _weightless(engine, grid, likelihood, best_row))
+    limits = np.maximum(best.astype(float), min(floor, 1e20))
     return limits + ROUNDING * np.maximum(limits, 1)
 
 
