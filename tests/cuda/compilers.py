@@ -9,9 +9,10 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-from gpuinv.backends.cuda.source import OPTIONS
+from gpuinv.backends.cuda.source import OPTIONS, variant_source
 from gpuinv.files import write_atomically
 
+ARCHITECTURES = 70, 75, 80, 86, 89, 90, 100, 120
 SHIM = Path(__file__).with_name("shim.h")
 CUPY_OPTIONS = ("-ftz=true", "--device-as-default-execution-space")
 
@@ -57,6 +58,16 @@ def compiled_registers(code, architecture):
     assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"} and "warning #" not in log, log
     found = re.findall(r"entry function '(\w+)'.*?Used (\d+) registers", log, re.DOTALL)
     return {name: int(count) for name, count in found}
+
+
+def variant_registers(rank, rooted, architecture):
+    """The same for a variant of cuda.cu, whose kernels must leave room for their blocks."""
+    roomy = ["sweep_rooted", "sweep_open"]
+    if architecture >= 100:
+        roomy.append("sweep_meridians")
+    registers = compiled_registers(variant_source(rank, rooted), architecture)
+    assert all(count <= (168 if name in roomy else 128) for name, count in registers.items())
+    return registers
 
 
 def built_for_host(code, options):

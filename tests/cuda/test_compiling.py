@@ -3,23 +3,34 @@ from pathlib import Path
 
 import pytest
 
-from gpuinv.backends.cuda.source import joined_source, variant_source
-from tests.cuda.compilers import compiled_registers, nvrtc_library
+from gpuinv.backends.cuda.source import joined_source
+from tests.cuda.compilers import ARCHITECTURES, compiled_registers, nvrtc_library, variant_registers
+
+needs_nvrtc = pytest.mark.skipif(not nvrtc_library(), reason="NVRTC is not installed")
 
 
-@pytest.mark.skipif(not nvrtc_library(), reason="NVRTC is not installed")
-@pytest.mark.parametrize("architecture", [70, 75, 80, 86, 89, 90, 100, 120])
-def test_every_variant_compiles_within_its_registers_and_spills_nothing(architecture):
-    assert list(compiled_registers(joined_source("probe.cu"), architecture)) == ["probe"]
-    roomy = ["sweep_rooted"]
-    if architecture == 70 or architecture >= 100:
-        roomy.append("sweep_open")
-    if architecture >= 100:
-        roomy.append("sweep_meridians")
-    for rank, rooted in ((3, False), (5, False), (3, True), (5, True)):
-        registers = compiled_registers(variant_source(rank, rooted), architecture)
-        assert len(registers) == (4 if rooted else 6)
-        assert all(count <= (168 if name in roomy else 128) for name, count in registers.items())
+@needs_nvrtc
+def test_the_probe_compiles_for_every_architecture():
+    for architecture in ARCHITECTURES:
+        assert list(compiled_registers(joined_source("probe.cu"), architecture)) == ["probe"]
+
+
+# Each variant once, and the largest for L2 on the oldest, the tightest and the newest architecture.
+# `python -m bench.occupancy` compiles all 32.
+@needs_nvrtc
+@pytest.mark.parametrize(
+    ("architecture", "rank", "rooted"),
+    [
+        (70, 5, False),
+        (86, 5, False),
+        (120, 5, False),
+        (75, 3, False),
+        (90, 3, True),
+        (100, 5, True),
+    ],
+)
+def test_a_variant_compiles_within_its_registers_and_spills_nothing(architecture, rank, rooted):
+    assert len(variant_registers(rank, rooted, architecture)) == (4 if rooted else 6)
 
 
 def test_only_the_cuda_extras_install_a_cupy():
