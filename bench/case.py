@@ -37,9 +37,15 @@ def orientations(strike: int, dip: int, rake: int) -> tuple[str, str]:
     return "--set", f"search.orientations={{strike={strike},dip={dip},rake={rake}}}"
 
 
-def run_scan(job: Path, out: Path, *options: str, figures: bool = False) -> dict[str, float]:
-    """The solution's `scan` entry, with the whole command's `wall_s` and `peak_mb`."""
-    command = [sys.executable, "-m", "gpuinv", "scan", str(job), "--out", str(out), "--overwrite"]
+def run_scan(
+    job: Path, out: Path, *options: str, figures: bool = False, cpu_time: bool = False
+) -> dict[str, float]:
+    """The solution's `scan` entry, with the whole command's `wall_s` and `peak_mb`.
+
+    With `cpu_time`, its `seconds` are CPU time.
+    """
+    program = "bench.cpu_clock" if cpu_time else "gpuinv"
+    command = [sys.executable, "-m", program, "scan", str(job), "--out", str(out), "--overwrite"]
     command += [] if figures else ["--no-figures"]
     began = time.perf_counter()
     quiet = subprocess.DEVNULL

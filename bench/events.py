@@ -30,7 +30,7 @@ import numpy as np
 import gpuinv
 from bench.case import job_file
 from bench.faults import fault_rows, print_summary
-from bench.scan import MTUQ_PER_S, baseline, rate
+from bench.scan import MTUQ_LOOPS, baseline, rate
 from bench.stages import by_stage
 from gpuinv.formats.standard_earths import named_model
 from gpuinv.job.load import parse_settings
@@ -41,7 +41,6 @@ from gpuinv.windows.prepare import prepare
 
 EVENTS = Path(__file__).parents[2] / "shared/events"
 REFERENCE_ERROR_DEG = 10
-MTUQ_LOOPS = MTUQ_PER_S / 6_740  # its speed over the textbook loop's, as in docs/performance.md
 OVERRULED = ("origin-time-off", "depth-far", "wrong-motion", "verticals-reversed")
 FAULT_EVENTS = (
     *("alaska_20100925", "aomori_20180124", "galicia_20180821", "illinois_20080418"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from bench.case import job_file
-from bench.scan import baseline_rate
+from bench.scan import LOOP_TENSORS, Report
 from gpuinv import load_job
 from gpuinv.backends import choose_backend
 from gpuinv.backends.base import Sweep, joined
@@ -22,8 +22,8 @@ from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.prepare import prepare
 
 
-def searches(prepared: Prepared) -> list[tuple[str, Sweep, float]]:
-    """The whole sweep and the pruned one, with the seconds of each. Finding the limits counts."""
+def searches(prepared: Prepared, report: Report) -> list[Sweep]:
+    """The whole sweep and the pruned one. Finding the limits counts in its time."""
     settings, backend = prepared.settings, choose_backend("cpu", 1)[0]
     grid, exact = settings.search.make_grid(), misfits_by_depth(prepared, backend.correlator)
     preview = presearch(exact, backend, grid, settings.search.lag_tolerance)
@@ -35,7 +35,12 @@ def searches(prepared: Prepared) -> list[tuple[str, Sweep, float]]:
             given = scan.engines[0], scan.searched[0], grid, likelihood
             scan.limits[0] = pruning_limits(settings, *given)
         blocks = np.split(np.arange(grid.rows), grid.counts[2] // 4)
-        found.append((name, joined([scan.sweep(b) for b in blocks]), time.process_time() - began))
+        found.append(joined([scan.sweep(block) for block in blocks]))
+        per_s, share = (
+            grid.points / (time.process_time() - began),
+            found[-1].evaluated / grid.points,
+        )
+        report(f"{settings.misfit.norm}, {name}, {share:.1%} evaluated", per_s)
     return found
 
 
@@ -44,15 +49,11 @@ def main(scratch: Path) -> None:
     path = job_file(scratch)
     jobs = {norm: prepare(load_job(path, {"misfit.norm": norm})) for norm in ("l2", "root")}
     grid, (windows,) = jobs["l2"].settings.search.make_grid(), jobs["l2"].windows.values()
-    m = grid.sources(np.random.default_rng(0).integers(grid.points, size=2000))
-    baseline = baseline_rate(windows, m, scratch)
-    print(f"textbook loop: {baseline:,.0f} points/s; the grid has {grid.points:,} points")
-    print(f"{instruction_sets()[-1]:<18}{'evaluated':>10}{'points/s':>12}{'× baseline':>12}")
-    for norm, prepared in jobs.items():
-        (_, whole, _), (_, pruned, _) = found = searches(prepared)
-        for name, sweep, seconds in found:
-            per_s, share = grid.points / seconds, sweep.evaluated / grid.points
-            print(f"{f'{norm}, {name}':<18}{share:>10.1%}{per_s:>12.3g}{per_s / baseline:>12,.0f}")
+    m = grid.sources(np.random.default_rng(0).integers(grid.points, size=LOOP_TENSORS))
+    print(f"{instruction_sets()[-1]}; the grid has {grid.points:,} points")
+    report = Report(windows, m, scratch)
+    for prepared in jobs.values():
+        whole, pruned = searches(prepared, report)
         same = (whole.node_row == pruned.node_row) & (whole.node_misfit == pruned.node_misfit)
         lost = 1 - pruned.row_weight.sum(dtype=float) / whole.row_weight.sum(dtype=float)
         print(f"  the same best at {same.sum()} of {len(same)} nodes; posterior lost {lost:.1e}")

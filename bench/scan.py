@@ -1,5 +1,9 @@
-"""Every backend beside the textbook loop: python -m bench.scan"""
+"""Every backend beside the textbook loop: python -m bench.scan [pruned]
 
+With `pruned`, only the command's pruned scans on one thread are run.
+"""
+
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -27,14 +31,14 @@ from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.prepare import prepare
 from gpuinv.windows.types import Window
 
-MTUQ_PER_S = 12_000  # timed once, by no benchmark: see docs/performance.md
-RECORDING_DT = 0.02
+# MTUQ's speed over the textbook loop's. Timed once, by no benchmark: see docs/performance.md.
+MTUQ_LOOPS = 12_000 / 6_740
+RECORDING_DT, LOOP_TENSORS = 0.02, 1000
 WHOLE = "--set", "search.prune=false"
 BILLIONS = {
     "21 × 41 lune": orientations(216, 54, 100),
     "41 × 81 lune": (*orientations(132, 34, 68), "--set", "search.lune={gamma=41,delta=81}"),
 }
-Report = Callable[[str, float], None]
 
 
 def rate(work: Callable[[], object], points: int) -> float:
@@ -67,8 +71,19 @@ def baseline(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> Callabl
     return loop
 
 
-def baseline_rate(windows: Sequence[Window], m: np.ndarray, scratch: Path) -> float:
-    return rate(baseline(windows, m, scratch), len(m))
+class Report:
+    """Prints rates beside the textbook loop's, which is timed before and after each of them."""
+
+    def __init__(self, windows: Sequence[Window], m: np.ndarray, scratch: Path) -> None:
+        self._time_loop = partial(rate, baseline(windows, m, scratch), len(m))
+        self._before = self._time_loop()
+        print(f"{'':<44}{'points/s':>12}{'loop':>8}{'× baseline':>12}{'× MTUQ':>10}")
+
+    def __call__(self, name: str, per_s: float) -> None:
+        after = self._time_loop()
+        loop, self._before = (self._before + after) / 2, after
+        times = per_s / loop
+        print(f"{name:<44}{per_s:>12.3g}{loop:>8,.0f}{times:>12,.0f}{times / MTUQ_LOOPS:>10,.0f}")
 
 
 def kernels(prepared: Prepared, grid: Grid, m: np.ndarray, peak: float, report: Report) -> None:
@@ -104,38 +119,48 @@ def on_noise(prepared: Prepared, grid: Grid) -> None:
     best = float(misfit.best_fit(grid.sources(rng.integers(grid.points, size=5000)))[0].min())
     likelihood = Likelihood(70, best, 1e-5, tables.scale_nm, 36)
     engine, rows = CpuEngine(instruction_sets()[-1], misfit, grid, likelihood), np.arange(grid.rows)
-    began = time.perf_counter()
+    began = time.process_time()
     limits = pruning_limits(job, engine, misfit, grid, likelihood)
-    prepared_s = time.perf_counter() - began
+    prepared_s = time.process_time() - began
     engine.sweep(rows)
-    whole_s = used_s = time.perf_counter() - began - prepared_s
+    whole_s = used_s = time.process_time() - began - prepared_s
     if limits is not None:
         used_s = 1 / rate(partial(engine.sweep_within, rows, limits), 1)
     state = "switches itself off" if limits is None else "stays on"
     print(f"noise: pruning {state}; time against exhaustive {(prepared_s + used_s) / whole_s:.2f}")
 
 
+def pruned_scans(path: Path, scratch: Path, report: Report) -> None:
+    """The search of `gpuinv scan` on one thread, in CPU time."""
+    for name, options in {"default grid": (), **BILLIONS}.items():
+        runs = [
+            run_scan(path, scratch / "out", "--threads", "1", *options, cpu_time=True)
+            for _ in range(1 if options else 3)
+        ]
+        points, seconds = runs[0]["points"], float(np.median([run["seconds"] for run in runs]))
+        report(f"scan, pruned, {name}", points / seconds)
+        print(
+            f"  {points:,} covered, {runs[0]['evaluated'] / points:.1%} evaluated, {seconds:.2f} s"
+        )
+
+
 def commands(path: Path, scratch: Path, report: Report) -> None:
+    """By the clock, which alone shows what a second thread gains."""
+
     def scan(name: str, *options: str, job: Path = path, threads: int = 1) -> dict[str, float]:
         run = run_scan(job, scratch / "out", "--threads", str(threads), *options)
-        report(name, run["points"] / run["seconds"])
-        share, wall = 100 * run["evaluated"] / run["points"], run["wall_s"]
-        print(
-            f"  {run['points']:,} covered, {share:.1f} % evaluated; "
-            f"search {run['seconds']:.1f} s, command {wall:.1f} s"
-        )
+        report(f"{name}, {threads} thread(s)", run["points"] / run["seconds"])
+        print(f"  search {run['seconds']:.1f} s, command {run['wall_s']:.1f} s")
         return run
 
-    one, two = (scan(f"scan, exhaustive, {n} thread(s)", *WHOLE, threads=n) for n in (1, 2))
+    one, two = (scan("scan, exhaustive", *WHOLE, threads=n) for n in (1, 2))
     print(f"  two threads: {one['seconds'] / two['seconds']:.2f} ×")
-    scan("scan, pruned, 1 thread")
-    plain = scan("scan, pruned, 2 threads", threads=2)["wall_s"]
+    plain = scan("scan, pruned", threads=2)["wall_s"]
     drawn = run_scan(path, scratch / "out", "--threads", "2", figures=True)["wall_s"]
     print(f"  figures and report: {drawn - plain:.1f} s more")
-    for name, options in BILLIONS.items():
-        billion = scan(f"scan, pruned, {name}", *options)
-    both = scan(f"scan, pruned, {name}, 2 threads", *options, threads=2)
-    print(f"  two threads: {billion['seconds'] / both['seconds']:.2f} ×")
+    name = "41 × 81 lune"
+    alone, both = (scan(f"scan, pruned, {name}", *BILLIONS[name], threads=n) for n in (1, 2))
+    print(f"  two threads: {alone['seconds'] / both['seconds']:.2f} ×")
     more = scan("scan, exhaustive, 10 × the points", *WHOLE, *orientations(180, 36, 72), threads=2)
     print(f"  time: {more['seconds'] / two['seconds']:.1f} ×")
     jobs = [job_file(scratch / str(count), count, generated=True) for count in (16, 160)]
@@ -145,20 +170,17 @@ def commands(path: Path, scratch: Path, report: Report) -> None:
 
 
 @one_blas_thread
-def main(scratch: Path) -> None:
+def main(scratch: Path, only_pruned: bool) -> None:
     path = job_file(scratch)
     prepared = prepare(load_job(path))
     grid, windows = prepared.settings.search.make_grid(), next(iter(prepared.windows.values()))
     m = grid.sources(np.random.default_rng(0).integers(grid.points, size=200_000))
-    baseline = baseline_rate(windows, m[:3000], scratch)
+    report = Report(windows, m[:LOOP_TENSORS], scratch)
+    pruned_scans(path, scratch, report)
+    if only_pruned:
+        return
     peaks = peak_per_s(scratch)
     print(f"peak: {peaks[0]:.3g} FMAs/s on one thread, {peaks[1] / peaks[0]:.2f} × that on two")
-    print(f"{'':<44}{'points/s':>12}{'× baseline':>12}")
-
-    def report(name: str, per_s: float) -> None:
-        print(f"{name:<44}{per_s:>12.3g}{per_s / baseline:>12,.0f}")
-
-    report("textbook loop", baseline)
     kernels(prepared, grid, m, peaks[0], report)
     on_noise(prepared, grid)
     commands(path, scratch, report)
@@ -166,4 +188,4 @@ def main(scratch: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        main(Path(folder))
+        main(Path(folder), sys.argv[1:] == ["pruned"])
