@@ -57,7 +57,7 @@ CHOSEN = {
     "first_motions.find": "On while the picks are found, and off once they are listed",
     "first_motions.picks": "Yours, and those that are read or measured",
     "first_motions.weight": "Less where the waveforms fit well, and at most 0.05",
-    "first_motions.depth_km": "The listed depth, if the stations are on one side and the picks "
+    "first_motions.depth_km": "The listed depth, if P alone is fitted, from one side, and picks "
     "contradict the waveforms from there",
     "search.lune": "`{ gamma = 9, delta = 19 }` if there are picks",
     "search.source": "The simplest kind that the data support. Stating any kind, "

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from gpuinv.diagnostics import CodedWarning
 from gpuinv.job.schema import Job, Settings
 from gpuinv.methods.run import MODEL_KEYS, unused_keys
@@ -20,6 +22,9 @@ from gpuinv.windows.assembly import Prepared
 _FREED = {"dc+iso": "full", "fixed": "dc"}
 _QUICK_COUNT = 200  # replicates, which give the bound to about 7 %
 _OTHER_MODELS = 1.45  # how other models and depths widen the bound, on real earthquakes
+# Where the waveforms fit well, their error is the model's, which the picks' rays share. So picks
+# narrow the grade's bound in full up to the first variance reduction, and not from the second.
+_PICKS_NARROW_UNTIL = (55, 70)
 _BEYOND_THE_BOUND = 0.1  # the probability that a 90 % bound leaves out
 _REVERSED_DEG = 90  # the Kagan angle to the same plane with the opposite slip
 
@@ -61,6 +66,9 @@ def graded(solution: Solution, settings: Settings, fit: SourceFit) -> Solution:
         bound_deg = max(bound_deg or 0, _quick_bound_deg(settings, fit, source))
         if settings.uncertainty.reversed_share > _BEYOND_THE_BOUND:
             bound_deg = max(bound_deg, _REVERSED_DEG)
+    if bound_deg and uncertainty and (alone_deg := uncertainty.waveform_bound_90_deg):
+        kept = float(np.interp(solution.variance_reduction or 0, _PICKS_NARROW_UNTIL, (0, 1)))
+        bound_deg += kept * max(alone_deg - bound_deg, 0)
     solution = replace(solution, graded_bound_deg=bound_deg)
     return replace(solution, grade=grade_of(solution))
 

@@ -24,7 +24,7 @@ from gpuinv.source.tensors import BASIS, to_coordinates, to_matrix
 _NEAR_TURNS, _FAR_TURNS, _ROTATIONS = 8, 8, 400  # for each sample; and how many they are drawn from
 # About each axis: a near turn is this share of the samples' usual distance from their centre.
 _NEAR_SHARE, _FAR_DEG = 0.12, 35
-_MISLED = 0.02  # the probability that the waveforms' source is far off, whatever the ensemble says
+_MISLED = 0.005  # the chance that the waveforms' source is far off, whatever the ensemble says
 _FAR_DEPTH_ERROR, _KNEE_KM = 0.4, 3  # its depth then errs by this, in the log of depth + the knee
 _RAY_DEPTHS = 16  # quantiles of the samples' depths, from which rays are traced
 # If even this share of the samples that agree best is contradicted, one of the two kinds of data

@@ -8,6 +8,7 @@ import pytest
 import gpuinv
 from gpuinv.diagnostics import warning
 from gpuinv.results.grade import grade_of
+from gpuinv.results.schema.uncertainty import Intervals, SourceUncertainty
 from tests.events import quick
 
 
@@ -15,11 +16,23 @@ from tests.events import quick
 def graded(event, tmp_path_factory):
     solution = quick(event[0].parent, out=tmp_path_factory.mktemp("graded"))
 
-    def grade(bound_deg=3, reduction=95, stations=12, spread_deg=360, codes=()):
+    def grade(
+        bound_deg=3,
+        reduction=95,
+        stations=12,
+        spread_deg=360,
+        codes=(),
+        signal=None,
+        alone_deg=None,
+    ):
         azimuths = np.linspace(0, spread_deg, stations, endpoint=False).tolist()
         changes = {
             "stations": [solution.stations[0].changed(azimuth_deg=x) for x in azimuths],
             "warning_details": [warning(code, "") for code in codes],
+            "signal_variance_reduction": signal or reduction,
+            "uncertainty": SourceUncertainty(
+                level=0.9, intervals=Intervals(), waveform_bound_90_deg=alone_deg
+            ),
         }
         return grade_of(
             replace(solution, graded_bound_deg=bound_deg, variance_reduction=reduction, **changes)
@@ -105,3 +118,8 @@ def test_the_grade_rests_on_the_bound_at_90_percent_whatever_the_level(
     assert narrow.uncertainty.bound_90_deg == pytest.approx(bound_deg)
     assert narrow.graded_bound_deg == pytest.approx(usual.graded_bound_deg)
     assert narrow.graded_bound_deg >= bound_deg - 1e-6 and narrow.grade == usual.grade
+
+
+def test_noise_is_forgiven_up_to_a_point_and_picks_need_a_sound_model(graded):
+    assert [graded(25, plain, signal=55) for plain in (45, 31, 29, 17)] == list("BBCD")
+    assert [graded(25, fit, alone_deg=45) for fit in (61, 59)] == list("BC")

@@ -21,7 +21,7 @@ from gpuinv.misfit.source_fit import SourceFit, best_of, least_misfit
 from gpuinv.picks.joint import joined
 from gpuinv.picks.placed import PlacedPicks
 from gpuinv.picks.witness import pick_warnings
-from gpuinv.record import Json
+from gpuinv.record import Json, given
 from gpuinv.results.assembly import make_solution
 from gpuinv.results.fits import pick_fits
 from gpuinv.results.layout import Content
@@ -40,6 +40,7 @@ from gpuinv.uncertainty.ensemble_intervals import (
     type_evidence,
 )
 from gpuinv.uncertainty.ensemble_tables import depth_scale_of, make_ensemble
+from gpuinv.uncertainty.intervals import bound_90_deg
 from gpuinv.uncertainty.models import other_models
 from gpuinv.uncertainty.posterior import effective_data
 from gpuinv.uncertainty.source_type import NESTED, REJECTED_BELOW, simplest_supported
@@ -195,14 +196,18 @@ def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) ->
     if not wants_ensemble(prepared):
         return Reported(source, kinds[source], alternatives)
     spread, drawn, warnings = _spread(prepared, ensemble, best[source], source), None, []
+    alone_deg = None
     if prepared.picks and spread.fit.function.picks and source in NESTED:
         drawn_share = wider_share
         if spread.fit.function.tables.misfit(spread.fit.m[None])[0] > _BLIND_TO_KIND:
             drawn_share, wider_share = _RARE * wider_share / (1 - (1 - _RARE) * wider_share), 0
         drawn = draw_samples(spread, spec, of_type, drawn_share)
+        alone_deg = bound_90_deg(drawn.samples.sources, spread.fit.source)
         drawn, warnings = _weighed(prepared.picks, spread.fit, drawn)
     uncertainty, posterior = assess_ensemble(spread, spec, of_type, wider_share, drawn)
-    uncertainty = uncertainty.changed(evidence=evidence if spec.evidence else None)
+    uncertainty = uncertainty.changed(
+        evidence=evidence if spec.evidence else None, **given(waveform_bound_90_deg=alone_deg)
+    )
     return Reported(source, kinds[source], alternatives, uncertainty, posterior, ensemble, warnings)
 
 

@@ -77,6 +77,9 @@ class SourceUncertainty(Record):
         "°",
         default=None,
     )
+    waveform_bound_90_deg: float | None = about(
+        "If picks count: that bound without them", "°", default=None
+    )
     confidence: float | None = about(
         "Area under the confidence curve; 0.5 if nothing is learnt", default=None
     )

@@ -1,9 +1,13 @@
 """Picks in a whole inversion: its result, its explicit job, its figures, and changes to them."""
 
+from dataclasses import replace
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import gpuinv
+from gpuinv.methods.ensembles import graded
 from gpuinv.results.solution import source_values
 from gpuinv.source.planes import fault_planes
 from gpuinv.source.tensors import kagan_angle_deg
@@ -35,6 +39,16 @@ def test_sound_picks_against_the_waveforms_are_heard(found, contradicted):
     assert "first-motions-disagree" in codes(s) - codes(found)
     assert s.graded_bound_deg > 60 > found.graded_bound_deg and s.grade == "D"
     assert s.mw == pytest.approx(found.mw, abs=0.2)
+
+
+def test_picks_that_agree_do_not_narrow_the_bound_of_a_good_fit(sound, found):
+    uncertainty = found.uncertainty.changed(bound_90_deg=10.0, waveform_bound_90_deg=40.0)
+    fit = SimpleNamespace(function=SimpleNamespace(tables=SimpleNamespace(groups=())))
+    solutions = (
+        replace(found, uncertainty=uncertainty, variance_reduction=x) for x in (50, 60, 80)
+    )
+    bounds = [graded(s, job_of(sound[0]), fit).graded_bound_deg for s in solutions]
+    assert bounds == pytest.approx([10, 20, 40])
 
 
 def test_the_result_lists_each_pick_with_its_ray(contradicted):

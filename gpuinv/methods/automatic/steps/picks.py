@@ -57,15 +57,16 @@ def _picks(event: LoadedEvent, last: Pass, diagnostics: Diagnostics) -> tuple[Pi
 def with_picks(event: LoadedEvent, last: Pass, diagnostics: Diagnostics) -> Choices:
     """The choices of the `last` pass, with the picks, their weight, and the start of their rays.
 
-    First motions leave from the hypocentre, for which the centroid's depth usually stands. But
-    waveforms from one side do not know their depth well enough to explain away picks that
-    contradict them from the listed one. Their good fit then earns them no more say than a poor one.
+    First motions leave from the hypocentre, for which the centroid's depth usually stands. But P
+    alone, from one side, does not know its depth well enough to explain away picks that contradict
+    it from the listed one. Its good fit then earns it no more say than a poor one.
     """
     picks = _picks(event, last, diagnostics)
     choices = replace(last.choices, picks=picks, pick_weight=_weight(last.fit))
     job, listed_km = event.job, event.job.event.depth_km
     gap_deg = azimuthal_gap_deg([sensor.azimuth_deg for sensor in event.sensors])
-    if listed_km is None or job.first_motions.depth_km is not None or gap_deg < _ONE_SIDE_DEG:
+    knows_depth = gap_deg < _ONE_SIDE_DEG or any(b.wave.phase != "P" for b in choices.bands)
+    if knows_depth or listed_km is None or job.first_motions.depth_km is not None:
         return choices
     listed_km = max(listed_km, event.provider.shallowest_km)
     job = job.changed("first_motions", picks=picks, depth_km=listed_km)
