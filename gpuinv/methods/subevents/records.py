@@ -19,6 +19,8 @@ from gpuinv.windows.types import Window
 
 _SAMPLES_PER_PERIOD = 4  # of the shortest. At twice its frequency the filter leaves a hundredth
 _SLOWEST_S_KM, _FASTEST_S_KM = 1 / 3, 1 / 8.5  # of the waves that leave a source sideways
+# A station this much quieter than most has a wrong gain, and would shrink every source to fit it.
+_QUIET, _QUIET_WEIGHT = 1 / 7, 1e-3
 _NODAL_SHARE = 0.3  # as `automatic.weights.nodal_share`
 
 
@@ -171,6 +173,15 @@ def _traces(cuts: Sequence[Cut], sensors: Sequence[Sensor], space: Space) -> Tra
     return Traces(name, spec, windows, data * shape, shape, of_sensor, components, groups)
 
 
+def _too_quiet(traces: Traces) -> Ints:
+    """[group]. Each station's loudest trace is compared, after allowing for spreading."""
+    energies = [w.data @ w.data * max(w.distance_km, 1) for w in traces.windows]
+    loudest = np.zeros(traces.sensors.max() + 1)
+    np.maximum.at(loudest, traces.sensors, energies)
+    is_quiet = loudest[traces.sensors] < _QUIET**2 * np.median(loudest[loudest > 0])
+    return traces.by_group(is_quiet.astype(int))
+
+
 def long_records(
     cuts: Sequence[Cut], sensors: Sequence[Sensor], quality: Quality, space: Space
 ) -> Records | None:
@@ -190,4 +201,5 @@ def long_records(
     sets = sorted((_traces(own, used, space) for own in in_order), key=lambda one: -one.period_s)
     firsts = {w.group_key: w for traces in sets for w in traces.windows}.values()
     weights = np.array([window.weight * window.set_weight for window in firsts])
+    weights = weights * np.where(np.concatenate([_too_quiet(x) for x in sets]), _QUIET_WEIGHT, 1)
     return Records(used, sets, list(firsts), weights / weights.sum())

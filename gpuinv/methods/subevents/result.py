@@ -27,6 +27,7 @@ from gpuinv.windows.types import Centroid
 
 log = logging.getLogger("gpuinv")
 _CLEAR_GAIN = 0.3  # a quarter of the residual. A wrong model leaves a false source far less
+_ORIGIN_ERROR_S = 6  # more than a sound origin time errs by, with a wrong epicentre too
 _LISTED = Centroid(0)
 _KM_S = 3.2  # by which a distance between two sources counts as a time
 
@@ -140,6 +141,9 @@ def _nearest(found: Found, to: Centroid) -> Subevent:
 def are_needed(found: Found) -> bool:
     """Whether a source is clear that is not both the listed one and the one that was fitted."""
     listed, fitted = _nearest(found, _LISTED), _nearest(found, found.fitted)
+    # If the origin time is merely wrong, a faint false source may still be the nearest to it.
+    if abs(listed.centroid.time_s) > _ORIGIN_ERROR_S + 2 * listed.centroid.half_duration_s:
+        listed = fitted
     clear = (one for one in found.subevents if one.is_clear)
     return not all(one is listed and one is fitted for one in clear)
 

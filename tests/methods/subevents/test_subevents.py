@@ -1,5 +1,6 @@
 import io
 import json
+import shutil
 
 import numpy as np
 import obspy
@@ -22,7 +23,7 @@ from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg, moment, norm_of_mw
 from gpuinv.synthetic import _recorded, write_event
 from tests.command import run
-from tests.events import FAST, tensor_of
+from tests.events import FAST, rewrite, tensor_of
 from tests.results.conformance import departures
 
 FIRST = norm_of_mw(4.6) * unit_tensor(0, 0, 40, 55, -65)
@@ -91,6 +92,14 @@ def test_their_sum_is_that_of_the_tensors_and_fits_far_better_than_one(found):
     assert total.summed_moments_nm == pytest.approx(moment(FIRST) + moment(SECOND), rel=0.1)
     assert total.variance_reduction > 80 and total.one_source_variance_reduction < 65
     assert "several-sources" in codes_of(found) and found.grade in "CD"
+
+
+def test_a_station_with_far_too_low_a_gain_does_not_shrink_them(double, tmp_path):
+    folder = shutil.copytree(double, tmp_path / "event")
+    rewrite(folder, "S0[25]", lambda samples: samples / 50)
+    keys = ASKED | {"search.subevents": 2, "quality.amplitude": False}
+    solution = gpuinv.linear(gpuinv.load_job(folder / "scan.toml", keys), tmp_path, threads=1)
+    assert [one.mw for one in solution.subevents] == pytest.approx([4.6, 4.5], abs=0.1)
 
 
 def test_one_earthquake_is_not_split(event, tmp_path):
