@@ -132,12 +132,16 @@ def _shift(fit: WindowFit) -> float:
     return fit.total_shift_s
 
 
+def _correlation(fit: WindowFit) -> float:
+    return fit.correlation
+
+
 def _doublings(fit: WindowFit) -> float:
     return float(np.log2(max(fit.amplitude_ratio or 1, 1e-3)))
 
 
 def stations(result: Result) -> list[Figure]:
-    """Azimuth and distance from the source are true; shift is in the top row.
+    """Azimuth and distance from the source are true; the top row has the shifts, if any.
 
     Each station has the mean of its windows. Many window sets take several pages.
     """
@@ -150,7 +154,9 @@ def _station_maps(s: Solution, panels: dict[str, list[WindowFit]]) -> Figure:
     the_map = NetworkMap.of(s)
     inches_per_km = _SIDE / 2 / the_map.reach_km
     figure, sheet = sheet_of(max(len(panels) * (_SIDE + 0.1) + 1.1, 4.2), 2 * _SIDE + 0.75)
-    rows = ("Total shift (s)", _shift, 0.1), ("log₂ (data / synthetic amplitude)", _doublings, 0.5)
+    has_shifts = any(_shift(fit) for fits in panels.values() for fit in fits)
+    top = ("Total shift (s)", _shift, 0.1) if has_shifts else ("Correlation", _correlation, 1)
+    rows = top, ("log₂ (data / synthetic amplitude)", _doublings, 0.5)
     centres = []
     for row, (label, value, least) in enumerate(rows):
         most = max(np.quantile([abs(value(fit)) for fit in s.windows], 0.95), least)

@@ -1,6 +1,7 @@
 """What the automatic inversion saw: signal and noise by station and band, and the fit by depth."""
 
 from collections.abc import Sequence
+from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,16 @@ from gpuinv.results.summary import periods_text
 
 _ROW, _COLUMN, _NAMES = 0.2, 0.36, 1.75  # inches
 _MOST_ROWS = 50
-_WAVES = {"surface": "S and surface waves", "body": "P", "far-p": "Far P", "far-s": "Far SH"}
+_WAVES = {
+    "surface": "S and surface",
+    "body": "P",
+    "far-p": "Far P",
+    "far-s": "Far SH",
+    "long-body": "Long body",
+    "mantle": "Mantle",
+    "w": "W phase",
+}
+_LETTERS_A_COLUMN = 5
 
 
 def _above(axes: Axes, column: float, text: str, points: float, **style: Any) -> None:
@@ -36,7 +46,8 @@ def _band_labels(axes: Axes, bands: Sequence[BandChoice], rows: int) -> None:
         label.set(color=INK if band.used else "#707070", weight="bold" if band.used else "normal")
     for waves in dict.fromkeys(band.waves for band in bands):
         own = [k for k, band in enumerate(bands) if band.waves == waves]
-        _above(axes, float(np.mean(own)), _WAVES[waves], 18, ha="center", size=9)
+        title = fill(_WAVES[waves], _LETTERS_A_COLUMN * len(own), break_long_words=False)
+        _above(axes, float(np.mean(own)), title, 18, ha="center", size=8.5)
         axes.plot([own[0] - 0.5] * 2, [-0.5, rows - 0.5], color=INK, lw=0.8)
     for k, band in enumerate(bands):
         if band.fit is not None:

@@ -79,14 +79,17 @@ def row_lines(fits: Sequence[Fit], columns: Columns, middle: float) -> list[tupl
         left, width, span = columns[fit.set_name, fit.component]
         same = [f for f in fits if f.set_name == fit.set_name and (f.entry or f is fit)]
         peak = max(max(np.abs(f.data).max(), np.abs(f.synthetic).max()) for f in same) or 1
-        n = len(fit.data)
+        # A W phase ends with its record, and zeros follow.
+        n = len(np.trim_zeros(np.abs(fit.data) + np.abs(fit.synthetic), "b")) or len(fit.data)
         fine = 3 if n < 200 else 1  # a few samples to the period would look angular
-        times = fit.dt * np.arange(fine * n) / fine
+        times = fit.dt * np.arange(fine * (n - 1) + 1) / fine
         for values, at, colour in (
             (fit.data, times, INK),
             (fit.synthetic, times + fit.shift_s, RED),
         ):
-            values = fine * np.fft.irfft(np.fft.rfft(values, 2 * n), 2 * fine * n)[: fine * n]
+            # Mirrored, since an end that is not tapered would ring.
+            spectrum = np.fft.rfft(np.append(values[:n], values[:n][::-1]))
+            values = fine * np.fft.irfft(spectrum, 2 * fine * n)[: len(times)]
             shown = (at >= 0) & (at <= span)
             points = np.column_stack([left + width * at / span, middle + 0.2 * values / peak])[
                 shown

@@ -1,12 +1,17 @@
 """Great and slow earthquakes. The generated ones are made of another program's modes."""
 
 import shutil
+from types import SimpleNamespace
+from typing import get_args
 
 import h5py
 import numpy as np
 import pytest
 
 import gpuinv
+from gpuinv.figures import gallery, survey, waveforms
+from gpuinv.job.rules import WaveName
+from gpuinv.results.reading import Result
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
 from tests.events import tensor_of
@@ -55,6 +60,22 @@ def test_its_explicit_job_gives_the_same_source(slow, tmp_path):
     job = gpuinv.load_job(slow[0] / "out/explicit.toml", {"uncertainty.enabled": False})
     again = gpuinv.scan(job, tmp_path, threads=1)
     np.testing.assert_allclose(tensor_of(again), tensor_of(slow[1]), rtol=1e-4)
+
+
+def test_the_figures_know_every_kind_of_wave(slow):
+    assert set(survey._WAVES) == set(get_args(WaveName))
+    (figure,) = gallery.pages(Result(slow[0] / "out"), "noise")
+    assert "W phase" in {" ".join(one.get_text().split()) for one in figure.axes[0].texts}
+
+
+def test_a_window_with_no_taper_is_drawn_to_its_end_and_does_not_ring():
+    ramp = np.pad(np.linspace(0, 1, 21), (0, 10))
+    fit = SimpleNamespace(
+        set_name="w", component="Z", data=ramp, synthetic=ramp, dt=10, shift_s=0, entry=True
+    )
+    (points, _), _ = waveforms.row_lines([fit], {("w", "Z"): (0, 300, 300)}, 0)
+    assert points[-1, 0] == pytest.approx(200)
+    np.testing.assert_allclose(points[:, 1] / 0.2, points[:, 0] / 200, atol=0.01)
 
 
 def test_the_intervals_show_that_dip_trades_against_moment(slow):
