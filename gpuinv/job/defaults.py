@@ -204,12 +204,20 @@ def default_depths_km(catalogue_km: float | None) -> tuple[float, ...]:
     return tuple(float(first + k * step) for k in range(7))
 
 
-def w_time_function(given: TimeFunction, magnitude: float) -> TimeFunction:
-    """The W phase has no shifts that could take up a delay, and CAP's durations end at 9 s."""
-    if given.model_fields_set:
-        return given
-    duration_s = rounded(usual_duration_s(magnitude))
-    return TimeFunction(shape="triangle", duration_s=duration_s, starts_at_origin=True)
+def w_time_function(given: TimeFunction, magnitude: float, *, has_times: bool) -> TimeFunction:
+    """The W phase has no shifts that could take up a delay, and CAP's durations end at 9 s.
+
+    A job that `has_times` searches the centroid's own.
+    """
+    stated = given.model_fields_set
+    keys: Toml = {}
+    if not stated & {"duration_s", "file"}:
+        keys["duration_s"] = rounded(usual_duration_s(magnitude))
+    if not stated & {"shape", "rise_s", "file"}:
+        keys["shape"] = "triangle"
+    if not (has_times or stated & {"delay_s", "starts_at_origin"}):
+        keys["starts_at_origin"] = True
+    return given.model_copy(update=keys)
 
 
 def complete_time_function(given: TimeFunction, magnitude: float) -> TimeFunction:

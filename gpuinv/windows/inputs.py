@@ -87,7 +87,8 @@ def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
         list(empty_cuts(name, spec, sensor, {"P": 0, "S": 0}))
     time_function = job.time_function
     if any(spec.phase == "W" and spec.weight for spec in sets.values()):
-        time_function = w_time_function(time_function, magnitude)
+        has_times = "times_s" in job.search.model_fields_set
+        time_function = w_time_function(time_function, magnitude, has_times=has_times)
     time_function = complete_time_function(time_function, magnitude)
     return job.model_copy(update={"windows": sets, "time_function": time_function})
 

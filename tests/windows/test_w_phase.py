@@ -8,6 +8,7 @@ from obspy.io.sac import SACTrace
 
 import gpuinv
 from gpuinv.source.tensors import kagan_angle_deg
+from gpuinv.windows.inputs import read_recordings, with_defaults
 from gpuinv.windows.prepare import prepare
 from tests.events import tensor_of
 from tests.great import BEFORE_S, P_TIMES_S, THRUST, write_great_event
@@ -43,6 +44,25 @@ def test_the_phase_alone_is_enough_to_ask_for_and_gives_the_source(great, tmp_pa
     assert kagan_angle_deg(tensor_of(found), THRUST) < 3
     assert found.centroid.time_s == pytest.approx(34, abs=1)
     assert found.window_sets[0].band_hz == [0.001, 0.005]
+
+
+@pytest.mark.parametrize(
+    ("stated", "duration_s", "centroid_s"),
+    [
+        ({"time_function.shape": "gaussian"}, 69, 34),
+        ({"time_function.duration_s": 100}, 100, 50),
+        ({"time_function.delay_s": 40}, 69, 40),
+        ({"time_function.starts_at_origin": False}, 69, 0),
+        ({"search.times_s": [30, 40]}, 69, 0),
+    ],
+)
+def test_one_key_of_the_source_s_time_leaves_the_rest_as_usual(
+    great, stated, duration_s, centroid_s
+):
+    job = gpuinv.load_job(great[0] / "scan.toml", W_JOB | stated)
+    shape = with_defaults(job, read_recordings(job).sensors, 8.3).time_function
+    assert 2 * shape.build_up_s(job.folder) == pytest.approx(duration_s, abs=1)
+    assert shape.centroid_s(job.folder) == pytest.approx(centroid_s, abs=1)
 
 
 def test_the_window_runs_from_p_for_15_s_a_degree(great):
