@@ -1,9 +1,11 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from gpuinv.formats.models import LayeredModel
 from gpuinv.job.methods import Uncertainty
-from gpuinv.uncertainty.models import even_normals, perturbations
+from gpuinv.uncertainty.models import even_normals, far_errors, perturbations
 from tests.sampling import SEED
 
 # Water, the crust in two layers, and the mantle.
@@ -54,3 +56,32 @@ def test_with_no_error_the_speeds_and_depths_are_the_stated_ones():
 def test_a_few_draws_have_the_mean_and_variance_of_many(count):
     normals = even_normals(count, 5, np.random.default_rng(0))
     np.testing.assert_allclose([normals.mean(0), normals.std(0)], [[0] * 5, [1] * 5], atol=1e-12)
+
+
+def far_window(azimuth_deg):
+    """Its middle is 2,000 s after the origin."""
+    return SimpleNamespace(start_s=1500, dt=10, data=np.zeros(100), azimuth_deg=azimuth_deg)
+
+
+def test_far_waves_are_early_or_late_by_their_travel_time_and_the_rupture_s():
+    """By 0.4 % of the one and 5 % of the other. Neighbours err alike, and all sum to nothing."""
+    errors, azimuths = far_errors(400, np.random.default_rng(SEED)), np.arange(0, 360, 5)
+    for duration_s, error_s in (0, 8), (120, 10):
+        delays = np.array(
+            [[e.delay_s(far_window(a), duration_s) for a in azimuths] for e in errors]
+        )
+        assert delays.std() == pytest.approx(error_s, rel=0.02)
+        assert np.corrcoef(delays[:, 0], delays[:, 1])[0, 1] > 0.95
+        np.testing.assert_allclose(delays.mean(axis=1), 0, atol=1e-9)
+
+
+def test_far_waves_err_in_size_by_a_fifth_and_a_shallow_source_s_dip_slip_by_more():
+    errors = far_errors(400, np.random.default_rng(SEED))
+    made = [one.synthetics(far_window(40), np.ones((2, 6, 1)), [0, 600]) for one in errors]
+    shallow, deep = np.log(made)[..., 0].transpose(1, 2, 0)
+    assert shallow[0].std() == pytest.approx(0.2, rel=0.15)
+    # In the order Mrr, Mtt, Mpp, Mrt, Mrp, Mtp.
+    np.testing.assert_allclose(
+        (shallow - shallow[0]).std(axis=1), [0, 0, 0, 0.3, 0.3, 0], atol=0.01
+    )
+    assert (deep - deep[0]).std() < 0.01
