@@ -47,7 +47,7 @@ class Tab:
         while not self.run(f"!!({script})"):
             assert not self.page.errors, self.page.errors
             assert time.monotonic() < deadline, f"{script}; the page says: {self.text('#toast')}"
-            time.sleep(0.1)
+            time.sleep(0.25)
 
     def settle(self):
         """Until the open event's intervals have come."""

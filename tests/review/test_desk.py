@@ -17,6 +17,8 @@ from gpuinv.memory import between_steps
 from gpuinv.review.desk import Desk, Surprise
 from gpuinv.review.queue import Queue
 from gpuinv.review.worker import Worker
+from gpuinv.source.planes import ray_and_motion
+from gpuinv.source.tensors import to_matrix
 from tests.command import call
 from tests.events import rewrite
 from tests.review.catalogs import FAULTY, MARKUP, REVERSED, SETTINGS, mechanism, table_row
@@ -94,12 +96,14 @@ def test_a_change_that_cannot_be_made_is_refused(desk, edits, said):
 
 def test_a_first_motion_counts_as_it_is_read(desk):
     page = desk.event(MARKUP, None)
-    picks = [
-        solve(desk, page, {"first_motions": [{"station": REVERSED, "sign": sign}]}, "full")["picks"]
-        for sign in (1, -1)
-    ]
-    assert [(pick["station"], pick["sign"]) for (pick,) in picks] == [(REVERSED, 1), (REVERSED, -1)]
-    assert {pick["agrees"] for (pick,) in picks} == {True, False}
+    radiations = []
+    for sign in (1, -1):
+        view = solve(desk, page, {"first_motions": [{"station": REVERSED, "sign": sign}]}, "full")
+        (pick,) = view["picks"]
+        assert (pick["station"], pick["sign"]) == (REVERSED, sign)
+        ray, _ = ray_and_motion("P", pick["azimuth_deg"], pick["takeoff_deg"])
+        radiations.append(ray @ to_matrix(view["source"]) @ ray / np.linalg.norm(view["source"]))
+    assert radiations[0] > radiations[1] + 0.01
 
 
 def test_a_later_run_keeps_the_reviewed_version_and_flags_it(desk, out):

@@ -63,15 +63,23 @@ def served(made, tmp_path_factory):
         yield server.address, base / "out"
 
 
-def open_event(tab, address, name):
-    tab.go(f"{address}#event={quote(name)}")
+def go(tab, address, charts=False):
+    """Charts that are hidden are not drawn, which spares seconds of loading Plotly."""
+    tab.go(address.partition("#")[0] + "#")
+    if not charts:
+        tab.run("for (const box of document.querySelectorAll('.chart')) box.style.display = 'none'")
+    tab.run(f"location.hash = {json.dumps(address.partition('#')[2])}")
+
+
+def open_event(tab, address, name, charts=False):
+    go(tab, f"{address}#event={quote(name)}", charts)
     tab.settle()
 
 
 def test_a_morning_s_review_ends_in_the_quakeml(tab, out, event, tmp_path):
     true, automatic = event[1]["tensor_nm"], gpuinv.read_solution(out / "events" / FAULTY)
     with reviewing(out) as server:
-        tab.go(server.address)
+        go(tab, server.address)
         tab.until("document.querySelector('a.line')")
         assert sorted(tab.texts("a.line .two b")) == sorted([FAULTY, MARKUP])
         tab.click(f"a.line[href$='{FAULTY}']")
@@ -101,7 +109,6 @@ def test_a_morning_s_review_ends_in_the_quakeml(tab, out, event, tmp_path):
         open_event(tab, server.address, FAULTY)
         assert (tab.text("#status"), tab.text("#numbers")) == ("reviewed", after)
         assert "Ann: S03 is reversed; XX.S03..BH switched off" in tab.text("#checks")
-        tab.until("['station-map', 'lune'].every(id => document.querySelector(`#${id} .point`))")
 
     found, row = mechanism(out, FAULTY), table_row(out, FAULTY)
     tensor = np.array([found.moment_tensor.tensor[f"m_{name[1:]}"] for name in ELEMENTS])
@@ -117,7 +124,8 @@ def test_a_morning_s_review_ends_in_the_quakeml(tab, out, event, tmp_path):
 
 
 def test_keys_change_a_band_a_shift_the_depth_and_the_kind(tab, served):
-    open_event(tab, served[0], FAULTY)
+    open_event(tab, served[0], FAULTY, charts=True)
+    tab.until("['station-map', 'lune'].every(id => document.querySelector(`#${id} .point`))")
     tab.press("s")
     assert tab.text(".row.chosen b") == "XX.S03"
     shift_s = float(tab.run("document.getElementById('shift').value"))
@@ -171,7 +179,7 @@ def test_markup_stays_text_and_a_stale_tab_is_refused(tab, served):
 def test_a_kill_during_a_save_loses_nothing_that_was_kept(tab, out):
     folder, table = out / "events" / FAULTY, (out / "catalog.xml").read_bytes()
     with reviewing(out, command=(sys.executable, "-c", DYING)) as server:
-        tab.go(f"{server.address}#event={FAULTY}")
+        go(tab, f"{server.address}#event={FAULTY}")
         tab.type("#comment", "sound")
         tab.click("#accept")
         tab.until("document.getElementById('toast').textContent.includes('does not answer')")

@@ -8,6 +8,7 @@ const loaded = () =>
 // Of several calls for one chart before it is drawn, the last counts.
 export async function plot(id, traces, layout, onclick) {
   const box = byId(id), own = (box.wanted = {});
+  if (!box.clientHeight) return;
   await loaded();
   await new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)));
   if (box.wanted !== own || !box.clientHeight) return;

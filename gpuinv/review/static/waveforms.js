@@ -181,8 +181,11 @@ export class Waveforms {
     }
     const isOn = one && this.session.isOn(one), reason = one ? one.reason : row.station.reasons?.[column.component];
     if (one) drawWindow(pen, one, box, { peak: Math.max(peak, one.peak), zoom: this.zoom, isOn });
-    if (!isOn) return void (reason && row.isOn && write(pen, reason[0], box.x, 10, box.width, faint));
-    if (!one.on) return;
+    if (!isOn && reason && row.isOn) {
+      const lines = pen.measureText(reason[0]).width > box.width ? reason[0].split(" ") : [reason[0]];
+      lines.forEach((words, k) => write(pen, words, box.x, 10 + 11 * k, box.width, faint));
+    }
+    if (!isOn || !one.on) return;
     write(pen, fixed(one.correlation, 2), box.x, 10, box.width, designColour(one.correlation < POOR_CORRELATION ? "bad" : "muted"));
     const shift = `${signed(one.total_s, +(Math.abs(one.total_s) < 10))} s`;
     if (box.width > 64) write(pen, shift, box.x + box.width, 10, box.width, one.at_limit ? designColour("caution") : faint, "right");
