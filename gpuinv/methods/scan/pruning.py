@@ -19,7 +19,7 @@ from gpuinv.misfit.likelihood import Likelihood
 from gpuinv.source.grids import Grid
 
 SKIPPED = 4e-4
-_LEAST_ROWS, _LEAST_POINTS = 8192, 4e6  # on a smaller grid, finding limits costs what they save
+_LEAST_ROWS, _LEAST_POINTS = 8192, 1e6  # on a smaller grid, finding limits costs what they save
 _SEED_ROWS, _TRIAL_BRICKS, _CLIMBS = 128, 16, 24
 _SCOUTS = 5, 15  # along γ and δ: a climb at every node rules out under 1 point in 1,000 more
 _POINTS_PER_LEADER = 16  # scored around the best, so that the last leader among them is a good one
@@ -100,6 +100,7 @@ def node_limits(
         best_row = found.node_row[found.node_misfit.argmin()]
         floor = max(floor, _weightless(engine, grid, likelihood, best_row))
     limits = np.maximum(best.astype(float), min(floor, 1e20))
+    # The backend that sweeps a block may round differently.
     return limits + ROUNDING * np.maximum(limits, 1)
 
 
@@ -125,6 +126,6 @@ def pruning_limits(
         return None
     leaders = CONTENDERS_PER_BEST * settings.output.best
     limits = node_limits(engine, grid, leaders, contender_margin(settings.search), likelihood)
-    # With first motions the misfit jumps, and a list may round to the other side of a jump.
+    # With first motions the misfit jumps, and a GPU that helps may round to the other side.
     limits = limits + 2 * misfit.polarity_weight / max(len(misfit.polarity_vectors), 1)
     return limits if _pays(engine, grid, limits) else None
