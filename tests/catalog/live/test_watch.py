@@ -24,6 +24,7 @@ from gpuinv.catalog.live.schedule import Stages
 from gpuinv.catalog.versions.history import read_history
 from gpuinv.catalog.versions.saving import result_fingerprint, save_review
 from gpuinv.errors import OutputError
+from gpuinv.files import write_atomically
 from tests.command import GPUINV, call
 from tests.event_services import Quake, SeisComp, document, posix
 from tests.events import tensor_of
@@ -268,6 +269,18 @@ def test_a_live_watch_is_killed_while_it_publishes_and_then_reviewed(dropped, tm
     save_review(out / "events/a", seen=seen, based_on=1, status="reviewed", author="Ann")
     _couriers.pop(out.resolve()).close()
     assert [(x["version"], x["author"]) for x in received(tmp_path)] == [(1, "gpuinv"), (2, "Ann")]
+
+
+def test_a_version_gets_its_figures_after_it_is_announced(dropped, tmp_path, monkeypatch):
+    def draw(folder):
+        assert list(tmp_path.glob("out/outbox/a.*")) or (folder / "published/0001.xml").exists()
+        write_atomically(folder / "report.html", "with figures")
+        return folder / "report.html"
+
+    monkeypatch.setattr(look, "report", draw)
+    words = [word for word in dropped if word != "--no-figures"]
+    without_children(*words, *REPLAY, "--set", "watch.replay_notice_s=400")
+    assert (tmp_path / "out/events/a/versions/0001/report.html").read_text() == "with figures"
 
 
 def test_a_full_disk_costs_no_event_and_a_replay_runs_no_command_unasked(dropped, tmp_path):
