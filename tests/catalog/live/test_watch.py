@@ -251,7 +251,7 @@ def test_a_live_watch_is_killed_while_it_publishes_and_then_reviewed(dropped, tm
     with subprocess.Popen(words) as first:
         (tmp_path / "pid").write_text(str(first.pid))
         try:
-            assert first.wait(600) == -signal.SIGKILL
+            assert first.wait(240) == -signal.SIGKILL
         finally:
             first.kill()
     until(lambda: received(tmp_path))
