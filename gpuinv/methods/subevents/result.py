@@ -12,7 +12,8 @@ from gpuinv.job.schema import Job, Settings
 from gpuinv.methods.subevents.fitting import Source, left_by
 from gpuinv.methods.subevents.problem import Problem
 from gpuinv.methods.subevents.records import Records
-from gpuinv.methods.subevents.search import Search, search_for
+from gpuinv.methods.subevents.search import CLEAR_GAIN, Search, search_for
+from gpuinv.methods.subevents.space import apart_s
 from gpuinv.misfit.groups import amplitude_factor
 from gpuinv.misfit.robust import FLOOR
 from gpuinv.record import Json
@@ -26,10 +27,8 @@ from gpuinv.windows.inputs import provider_for
 from gpuinv.windows.types import Centroid
 
 log = logging.getLogger("gpuinv")
-_CLEAR_GAIN = 0.3  # a quarter of the residual. A wrong model leaves a false source far less
 _ORIGIN_ERROR_S = 6  # more than a sound origin time errs by, with a wrong epicentre too
 _LISTED = Centroid(0)
-_KM_S = 3.2  # by which a distance between two sources counts as a time
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +71,7 @@ def _found(search: Search, one: Source, sources: list[Source]) -> Found:
             depth_km=float(source.centroid.depth_km),
             centroid=centroid_origin(problem.job.event, shape, source.centroid),
             gain=gain,
-            is_clear=bool(gain >= search.chance * _CLEAR_GAIN),
+            is_clear=bool(gain >= search.chance * CLEAR_GAIN),
             shape="file" if shape.file else shape.shape,
             **_mechanism(size_nm * source.m @ BASIS),
         )
@@ -130,12 +129,11 @@ def _explicit_problem(prepared: Prepared, solution: Solution) -> Problem:
 
 
 def _nearest(found: Found, to: Centroid) -> Subevent:
-    def apart_s(subevent: Subevent) -> float:
+    def off_s(subevent: Subevent) -> float:
         at = subevent.centroid
-        km = np.hypot(at.north_km - to.north_km, at.east_km - to.east_km)
-        return float(np.hypot(km / _KM_S, at.time_s - to.time_s))
+        return apart_s(Centroid(subevent.depth_km, at.north_km, at.east_km, at.time_s), to)
 
-    return min(found.subevents, key=apart_s)
+    return min(found.subevents, key=off_s)
 
 
 def are_needed(found: Found) -> bool:

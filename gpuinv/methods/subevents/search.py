@@ -23,7 +23,7 @@ from gpuinv.methods.subevents.fitting import Fitter, Source, left_by
 from gpuinv.methods.subevents.problem import Problem
 from gpuinv.methods.subevents.records import Records, long_records
 from gpuinv.methods.subevents.residuals import Residuals
-from gpuinv.methods.subevents.space import Space
+from gpuinv.methods.subevents.space import Space, apart_s
 from gpuinv.misfit.robust import FLOOR
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import mw_of_norm, to_coordinates
@@ -31,6 +31,7 @@ from gpuinv.source.time_functions import Spectrum, usual_duration_s
 
 log = logging.getLogger("gpuinv")
 _RIVALS = 3  # a source, and the opposite slip half a period before and after it
+CLEAR_GAIN = 0.3  # a quarter of the residual. A wrong model leaves a false source less
 _SWEEPS = 2
 _FINE_DEPTHS = 5
 # Few paths leave a source more to fit by chance, so the gain that it needs rises below this number.
@@ -105,8 +106,17 @@ class Search:
         locate = partial(self.fitter.located, self.bank, left=left, moves=1)
         return [locate(centroid, m) for centroid, m in found]
 
-    def _best_for(self, left: Residuals, known: Source | None = None) -> Source | None:
-        tried = self.trials(left, _RIVALS, known) + ([known] if known else [])
+    def _may_be_true(self, new: Source, others: Sequence[Source], left: Residuals) -> bool:
+        """Within a period of another source, one that is not clear only mends that one's fit."""
+        nearest_s = min((apart_s(new.centroid, one.centroid) for one in others), default=np.inf)
+        gain = left.cost() - left.cost(new.synthetics)
+        return nearest_s > self.records.sets[-1].period_s or gain >= self.chance * CLEAR_GAIN
+
+    def _best_for(
+        self, left: Residuals, known: Source | None = None, others: Sequence[Source] = ()
+    ) -> Source | None:
+        tried = [x for x in self.trials(left, _RIVALS, known) if self._may_be_true(x, others, left)]
+        tried += [known] if known else []
         best = min(tried, key=lambda source: left.cost(source.synthetics), default=None)
         return best and self.fitter.located(self.bank, best.centroid, best.m, left)
 
@@ -127,7 +137,7 @@ class Search:
 
     def with_another(self, sources: Sequence[Source]) -> list[Source] | None:
         """None unless every source then has the gain that the job asks for."""
-        if not (new := self._best_for(left_by(self.records, sources))):
+        if not (new := self._best_for(left_by(self.records, sources), others=sources)):
             return None
         least, banks = (
             self.chance * self.problem.job.search.subevent_gain,

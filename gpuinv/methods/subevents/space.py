@@ -12,6 +12,7 @@ from gpuinv.greens.earth import KM_PER_DEGREE
 from gpuinv.windows.types import Centroid
 
 _EARTH_KM = float(np.degrees(KM_PER_DEGREE))
+_SURFACE_KM_S = 3.2
 _MOST_STEPS = 12  # along the radius, which makes 450 trial epicentres
 
 
@@ -38,6 +39,12 @@ class Space:
             east_km=shrink * centroid.east_km,
             time_s=float(np.clip(centroid.time_s, *self.times_s)),
         )
+
+
+def apart_s(one: Centroid, other: Centroid) -> float:
+    """In time, and in the time that surface waves take between their epicentres."""
+    km = np.hypot(one.north_km - other.north_km, one.east_km - other.east_km)
+    return float(np.hypot(km / _SURFACE_KM_S, one.time_s - other.time_s))
 
 
 class Ways(NamedTuple):
