@@ -10,10 +10,15 @@ import pytest
 
 import gpuinv
 from gpuinv.figures import gallery, survey, waveforms
-from gpuinv.job.rules import WaveName
+from gpuinv.job.rules import Automatic, WaveName
+from gpuinv.methods.automatic.choices import Choices
+from gpuinv.methods.automatic.entry.onsets import Onsets
+from gpuinv.methods.automatic.entry.rivals import by_onsets
+from gpuinv.methods.automatic.waves import Band, waves_of
 from gpuinv.results.reading import Result
 from gpuinv.source.lune import unit_tensor
 from gpuinv.source.tensors import kagan_angle_deg
+from gpuinv.windows.types import Centroid
 from tests.events import tensor_of
 from tests.great import THRUST, write_great_event
 from tests.methods.automatic.runs import alter, chosen, codes, inverted
@@ -95,6 +100,42 @@ def test_a_source_of_the_usual_duration_is_not_called_slow(data, tmp_path):
     assert "slow-source" not in {one.code for one in made.warnings}
     assert made.settings.time_function.delay_s == pytest.approx(34, abs=3)
     assert {spec.phase for spec in made.settings.windows.values()} == {"W"}
+
+
+def test_records_that_end_too_soon_for_the_w_phase_are_refused_as_such(slow):
+    with pytest.raises(gpuinv.InputError, match=r"too few stations.*Raise data\.end_s"):
+        chosen(slow[0], W_ALONE | {"data.end_s": 200, "automatic.entry.enabled": False})
+
+
+def origin_rivals(shift_s, on_time_clarity, delay_s):
+    """Of an Mw 7.5, whose centroid is usually 14 s late, with clear onsets `shift_s` late."""
+    rules, shifts_s = Automatic(), np.arange(-60.0, 61)
+    event = SimpleNamespace(
+        rules=rules,
+        time_error_s=1,
+        fixes_origin=False,
+        fixes_duration=False,
+        depths=SimpleNamespace(fixed=True),
+    )
+    clarity = 0.8 * (shifts_s == shift_s) + on_time_clarity * (shifts_s == 0)
+    start = Choices(
+        centroid=Centroid(20, time_s=delay_s),
+        mw=7.5,
+        duration_s=max(2 * delay_s, 0),
+        sound_bands=(Band(waves_of(rules)[-1], 200, 1000),),
+    )
+    return list(by_onsets(event, start, Onsets([20], shifts_s, clarity[None])))
+
+
+def test_an_origin_that_is_listed_too_early_does_not_pass_for_a_slow_source():
+    (rival,) = origin_rivals(20, 0.1, delay_s=34)
+    assert rival.start.origin_shift_s == 20 and rival.min_gain < 0
+
+
+def test_an_earlier_origin_wins_a_tie_only_if_the_centroid_came_too_soon():
+    """Otherwise those onsets may be a foreshock's."""
+    (too_soon,), (usual,) = (origin_rivals(-20, 0.6, delay_s) for delay_s in (-6, 14))
+    assert too_soon.min_gain < 0 < usual.min_gain
 
 
 def test_the_centroid_is_found_from_a_hypocentre_at_one_end_of_the_rupture(data, tmp_path):

@@ -117,16 +117,32 @@ def _at_depth(
     return Rival("depth", start, gain, _NOISE_SCORE, known_depths_km=(known_km[0], known_km[-1]))
 
 
+def _is_too_soon(start: Choices, shift_s: float) -> bool:
+    """Whether the W phase's delay is nearer to the usual one, as a ratio, from an earlier origin.
+
+    A long rupture's energy goes on rising, so it seems to have onsets at a later origin too.
+    """
+    delay_s, earlier_s = start.centroid.time_s, start.origin_shift_s - shift_s
+    is_nearer = max(delay_s, 0) * (delay_s + earlier_s) < (usual_duration_s(start.mw) / 2) ** 2
+    return bool(start.sound_bands) and earlier_s > 0 and is_nearer
+
+
 def by_onsets(event: LoadedEvent, start: Choices, onsets: Onsets) -> Iterator[Rival]:
     """Onsets that are not on time mean another origin time, or else another depth."""
     gain, on_time = event.rules.entry.min_gain, (start.origin_shift_s, tolerance_s(event))
-    if not (found := other_origin(event, onsets, start.origin_shift_s, start.duration_s)):
+    # The W phase takes a late origin for a long rupture, which must not then excuse late onsets.
+    duration_s = start.duration_s
+    if start.sound_bands and not event.fixes_duration:
+        duration_s = min(duration_s, usual_duration_s(start.mw))
+    if not (found := other_origin(event, onsets, start.origin_shift_s, duration_s)):
         return
     deeper = onsets.at_any_depth(*on_time)
     if deeper.clarity >= found.clarity and not event.depths.fixed:
         yield _at_depth(event, start, deeper.depth_km)
     elif onsets.at_listed_depth(*on_time).clarity < _SEEN_CLEARLY * found.clarity:
         gain = -gain / 2
+    if _is_too_soon(start, found.shift_s):
+        gain = -event.rules.entry.min_gain / 2
     if not event.fixes_origin:
         least = _NOISE_SCORE if found.clarity < _UNMISTAKABLE else 0
         yield Rival("origin time", replace(start, origin_shift_s=found.shift_s), gain, least)
@@ -258,9 +274,14 @@ def with_less_freedom(event: LoadedEvent, best: Survey, listed: Choices) -> Iter
     for one in start.corrections:
         others = tuple(other for other in start.corrections if other != one)
         yield Rival("without a correction", replace(start, corrections=others), gain)
-    for name in ("filtered", "high_pass_hz", "origin_shift_s"):
-        if getattr(start, name) != getattr(listed, name):
-            yield Rival(f"without {name}", replace(start, **{name: getattr(listed, name)}), gain)
+    names = "filtered", "high_pass_hz", "origin_shift_s"
+    changed = [name for name in names if getattr(start, name) != getattr(listed, name)]
+    is_alone = len(changed) == 1 and not start.corrections
+    # The W phase would measure again what it did for the listed entry, which has lost.
+    if is_alone and start.sound_bands and start.centroid.depth_km == listed.centroid.depth_km:
+        return
+    for name in changed:
+        yield Rival(f"without {name}", replace(start, **{name: getattr(listed, name)}), gain)
 
 
 def about_what_it_found(event: LoadedEvent, best: Survey) -> Iterator[Rival]:

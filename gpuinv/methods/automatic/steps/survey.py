@@ -5,7 +5,7 @@ from functools import cached_property
 
 from gpuinv.arrays import Floats
 from gpuinv.diagnostics import Diagnostics
-from gpuinv.errors import job_error
+from gpuinv.errors import JobError, job_error
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import LoadedEvent
 from gpuinv.methods.automatic.fit import Fit, fit_source
@@ -71,15 +71,25 @@ def sized(event: LoadedEvent, choices: Choices, mw: float) -> Choices:
     return replace(choices, mw=mw, duration_s=likely_duration_s(event, choices, mw))
 
 
+def _no_band(event: LoadedEvent) -> JobError:
+    problem = "no band suits both the magnitude and the distances"
+    remedy = "Check the origin and its magnitude, or give [windows]."
+    if set(event.rules.bands.waves) == {"w"}:
+        problem = "the source is too small for the W phase, or too few stations record and fit it"
+        remedy = f"Add to automatic.bands.waves, or see [automatic.size]. {remedy}"
+    if event.job.data.high_pass_hz:
+        remedy = f"Lower data.high_pass_hz. {remedy}"
+    if event.job.data.end_s:
+        remedy = f"Raise data.end_s. {remedy}"
+    return job_error("windows", problem, remedy)
+
+
 def survey(event: LoadedEvent, start: Choices) -> Survey:
     """Of the bands and depths that suit the magnitude and the centroid of `start`."""
     start = with_measured_size(event, start)
     bands = with_stations(event, bands_to_try(event, start), start.centroid, ("rays", "complete"))
     if not bands:
-        remedy = "Check the origin and its magnitude, or give [windows]."
-        if event.job.data.high_pass_hz:
-            remedy = f"Lower data.high_pass_hz. {remedy}"
-        raise job_error("windows", "no band suits both the magnitude and the distances", remedy)
+        raise _no_band(event)
     farthest_km = max(sensor.distance_km for sensor in event.sensors)
     depths_km = event.depths_for(start, bands).for_survey(start.centroid.depth_km, farthest_km)
     diagnostics = Diagnostics(rejected=dict(event.diagnostics.rejected))
