@@ -49,6 +49,7 @@ WARNING_CODES = {
     "verticals-reversed": "The verticals fit only when all are reversed, and are taken so",
     "long-periods-drowned": "Another earthquake's waves or drift drown the long periods",
     "band-unexplained": "A band of longer periods is far too loud for the source",
+    "w-times-wide": "`search.times_s` is too wide for the W phase, and its middle is favoured",
     "slow-source": "The source lasts far longer than is usual for its moment",
     "slip-in-doubt": "The opposite slip, at another origin time, fits about as well",
     "several-sources": "The records clearly need more than one point source",

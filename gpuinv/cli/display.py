@@ -116,7 +116,11 @@ def overview_text(o: Json) -> str:
     for name, spec in o["window_sets"].items():
         text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, {length_s:g} s from {before_s:g} s "
         text += "before {phase}, shifts to {max_shift_s:g} s"
-        if spec["length_per_km_s"] or spec["shift_per_km_s"]:
+        if spec["phase"] == "W":
+            text = "{band_hz[0]:g} to {band_hz[1]:g} Hz, from {before_s:g} s before P for "
+            text += "{length_per_km_s:g} s a km and at least {length_s:g} s, "
+            text += "shifts to {max_shift_s:g} s"
+        elif spec["length_per_km_s"] or spec["shift_per_km_s"]:
             text += (
                 "; for each km, {length_per_km_s:g} s longer and {shift_per_km_s:g} s more shift"
             )

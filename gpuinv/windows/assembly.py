@@ -17,6 +17,7 @@ from gpuinv.greens.choice import is_by_layers
 from gpuinv.job.corrections import AppliedCorrection
 from gpuinv.job.inputs import WindowSet
 from gpuinv.job.schema import Job, Settings
+from gpuinv.job.w_times import warn_of_far_times
 from gpuinv.memory import Memory
 from gpuinv.picks.placed import PlacedPicks, placed_picks
 from gpuinv.windows.centroids import centroids_at, middle_centroid
@@ -177,6 +178,7 @@ def cut_all(
     usual = np.median(depths) if job.event.depth_km is None else job.event.depth_km
     middle = min(made, key=lambda centroid: np.hypot(centroid.depth_km - usual, centroid.offset_km))
     fitted = _fitted(job, cutter, made.values(), made[middle])
+    warn_of_far_times(job, diagnostics)
     if cutter.mismatch_km > 0.05:
         said = f"the library's distances are up to {cutter.mismatch_km:.2f} km off"
         diagnostics.warn("distances-corrected", f"{said}; times are corrected")

@@ -21,6 +21,7 @@ from gpuinv.greens.sphere.provider import USUAL_HZ
 from gpuinv.job.defaults import complete_time_function, complete_windows, w_time_function
 from gpuinv.job.inputs import Greens, WindowSet
 from gpuinv.job.schema import Job
+from gpuinv.job.w_times import about_the_middle_time
 from gpuinv.picks.stated import with_stated_picks
 from gpuinv.source.kinds import kind_of
 from gpuinv.windows.cutting import empty_cuts, filtered_span
@@ -90,7 +91,8 @@ def with_defaults(job: Job, sensors: Sequence[Sensor], magnitude: float) -> Job:
         has_times = "times_s" in job.search.model_fields_set
         time_function = w_time_function(time_function, magnitude, has_times=has_times)
     time_function = complete_time_function(time_function, magnitude)
-    return job.model_copy(update={"windows": sets, "time_function": time_function})
+    job = job.model_copy(update={"windows": sets, "time_function": time_function})
+    return about_the_middle_time(job)
 
 
 def _set_needs(spec: WindowSet, rows: Sequence[WeightRow], farthest_km: float) -> SetNeeds:

@@ -53,7 +53,7 @@ def test_the_phase_alone_is_enough_to_ask_for_and_gives_the_source(great, tmp_pa
         ({"time_function.duration_s": 100}, 100, 50),
         ({"time_function.delay_s": 40}, 69, 40),
         ({"time_function.starts_at_origin": False}, 69, 0),
-        ({"search.times_s": [30, 40]}, 69, 0),
+        ({"search.times_s": [30, 40]}, 69, 35),
     ],
 )
 def test_one_key_of_the_source_s_time_leaves_the_rest_as_usual(
@@ -63,6 +63,26 @@ def test_one_key_of_the_source_s_time_leaves_the_rest_as_usual(
     shape = with_defaults(job, read_recordings(job).sensors, 8.3).time_function
     assert 2 * shape.build_up_s(job.folder) == pytest.approx(duration_s, abs=1)
     assert shape.centroid_s(job.folder) == pytest.approx(centroid_s, abs=1)
+
+
+def test_searched_times_count_from_the_origin_and_a_wide_search_is_warned_of(great, tmp_path):
+    found = solved(great[0], tmp_path, {"search.times_s": [4, 24, 34, 44, 64]})
+    assert found.centroid.time_s == pytest.approx(34) and found.variance_reduction > 98
+    assert "w-times-wide" in {one.code for one in found.warning_details}
+
+
+def test_the_neighbourhood_algorithm_keeps_the_source_s_usual_delay(great, tmp_path):
+    changes = W_JOB | {"search.source": "dc", "neighbourhood.iterations": 15}
+    found = gpuinv.na(gpuinv.load_job(great[0] / "scan.toml", changes), tmp_path, threads=1)
+    assert found.centroid.time_s == pytest.approx(34, abs=1) and found.variance_reduction > 90
+    job = gpuinv.load_job(great[0] / "scan.toml", changes | {"search.rise_s": [5, 20]})
+    with pytest.raises(gpuinv.InputError, match=r"search\.rise_s.*no shifts"):
+        gpuinv.na(job, tmp_path / "other", threads=1)
+
+
+def test_linear_says_that_it_chooses_no_waves(great, tmp_path):
+    found = solved(great[0], tmp_path, {"automatic.bands.waves": ["w"]})
+    assert "linear does not use automatic.bands" in found.warnings
 
 
 def test_the_window_runs_from_p_for_15_s_a_degree(great):

@@ -17,6 +17,7 @@ from gpuinv.job.inputs import TimeFunction, WindowSet
 from gpuinv.job.methods import SourceTypeRules
 from gpuinv.job.schema import Job
 from gpuinv.job.search import LuneCounts
+from gpuinv.job.w_times import about_the_middle_time
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.event import WHOLE_EARTH, LoadedEvent
 from gpuinv.methods.automatic.waves import Band
@@ -194,7 +195,7 @@ def _with_units_put_right(job: Job, choices: Choices) -> Job:
 
 def explicit_job(event: LoadedEvent, choices: Choices) -> Job:
     """The job that `scan` runs, and that explicit.toml holds."""
-    job = windows_job(event, choices)
+    job = about_the_middle_time(windows_job(event, choices))
     for section, keys in _defaults(event, choices).items():
         stated = getattr(job, section).model_fields_set
         job = job.changed(section, **{key: x for key, x in keys.items() if key not in stated})

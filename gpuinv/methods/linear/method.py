@@ -110,6 +110,7 @@ def _check(settings: Settings) -> list[CodedWarning]:
         + unused_keys(
             settings,
             "linear",
+            "automatic.bands",
             "search.rise_s",
             "output.volume",
             "output.best",

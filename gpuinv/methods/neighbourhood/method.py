@@ -60,6 +60,7 @@ _NODE_KM_HZ = 0.3  # sS then moves by a seventh of the shortest period from node
 _UNUSED = (
     *("search.lune", "search.orientations", "search.grid", "output.volume", "output.best"),
     *("search.simplest", "search.subevents", "uncertainty.data_sigma", *NOISE_KEYS),
+    "automatic.bands",
 )
 _SIGNIFICANT = 6.63  # χ² of one degree of freedom at 1 %
 
@@ -67,6 +68,10 @@ _SIGNIFICANT = 6.63  # χ² of one degree of freedom at 1 %
 def _ends(axis: tuple[float, ...] | Range | None) -> tuple[float, float]:
     values = (axis.start, axis.to) if isinstance(axis, Range) else axis or (0,)
     return min(values), max(values)
+
+
+def _has_w_phase(settings: Settings) -> bool:
+    return any(spec.phase == "W" and spec.weight for spec in settings.windows.values())
 
 
 def _check(settings: Settings) -> list[CodedWarning]:
@@ -79,6 +84,9 @@ def _check(settings: Settings) -> list[CodedWarning]:
         raise job_error(
             "search.rise_s", "[time_function] fixes the source's duration", "Keep one of them."
         )
+    if settings.search.rise_s and _has_w_phase(settings):
+        problem = "the W phase has no shifts that could take up a longer source's delay"
+        raise job_error("search.rise_s", problem, "Remove it, or state [time_function] instead.")
     if settings.misfit.model_fields_set or settings.search.mw:
         raise job_error(
             "misfit", "na has misfits of its own, and no limits of size", "Use [neighbourhood]."
@@ -95,7 +103,7 @@ def _check(settings: Settings) -> list[CodedWarning]:
 
 def _adjust(job: Job, magnitude: float) -> Job:
     """The windows are cut for an impulse, unless the job fixes the source-time function."""
-    if job.time_function.model_fields_set:
+    if job.time_function.model_fields_set or _has_w_phase(job):
         return job
     if not job.search.rise_s:
         # The trapezoid lasts five rise times.
