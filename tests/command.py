@@ -3,6 +3,7 @@
 import io
 import json
 import logging
+import signal
 import subprocess
 import sys
 from contextlib import redirect_stderr, redirect_stdout
@@ -29,7 +30,7 @@ def call(*arguments, code=0):
     """As `run`, through the same entry point, in this process."""
     words, out, err, ended = ["gpuinv", *map(str, arguments)], io.StringIO(), io.StringIO(), 0
     log = logging.getLogger("gpuinv")
-    level = log.level
+    level, on_term = log.level, signal.getsignal(signal.SIGTERM)
     with (
         mock.patch.object(sys, "argv", words),
         mock.patch.object(sys, "excepthook", sys.excepthook),
@@ -43,6 +44,8 @@ def call(*arguments, code=0):
             ended = leaving.code or 0
         finally:
             log.setLevel(level)
+            if signal.getsignal(signal.SIGTERM) is not on_term:
+                signal.signal(signal.SIGTERM, on_term)
     assert ended == code, err.getvalue()
     return subprocess.CompletedProcess(words, ended, out.getvalue(), err.getvalue())
 

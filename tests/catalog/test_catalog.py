@@ -41,6 +41,11 @@ def events(event, tmp_path):
     return tmp_path / "events"
 
 
+def catalog(events, out, *options, code=0):
+    """With the driver in this process and one child, since each process pays for its imports."""
+    return call("catalog", events, "--out", out, "--jobs", 1, *QUICK, *options, code=code)
+
+
 def rows(out):
     with (out / "catalog.csv").open(newline="") as file:
         return {row["event"]: row | {"seconds": ""} for row in csv.DictReader(file)}
@@ -84,15 +89,8 @@ def test_dprk_with_a_corrupt_seventh_event(data, tmp_path):
     bad = shutil.copytree(path, events / "=bad <b>", copy_function=shutil.copyfile)
     for record in sorted(bad.glob("*.sac"), reverse=True):
         record.write_bytes(record.read_bytes()[:900])
-    done = run(
-        "catalog",
-        events,
-        "--out",
-        out,
-        "--set",
-        "search.orientations={strike=24,dip=6,rake=12}",
-        code=1,
-    )
+    grid = "search.orientations={strike=24,dip=6,rake=12}"
+    done = run("catalog", events, "--out", out, "--no-figures", "--set", grid, code=1)
     found = rows(out)
     assert record.name in found.pop("'=bad <b>")["cause"] and record.name in done.stdout
     assert [row["status"] for row in found.values()] == ["ok"] * 6
@@ -109,13 +107,20 @@ def test_dprk_with_a_corrupt_seventh_event(data, tmp_path):
     stored = xarray.load_dataset(out / "catalog.h5", engine="h5netcdf")
     assert stored.mw.sel(event="20170903033001000") == float(later[-1]["mw"])
     index = (out / "index.html").read_text()
-    assert "<b>" not in index and index.count('/report.html"') == 6 and "<canvas" in index
+    assert "<b>" not in index and index.count('/report.html"') == 6
+
+
+def test_by_default_the_index_has_its_maps_and_an_event_its_figures(folder, tmp_path):
+    shutil.copytree(folder, tmp_path / "events/e0")
+    call("catalog", tmp_path / "events", "--out", tmp_path / "out", *QUICK[1:])
+    assert "<canvas" in (tmp_path / "out/index.html").read_text()
+    assert 'alt="Waveform fits"' in (tmp_path / "out/events/e0/report.html").read_text()
 
 
 def test_a_rerun_does_only_what_is_missing_failed_or_changed(events, tmp_path):
     out, job = tmp_path / "out", (events / "e2/scan.toml").read_text()
     (events / "e2/scan.toml").write_text(job.replace("units", "unit"))
-    run("catalog", events, "--out", out, *QUICK, code=1)
+    catalog(events, out, code=1)
     assert "Did you mean units" in call("status", out).stdout
     assert station_events(out) == [2] * 4
     first = stamps(out)
@@ -125,13 +130,13 @@ def test_a_rerun_does_only_what_is_missing_failed_or_changed(events, tmp_path):
     before = record.stat()
     rewrite(events / "e1", "S01.BHZ", lambda x: 1.1 * x)
     os.utime(record, ns=(before.st_atime_ns, before.st_mtime_ns))
-    run("catalog", events, "--out", out, *QUICK)
+    catalog(events, out)
     second = stamps(out)
     assert [second[name] == first.get(name) for name in ("e0", "e1", "e2")] == [True, False, False]
     assert station_events(out) == [3] * 4
-    assert "[" not in run("catalog", events, "--out", out, *QUICK).stderr
+    assert "[" not in catalog(events, out).stderr
     (out / "events/e0/result.h5").unlink()
-    assert run("catalog", events, "--out", out, *QUICK).stderr.count("grade") == 1
+    assert catalog(events, out).stderr.count("grade") == 1
     assert station_events(out) == [3] * 4
 
 
@@ -156,7 +161,7 @@ def test_an_event_past_a_limit_fails_alone(events, tmp_path, grid, limit, said):
         job.write_text(
             job.read_text().replace("strike = 24, dip = 6, rake = 12", cells) + "prune = false\n"
         )
-    run(
+    call(
         "catalog",
         events,
         "--out",
@@ -213,7 +218,7 @@ def test_a_crash_fails_one_event_a_second_run_is_refused_and_sigterm_stops_clean
         wait_until((out / "events/e2/log.txt").exists)
         assert children(driver.pid) == reused
         assert (status(out)["active"], status(out)["running"]) == (True, ["e2"])
-        assert "another run" in run("catalog", events, "--out", out, *QUICK, code=1).stderr
+        assert "another run" in catalog(events, out, code=1).stderr
         (child,) = children(driver.pid)
         driver.terminate()
         assert driver.wait(30) == 143
@@ -226,7 +231,7 @@ def test_a_crash_fails_one_event_a_second_run_is_refused_and_sigterm_stops_clean
 def test_two_gpus_help_an_event_on_every_core_to_the_cpu_s_answers(events, node, tmp_path):
     command = "catalog", events, *QUICK, "--set", "search.orientations={strike=16,dip=4,rake=6}"
     command += "--set", "search.prune=false"
-    run(*command, "--out", tmp_path / "cpu", "--backend", "cpu")
+    run(*command, "--out", tmp_path / "cpu", "--backend", "cpu", "--jobs", 1)
     assert not noted(node, "contexts")
     out, cores = tmp_path / "cuda", min(len(os.sched_getaffinity(0)), 3)
     with ExitStack() as held:
@@ -293,7 +298,7 @@ def cluster(scheduler, tmp_path):
 def test_a_cluster_that_has_no_workers_or_loses_them_is_not_waited_for(events, scheduler, tmp_path):
     out = tmp_path / "out"
     command = "catalog", events, "--out", out, "--scheduler", scheduler, *QUICK
-    said = run(*command, "--worker-wait-s", 0.3, code=1).stderr
+    said = call(*command, "--worker-wait-s", 0.3, code=1).stderr
     assert "has no workers: waiting" in said and f"dask worker {scheduler}" in said
     for name in ("e0", "e1", "e2"):
         hang(events / name)
@@ -311,7 +316,7 @@ def test_a_killed_worker_and_a_killed_driver_end_in_the_undisturbed_catalog(
 ):
     (address, workers), out = cluster, tmp_path / "out"
     write_event(events / "e3", 4, seed=3), write_event(events / "e4", 4, seed=4)
-    run("catalog", events, "--out", tmp_path / "calm", *QUICK)
+    catalog(events, tmp_path / "calm")
     command = "catalog", events, "--out", out, "--scheduler", address, *QUICK
     with started(GPUINV, *command) as driver:
         wait_until(lambda: any(out.glob("events/*/log.txt")) and children(workers[0].pid))
@@ -324,7 +329,7 @@ def test_a_killed_worker_and_a_killed_driver_end_in_the_undisturbed_catalog(
         if (out / "events" / name / "record.json").exists()
     }
     assert len(finished) < 5
-    run(*command)
+    call(*command)
     assert rows(out) == rows(tmp_path / "calm")
     assert finished.items() <= stamps(out).items()
     assert all(path.read_text().count("finished") == 1 for path in out.glob("events/*/log.txt"))
@@ -396,17 +401,8 @@ def test_a_list_under_a_template_with_rules(event, tmp_path, archive):
             if archive == "fdsn"
             else ("--sds", tmp_path / "sds", "--stations", tmp_path / "s.xml")
         )
-        run(
-            "catalog",
-            tmp_path / "list.csv",
-            "--template",
-            tmp_path / "t.toml",
-            "--out",
-            tmp_path / "out",
-            *source,
-            *QUICK,
-            code=1,
-        )
+        template = "--template", tmp_path / "t.toml"
+        catalog(tmp_path / "list.csv", tmp_path / "out", *template, *source, code=1)
     found = rows(tmp_path / "out")
     assert [(row["method"], abs(float(row["delta_deg"] or 0)) > 5) for row in found.values()] == [
         ("scan", True),
@@ -422,11 +418,11 @@ def test_folders_under_a_template_and_a_template_with_a_mistake(events, tmp_path
     for name in ("e0", "e1"):
         (events / name / "scan.toml").unlink(), (events / name / "crust.model").unlink()
     text = '[data]\nwaveforms = "waveforms"\nunits = "m/s"\n' + TEMPLATE.replace("4.7", "4.5")
-    command = "catalog", events, "--template", tmp_path / "t.toml", "--out", events / "out", *QUICK
+    command = events, events / "out", "--template", tmp_path / "t.toml"
     (tmp_path / "t.toml").write_text(text.replace("search.source", "search.sourse"))
-    assert "Did you mean source" in run(*command, code=2).stderr
+    assert "Did you mean source" in catalog(*command, code=2).stderr
     (tmp_path / "t.toml").write_text(text)
-    run(*command)
+    catalog(*command)
     assert [row["method"] for row in rows(events / "out").values()] == ["linear", "linear", "scan"]
     for name, row in rows(events / "out").items():
         assert_is_the_solution_s(row, events / "out/events" / name)
