@@ -37,10 +37,15 @@ def propagator(layers, p, f, top, bottom):
     edges = np.clip(np.cumsum([0, *(layer[0] for layer in layers)]), top, bottom)
     product = np.eye(4)
     for layer, thickness in zip(layers, np.diff(edges), strict=True):
+        if not thickness:
+            continue
         etas, vectors = np.linalg.eig(system(layer, p))
         phases = np.exp(-2j * np.pi * thickness * np.outer(f, etas))
-        product = vectors * phases[:, None] @ np.linalg.inv(vectors) @ product
-    return product
+        # Each eigenvector's projector, times its phase.
+        projectors = vectors.T[:, :, None] * np.linalg.inv(vectors)[:, None]
+        across = (phases @ projectors.reshape(4, 16)).reshape(-1, 4, 4)
+        product = across if product.ndim == 2 else across @ product
+    return np.broadcast_to(product, (len(f), 4, 4))
 
 
 def split(layer, p):
@@ -62,6 +67,12 @@ def split(layer, p):
     return np.linalg.inv(np.transpose(columns))
 
 
+def amplitudes(layers, p, f, top, bottom):
+    """The matrices [f, 4, 4] from b at one depth to the half-space's waves at another."""
+    both = np.tensordot(split(layers[-1], p), propagator(layers, p, f, top, bottom), (1, 1))
+    return both.swapaxes(0, 1)
+
+
 def radiated(layers, wave, p, depth, f):
     """The P or SV [f, source] that goes down the half-space, timed from the direct wave."""
     k, edges = "PS".index(wave), np.cumsum([0, *(layer[0] for layer in layers)])
@@ -70,8 +81,8 @@ def radiated(layers, wave, p, depth, f):
     xx, zz, xz = np.transpose(list(SOURCES.values()))
     stress = p * (xx - zz * (1 - 2 * vs**2 / vp**2))
     jump = np.array([xz / (rho * vs**2), zz / (rho * vp**2), stress, 0 * zz])
-    direct = split(layers[-1], p) @ propagator(layers, p, f, depth, base) @ jump
-    free = (split(layers[-1], p) @ propagator(layers, p, f, 0, base))[:, :, :2]
+    direct = np.tensordot(amplitudes(layers, p, f, depth, base), jump, 1)
+    free = amplitudes(layers, p, f, 0, base)[:, :, :2]
     # The surface moves so that nothing comes up the half-space.
     waves = direct - free @ np.linalg.solve(free[:, 2:], direct[:, 2:])
     return waves[:, k] * np.exp(2j * np.pi * f * _delay(layers, wave, p, depth, base))[:, None]
@@ -80,7 +91,7 @@ def radiated(layers, wave, p, depth, f):
 def received(layers, wave, p, f):
     """Z and R [f, 2] for a unit P or SV that comes up the half-space."""
     base = sum(layer[0] for layer in layers[:-1])
-    free = (split(layers[-1], p) @ propagator(layers, p, f, 0, base))[:, 2:, :2]
+    free = amplitudes(layers, p, f, 0, base)[:, 2:, :2]
     ux, uz = np.linalg.inv(free)[:, :, "PS".index(wave)].T
     return (np.array([-uz, ux]) * np.exp(2j * np.pi * f * _delay(layers, wave, p, 0, base))).T
 

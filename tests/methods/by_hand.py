@@ -50,29 +50,39 @@ def size_and_type(tensor):
     }
 
 
-def angles_from(best, tensor):
-    """ObsPy's fault plane nearest to `best`'s first, and the angles between the two tensors."""
-    from obspy.imaging.beachball import MomentTensor, aux_plane, mt2plane
+def kagan_angles_deg(matrix, others):
+    """By SciPy's rotations, which are slow unless they are made all at once."""
     from scipy.spatial.transform import Rotation
 
-    first = mt2plane(MomentTensor(*tensor, 0))
-    planes = np.array(
-        [(first.strike, first.dip, first.rake), aux_plane(first.strike, first.dip, first.rake)]
-    )
-    turns = (planes - best.planes[0] + 180) % 360 - 180
-    strike, dip, rake = best.planes[0] + min(turns, key=np.linalg.norm)
-    a, b = (MomentTensor(*x, 0).mt for x in (best.tensor_nm.values(), tensor))
-    frames = [np.linalg.eigh(x)[1] for x in (a, b)]
-    one, other = (Rotation.from_matrix(x * np.linalg.det(x)) for x in frames)
-    kagan = (one.inv() * other * Rotation.create_group("D2")).magnitude().min()
-    between = np.arccos(min(np.sum(a * b) / np.linalg.norm(a) / np.linalg.norm(b), 1))
-    return {
-        "strike_deg": strike,
-        "dip_deg": dip,
-        "rake_deg": rake,
-        "kagan_deg": np.degrees(kagan),
-        "tensor_angle_deg": np.degrees(between),
-    }
+    frames = np.linalg.eigh([matrix, *others])[1]
+    axes = Rotation.from_matrix(frames * np.linalg.det(frames)[:, None, None])
+    turns = axes[0].inv() * axes[1:]
+    return np.degrees(np.min([(turns * x).magnitude() for x in Rotation.create_group("D2")], 0))
+
+
+def angles_from(best, tensors):
+    """For each tensor, ObsPy's fault plane nearest to `best`'s first, and its angles to `best`."""
+    from obspy.imaging.beachball import MomentTensor, aux_plane, mt2plane
+
+    a, others = MomentTensor(*best.tensor_nm.values(), 0).mt, [MomentTensor(*x, 0) for x in tensors]
+    found = []
+    for other, kagan in zip(others, kagan_angles_deg(a, [x.mt for x in others]), strict=True):
+        first, b = mt2plane(other), other.mt
+        planes = np.array(
+            [(first.strike, first.dip, first.rake), aux_plane(first.strike, first.dip, first.rake)]
+        )
+        turns = (planes - best.planes[0] + 180) % 360 - 180
+        plane = best.planes[0] + min(turns, key=np.linalg.norm)
+        between = np.arccos(min(np.sum(a * b) / np.linalg.norm(a) / np.linalg.norm(b), 1))
+        angles = dict(zip(("strike_deg", "dip_deg", "rake_deg"), plane, strict=True))
+        found.append(angles | {"kagan_deg": kagan, "tensor_angle_deg": np.degrees(between)})
+    return found
+
+
+def described(best, tensors):
+    """Each tensor's size, type and angles, under the names of their intervals."""
+    each = zip(tensors, angles_from(best, tensors), strict=True)
+    return [size_and_type(tensor) | angles for tensor, angles in each]
 
 
 def assert_holds_its_share(interval, values, chances, name, counts, level=0.9, slack=0):

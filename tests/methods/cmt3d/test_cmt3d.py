@@ -28,7 +28,7 @@ from gpuinv.source.time_functions import gaussian
 from gpuinv.windows.filtering import band_pass, filter_and_cut
 from tests.command import call
 from tests.events import FAST, opened, tensor_of
-from tests.methods.by_hand import ISOLA, angles_from, assert_holds_its_share, size_and_type
+from tests.methods.by_hand import ISOLA, assert_holds_its_share, described
 from tests.sampling import SEED
 
 
@@ -425,14 +425,15 @@ def test_the_bootstrap_s_intervals_are_those_of_every_draw_of_the_stations(noisy
     changes = {"uncertainty.bootstrap": 3000, "uncertainty.level": 0.8, "search.seed": SEED}
     found = gpuinv.cmt3d(write_parameters(noisy, "9"), tmp_path, changes=changes)
     data, synthetic, design, station = rows_by_hand(noisy, [1] * 30)
-    drawn, chances = [], []
+    tensors, places, chances = [], [], []
     for draw in combinations_with_replacement(range(5), 5):
         counts = np.bincount(draw, minlength=5)
         root = np.sqrt(counts[station])
         new = VALUES[:9] + solved(root[:, None] * design[:, :9], root * (data - synthetic))
-        place = dict(zip(CENTROID, new[6:], strict=False))
-        drawn.append(size_and_type(1e-7 * new[:6]) | angles_from(found, 1e-7 * new[:6]) | place)
+        tensors.append(1e-7 * new[:6])
+        places.append(dict(zip(CENTROID, new[6:], strict=False)))
         chances.append(multinomial.pmf(counts, 5, [0.2] * 5))
+    drawn = [one | place for one, place in zip(described(found, tensors), places, strict=True)]
     assert (found.uncertainty["level"], found.uncertainty["replicates"]) == (0.8, 3000)
     assert set(found.uncertainty["intervals"]) == set(drawn[0])
     for name, ends in found.uncertainty["intervals"].items():

@@ -21,6 +21,7 @@ from tests.methods.by_hand import (
     KIKUCHI_KANAMORI,
     angles_from,
     assert_holds_its_share,
+    described,
     size_and_type,
 )
 from tests.sampling import SEED, of_deviation
@@ -107,7 +108,7 @@ def assert_gaussian_intervals(found, covariance):
     tensors = np.random.default_rng(SEED + 1).multivariate_normal(
         tensor_of(found), covariance, 2000
     )
-    drawn = [size_and_type(tensor) | angles_from(found, tensor) for tensor in tensors]
+    drawn = described(found, tensors)
     assert set(found.uncertainty["intervals"]) - {"depth_km"} == set(drawn[0])
     for name in drawn[0]:
         values = [one[name] for one in drawn]
@@ -254,7 +255,7 @@ def test_the_intervals_of_north_and_east_hold_the_true_epicentre(event, tmp_path
 def test_the_histograms_are_of_the_samples_fault_planes(folder):
     found = linear(folder, PLAIN | PRESCRIBED | {"uncertainty.enabled": True})
     posterior = opened(folder / "out", "posterior")
-    drawn = [angles_from(found, tensor) for tensor in posterior.sample_tensor_nm.values]
+    drawn = angles_from(found, posterior.sample_tensor_nm.values)
     for name in ("strike", "dip", "rake"):
         middles = posterior[f"{name}_deg"].values
         nearest = [np.abs(middles - one[f"{name}_deg"]).argmin() for one in drawn]
