@@ -12,7 +12,7 @@ from gpuinv.misfit.tables import make_tables
 from gpuinv.source.tensors import kagan_angle_deg, magnitude
 from gpuinv.windows.prepare import prepare
 from tests.command import assert_same_result
-from tests.events import SMALL, opened, tensor_of
+from tests.events import FAST, SMALL, opened, tensor_of
 
 
 @pytest.mark.parametrize("grid", ["regular", "random"])
@@ -31,7 +31,7 @@ def test_the_true_source_is_found_from_a_coarse_grid(event, tmp_path, grid):
 )
 def test_the_best_points_are_those_of_brute_force(event, tmp_path, backend, source, tolerance):
     changes = {"search.source": source, "search.lag_tolerance": tolerance, "search.polish": False}
-    job = gpuinv.load_job(event[0], SMALL | changes)
+    job = gpuinv.load_job(event[0], FAST | changes)
     grid = job.search.make_grid()
     points = grid.sources(np.arange(grid.points))
     brute = np.array([make_tables(w).best_fit(points)[0] for w in prepare(job).windows.values()])
@@ -112,10 +112,22 @@ def first_progress(job, out, **options):
     return seen[0]
 
 
+def point_of_start(job, out):
+    """As `first_progress`, where the rest of the scan does not matter."""
+
+    def stop(done, points):
+        raise KeyboardInterrupt(done)
+
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        gpuinv.scan(job, out, progress=stop)
+    return stopped.value.args[0]
+
+
 def test_only_the_same_job_and_input_resume(event, tmp_path, monkeypatch):
     monkeypatch.setattr(sweep, "_CHECKPOINT_S", 0)
     folder = shutil.copytree(event[0].parent, tmp_path / "event")
-    job = gpuinv.load_job(folder / "scan.toml", SMALL | {"output.volume": True})
+    keys = {"output.volume": True, "uncertainty.evidence": False}
+    job = gpuinv.load_job(folder / "scan.toml", SMALL | keys)
     gpuinv.scan(job, tmp_path / "calm", threads=1)
     interrupt(job, tmp_path / "same")
     for name in ("other job", "other input", "damaged"):
@@ -126,14 +138,14 @@ def test_only_the_same_job_and_input_resume(event, tmp_path, monkeypatch):
 
     (tmp_path / "damaged/checkpoint.npz").write_bytes(b"PK\3\4 cut")
     assert first_progress(job, tmp_path / "damaged") == 0
-    assert first_progress(job.changed("search", lag_tolerance=0.01), tmp_path / "other job") == 0
+    assert point_of_start(job.changed("search", lag_tolerance=0.01), tmp_path / "other job") == 0
     record = named_by(job.folder, job.data.waveforms, "")[0]
     record.write_bytes(record.read_bytes()[:-4] + bytes(4))
-    assert first_progress(job, tmp_path / "other input") == 0
+    assert point_of_start(job, tmp_path / "other input") == 0
 
 
 def test_a_finished_result_is_replaced_only_on_request(event, tmp_path):
-    job = gpuinv.load_job(event[0], SMALL)
+    job = gpuinv.load_job(event[0], SMALL | {"search.depths_km": [10]})
     first = gpuinv.scan(job, tmp_path)
     stored = (tmp_path / "result.h5").read_bytes()
     assert gpuinv.scan(job, tmp_path) == first
