@@ -9,6 +9,8 @@ import numpy as np
 
 from gpuinv.arrays import Floats, Ints
 
+_NEIGHBOURS = 512  # they settle 98 % of the steps in five dimensions; fewer or more take longer
+
 
 def _gaps(at: Floats, others: Floats, periodic: bool) -> Floats:
     """From each walker to each model along one axis; on a periodic one, the shorter way round."""
@@ -43,6 +45,26 @@ def _room_on_axis(gaps: Floats, squares: Floats, cells: Ints, periodic: bool) ->
     return room
 
 
+def _squares(here: Floats, axes: Floats, periodic: Sequence[bool]) -> Floats:
+    """The squared distances [walker, model]."""
+    squares = np.zeros((len(here), axes.shape[-1]))
+    for k, wraps in enumerate(periodic):
+        squares += _gaps(here[:, k], axes[k], wraps) ** 2
+    return squares
+
+
+def _within_cube(room: Floats, at: Floats, periodic: bool) -> Floats:
+    return room if periodic else np.minimum(room, [at, 1 - at])
+
+
+def _nearest(squares: Floats) -> tuple[Ints, Floats]:
+    """Each walker's nearest models, and a squared distance within which there is no other."""
+    if squares.shape[1] <= _NEIGHBOURS:
+        return np.indices(squares.shape)[1], np.full(len(squares), np.inf)
+    order = np.argpartition(squares, _NEIGHBOURS, axis=1)
+    return order[:, :_NEIGHBOURS], squares[np.arange(len(squares)), order[:, _NEIGHBOURS]]
+
+
 def walk(
     models: Floats, cells: Ints, steps: int, rng: np.random.Generator, periodic: Sequence[bool]
 ) -> Floats:
@@ -50,21 +72,27 @@ def walk(
 
     A step changes each coordinate in turn to a uniform value on the part of its axis that lies in
     the cell. That part ends where the walker is as near to another model as to its own.
+
+    No model bounds a cell at less than half its distance from the cell's own. So the nearest
+    models settle most steps, and all are looked at only where those leave more room than that.
     """
-    here, axes = models[cells].copy(), np.ascontiguousarray(models.T)
-    squares = np.zeros((len(cells), len(models)))
-    for k, wraps in enumerate(periodic):
-        squares += _gaps(here[:, k], axes[k], wraps) ** 2
-    points = []
+    here, axes, each = models[cells].copy(), np.ascontiguousarray(models.T), np.arange(len(cells))
+    near, clear_square = _nearest(squares := _squares(here, axes, periodic))
+    near_axes, squares = axes[:, near], np.take_along_axis(squares, near, axis=1)
+    own, points = squares.argmin(axis=1), []
     for _ in range(steps):
         for k, wraps in enumerate(periodic):
-            at, gaps = here[:, k], _gaps(here[:, k], axes[k], wraps)
-            back, ahead = _room_on_axis(gaps, squares, cells, wraps)
-            if wraps:
-                here[:, k] = (at + rng.uniform(-back, ahead)) % 1
-            else:
-                here[:, k] = at + rng.uniform(-np.minimum(back, at), np.minimum(ahead, 1 - at))
-            squares += _gaps(here[:, k], axes[k], wraps) ** 2 - gaps**2
+            at, gaps = here[:, k], _gaps(here[:, k], near_axes[k], wraps)
+            room = _within_cube(_room_on_axis(gaps, squares, own, wraps), at, wraps)
+            moves = room * [[-1], [1]]
+            end_squares = squares[each, own] + moves * (moves - 2 * gaps[each, own])
+            if (wide := 4 * end_squares.max(axis=0) > clear_square).any():
+                from_all = _gaps(at[wide], axes[k], wraps), _squares(here[wide], axes, periodic)
+                exact = _room_on_axis(*from_all, cells[wide], wraps)
+                room[:, wide] = _within_cube(exact, at[wide], wraps)
+            moved = at + rng.uniform(-room[0], room[1])
+            here[:, k] = moved % 1 if wraps else moved
+            squares += _gaps(here[:, k], near_axes[k], wraps) ** 2 - gaps**2
         points.append(here.copy())
     return np.array(points)
 

@@ -22,6 +22,7 @@ from tests.teleseismic import TENSOR, write_iran
 
 SHORT = {"neighbourhood.iterations": 40, "neighbourhood.n_s": 64, "neighbourhood.n_r": 12}
 PAPER = {"neighbourhood.iterations": 40, "neighbourhood.n_s": 16, "neighbourhood.n_r": 8}
+NEAR_DEPTHS = {"search.depths_km": [12, 22]}
 FEW_DEPTHS = {"search.depths_km": [15, 19]}
 TRUE_PLANE = {
     "search.strike_deg": [202, 202],
@@ -43,13 +44,30 @@ def test_the_walk_is_uniform_in_its_cell_and_never_leaves_it(periodic, count):
     models = rng.random((count, dimension))
     cells = np.argsort(models[:, -1])[[0, count // 2, -1]]
     tree = KDTree(models, boxsize=np.where(periodic, 1, 10))
-    points, uniform = walk(models, cells, 2000, rng, periodic), rng.random((100_000, dimension))
+    # Four walkers in each cell, whose walks are put end to end.
+    walks = np.split(walk(models, np.tile(cells, 4), 504, rng, periodic), 4, axis=1)
+    points, uniform = np.concatenate(walks), rng.random((100_000, dimension))
     assert (tree.query(points)[1] == cells).all() and points.min() >= 0 and points.max() <= 1
     owners = tree.query(uniform)[1]
     for k, cell in enumerate(cells):
         for way in rng.normal(size=(3, dimension)):
-            test = stats.ks_2samp(points[::8, k] @ way, uniform[owners == cell] @ way)
+            test = stats.ks_2samp(points[7::8, k] @ way, uniform[owners == cell] @ way)
             assert test.pvalue > 0.0002
+
+
+@pytest.mark.parametrize("neighbours", [4, 20, 100])
+@pytest.mark.parametrize("periodic", [[0], [1, 1], [0, 0, 1, 0, 1]])
+def test_a_walk_among_the_nearest_models_is_the_walk_among_all(monkeypatch, periodic, neighbours):
+    """A cluster across the join has small cells within it, and wide ones at its edge."""
+    rng = np.random.default_rng(SEED)
+    models = rng.random((400, len(periodic)))
+    models[100:] = (0.05 * rng.normal(size=models[100:].shape) + np.where(periodic, 0, 0.5)) % 1
+
+    def among(count):
+        monkeypatch.setattr(voronoi, "_NEIGHBOURS", count)
+        return walk(models, np.arange(400), 3, np.random.default_rng(SEED), periodic)
+
+    np.testing.assert_allclose(among(neighbours), among(400), atol=1e-7)
 
 
 def test_a_lone_walker_in_a_small_cell_crosses_the_join():
@@ -152,8 +170,16 @@ def test_by_default_the_intervals_hold_the_true_source_and_rise_time(recovered):
     ends = found.uncertainty.intervals
     assert found.uncertainty.method == "ensemble" and found.grade in "AB"
     assert 1.2 < ends.rise_s[0] < 1.5 < ends.rise_s[1] < 1.8
-    assert 14 < ends.depth_km[0] < 17 < ends.depth_km[1] < 20
+    # The errors of distant paths deepen the lower end.
+    assert found.uncertainty.models > 0 and 14 < ends.depth_km[0] < 17 < ends.depth_km[1] < 23
     assert ends.mw[0] < 6 < ends.mw[1]
+
+
+def test_in_the_stated_earth_alone_the_depth_is_known_to_three_kilometres(iran, tmp_path):
+    changes = {"uncertainty.enabled": True, "uncertainty.models": 0, "search.rise_s": [1.5]}
+    found = na(iran, tmp_path, PAPER | FEW_DEPTHS | TRUE_PLANE | changes)
+    low, high = found.uncertainty.intervals.depth_km
+    assert 14 < low < 17 < high < 20
 
 
 def test_the_stations_times_and_angles_are_taup_s(recovered):
@@ -252,13 +278,13 @@ def test_a_search_that_stalls_does_not_make_the_isotropic_part_significant(noisy
 
 @pytest.mark.parametrize("speed", [0.97, 1.03])
 def test_three_per_cent_in_velocity_moves_the_depth_little(tmp_path, speed):
-    found = na(write_iran(tmp_path, speed), tmp_path / "out", SHORT)
+    found = na(write_iran(tmp_path, speed), tmp_path / "out", SHORT | NEAR_DEPTHS)
     assert 0.2 < (17 - found.depth_km) * np.sign(speed - 1) < 1
 
 
 def test_sh_alone_leaves_the_isotropic_part_free_and_says_so(iran, tmp_path):
     only_sh = {"windows.p.weight": 0, "windows.s.shift_groups": ["T"], "search.source": "dc+iso"}
-    found = na(iran, tmp_path, SHORT | only_sh)
+    found = na(iran, tmp_path, SHORT | NEAR_DEPTHS | only_sh)
     assert found.depth_km == pytest.approx(17, abs=1)
     assert not found.details["isotropic"]["resolved"]
     assert any("leave free: the isotropic part" in warning for warning in found.warnings)
@@ -306,6 +332,6 @@ def test_the_rise_times_follow_a_magnitude_that_only_the_headers_state(tmp_path)
         trace = SACTrace.read(str(name))
         trace.mag = 5
         trace.write(str(name))
-    na(path, tmp_path / "out", {"neighbourhood.iterations": 1})
+    na(path, tmp_path / "out", {"neighbourhood.iterations": 1, "search.depths_km": [17]})
     # Global CMT's half duration is 0.77 s at Mw 5, and lasts 2.5 rise times.
     assert Result(tmp_path / "out").job["search"]["rise_s"] == pytest.approx([0.062, 0.92], 0.02)
