@@ -7,6 +7,8 @@ import time
 
 from tests.command import GPUINV, assert_same_result, call, run, scan
 
+FEW_SAMPLES = "--set", "uncertainty.samples=100", "--set", "uncertainty.bootstrap=10"
+
 
 def stamp(path):
     try:
@@ -19,6 +21,7 @@ def dense(strikes):
     return (
         *("--set", f"search.orientations={{strike={strikes},dip=18,rake=36}}"),
         *("--set", "search.lune={gamma=21,delta=41}"),
+        *FEW_SAMPLES,
     )
 
 
@@ -38,13 +41,13 @@ def test_a_scan_killed_at_random_moments_ends_as_an_undisturbed_one(event, tmp_p
             time.sleep(rng.uniform(0, 0.2))
             process.kill()
             said += process.stderr.read()
-    said += run(*command[1:]).stderr
+    said += call(*command[1:], "--no-figures").stderr
     assert "resuming at" in said
     assert_same_result(tmp_path / "calm", out)
 
 
 def test_a_refused_write_is_a_clear_error_and_leaves_the_earlier_result(event, tmp_path):
-    small = "--set", "search.orientations={strike=8,dip=3,rake=4}"
+    small = "--set", "search.orientations={strike=8,dip=3,rake=4}", *FEW_SAMPLES
     scan(event[0], tmp_path, *small)
     before = {name: (tmp_path / name).read_bytes() for name in ("result.h5", "solution.json")}
     for limit in (1000, len(before["result.h5"]) // 2):

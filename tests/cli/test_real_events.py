@@ -19,6 +19,7 @@ from tests.sampling import SEED, STANDARD_ERRORS
 from tests.teleseismic import JOB, TENSOR, station_at, write_record
 
 SEEDED = "--set", f"search.seed={SEED}"
+BEST_ONLY = "--set", "uncertainty.enabled=false"
 
 
 def angle_from(solution, *plane):
@@ -48,14 +49,14 @@ def test_anchorage_misfits_match_mtuq_for_500_tensors(data):
 
 
 def test_anchorage_depth_from_the_model_matches_cap(data, tmp_path):
-    found = scan(data / "anchorage/depth.toml", tmp_path)
+    found = scan(data / "anchorage/depth.toml", tmp_path, *BEST_ONLY)
     assert angle_from(found, 206, 52, -90) < 20
     assert found["mw"] == pytest.approx(4.51, abs=0.06)
     assert 37 <= found["depth_km"] <= 49
 
 
 def test_illinois_matches_cap(data, tmp_path):
-    found = scan(data / "illinois/scan.toml", tmp_path)
+    found = scan(data / "illinois/scan.toml", tmp_path, *BEST_ONLY)
     assert angle_from(found, 115, 90, -2) < 12
     assert found["mw"] == pytest.approx(5.18, abs=0.06)
     assert 13 <= found["depth_km"] <= 17
@@ -71,7 +72,7 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
     assert found["misfit"] <= 0.065
     assert found["mw"] == pytest.approx(5.05, abs=0.1)
     assert found["delta_deg"] > 15
-    assert scan(job, tmp_path / "dc", "--set", 'search.source="dc"')["misfit"] >= 0.14
+    assert scan(job, tmp_path / "dc", "--set", 'search.source="dc"', *BEST_ONLY)["misfit"] >= 0.14
     with xarray.open_dataset(tmp_path / "full/result.h5", engine="h5netcdf") as result:
         ridge = result.lune_misfit.min(["depth_km", "gamma_deg"])
         assert ridge.sel(delta_deg=slice(20, 60)).max() < found["misfit"] + 0.02
@@ -86,7 +87,8 @@ def test_dprk_2017_is_an_explosion_on_a_ridge_of_the_lune(data, tmp_path):
 
 
 def test_dprk_2006_names_its_loud_station_and_those_without_data(data, tmp_path):
-    job, dc = data / "dprk/events/20061009013528000/scan.toml", ("--set", 'search.source="dc"')
+    job = data / "dprk/events/20061009013528000/scan.toml"
+    dc = "--set", 'search.source="dc"', *BEST_ONLY
     found = scan(job, tmp_path / "checked", *dc)
     assert {"IC.HIA.00.BHR", "IC.HIA.00.BHT"} <= {entry["trace"] for entry in found["rejected"]}
     assert any("no data" in warning and "II.ERM" in warning for warning in found["warnings"])
@@ -182,7 +184,7 @@ def test_illinois_first_motions_are_checked(data, tmp_path):
 def test_chile_by_na_and_by_scan_is_global_cmt_s(data, tmp_path):
     job = data / "chile/na.toml"
     by_na = json.loads(call("na", job, "--out", tmp_path / "na", "--json").stdout)
-    by_scan = scan(job, tmp_path / "scan")
+    by_scan = scan(job, tmp_path / "scan", *BEST_ONLY)
     for found in (by_na, by_scan):
         assert angle_from(found, 155, 26, -115) < 25
         assert 100 <= found["depth_km"] <= 125
@@ -244,11 +246,11 @@ def test_na_finds_the_source_of_another_program_s_records(data, tmp_path):
     changes = (
         *("data.units=m/s", "time_function.shape=triangle", "time_function.duration_s=4"),
         *("windows.s.shift_groups=['T']", "windows.s.max_shift_s=6", "windows.p.max_shift_s=4"),
-        f"search.seed={SEED}",
+        *(f"search.seed={SEED}", "neighbourhood.iterations=40"),
     )
     settings = (word for change in changes for word in ("--set", change))
     arguments = tmp_path / "na.toml", "--out", tmp_path / "out", "--json", "--no-figures"
-    found = json.loads(call("na", *arguments, *settings).stdout)
+    found = json.loads(call("na", *arguments, *settings, *BEST_ONLY).stdout)
     assert angle_from(found, 202, 38, 156) < 5
     assert found["depth_km"] == pytest.approx(10, abs=1)
     assert found["mw"] == pytest.approx(6, abs=0.05)
