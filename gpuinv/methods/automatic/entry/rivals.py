@@ -278,7 +278,8 @@ def with_less_freedom(event: LoadedEvent, best: Survey, listed: Choices) -> Iter
     changed = [name for name in names if getattr(start, name) != getattr(listed, name)]
     is_alone = len(changed) == 1 and not start.corrections
     # The W phase would measure again what it did for the listed entry, which has lost.
-    if is_alone and start.sound_bands and start.centroid.depth_km == listed.centroid.depth_km:
+    was_measured = start.sound_bands and listed.mw >= event.rules.size.min_magnitude
+    if is_alone and was_measured and start.centroid.depth_km == listed.centroid.depth_km:
         return
     for name in changed:
         yield Rival(f"without {name}", replace(start, **{name: getattr(listed, name)}), gain)
