@@ -1,6 +1,7 @@
 """Great and slow earthquakes. The generated ones are made of another program's modes."""
 
 import shutil
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import get_args
 
@@ -13,7 +14,7 @@ from gpuinv.figures import gallery, survey, waveforms
 from gpuinv.job.rules import Automatic, WaveName
 from gpuinv.methods.automatic.choices import Choices
 from gpuinv.methods.automatic.entry.onsets import Onsets
-from gpuinv.methods.automatic.entry.rivals import by_onsets
+from gpuinv.methods.automatic.entry.rivals import by_onsets, with_less_freedom
 from gpuinv.methods.automatic.waves import Band, waves_of
 from gpuinv.results.reading import Result
 from gpuinv.source.lune import unit_tensor
@@ -136,6 +137,14 @@ def test_an_earlier_origin_wins_a_tie_only_if_the_centroid_came_too_soon():
     """Otherwise those onsets may be a foreshock's."""
     (too_soon,), (usual,) = (origin_rivals(-20, 0.6, delay_s) for delay_s in (-6, 14))
     assert too_soon.min_gain < 0 < usual.min_gain
+
+
+@pytest.mark.parametrize(("listed_mw", "count"), [(7.5, 0), (5.5, 1)])
+def test_the_listed_origin_is_tried_again_only_if_the_w_phase_has_not_had_it(listed_mw, count):
+    (won,) = origin_rivals(20, 0.1, delay_s=34)
+    listed = replace(won.start, mw=listed_mw, origin_shift_s=0, sound_bands=())
+    event, best = SimpleNamespace(rules=Automatic()), SimpleNamespace(tried=won.start)
+    assert len(list(with_less_freedom(event, best, listed))) == count
 
 
 def test_the_centroid_is_found_from_a_hypocentre_at_one_end_of_the_rupture(data, tmp_path):
