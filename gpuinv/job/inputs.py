@@ -75,15 +75,18 @@ class Event(Section):
         return time and in_utc(time)
 
 
-def _butterworth(s: Floats, count: int) -> Floats:
-    """The low-pass with `count` poles whose corner is at s = i."""
+def _butterworth(top: Floats, bottom: Floats, count: int) -> Floats:
+    """The low-pass with `count` poles whose corner is at s = i, at s = `top` / `bottom`.
+
+    Given so, s may be infinite, as that of a high-pass or a band-pass is at zero frequency.
+    """
     poles = np.exp(1j * np.pi * (0.5 + (np.arange(count) + 0.5) / count))
-    return 1 / (s[..., None] - poles).prod(axis=-1)
+    return (bottom[..., None] / (top[..., None] - poles * bottom[..., None])).prod(axis=-1)
 
 
 def high_pass(corner_hz: float) -> time_functions.Spectrum:
-    """That of `data.high_pass_hz`, at frequencies above zero."""
-    return lambda f: _butterworth(corner_hz / (1j * f), _HIGH_PASS_POLES)
+    """That of `data.high_pass_hz`."""
+    return lambda f: _butterworth(np.asarray(corner_hz), 1j * f, _HIGH_PASS_POLES)
 
 
 class AppliedFilter(Section):
@@ -102,8 +105,7 @@ class AppliedFilter(Section):
 
     def gain(self, f: Floats) -> Floats:
         low, high = self.band_hz
-        s = 1j * (f * f - low * high) / (f * (high - low))
-        causal = _butterworth(s, self.poles)
+        causal = _butterworth(1j * (f * f - low * high), f * (high - low), self.poles)
         return causal if self.passes == 1 else np.abs(causal) ** 2
 
 

@@ -162,7 +162,7 @@ def test_a_shift_of_the_origin_moves_the_windows_and_the_centroid(plain, folder)
 
 
 def test_the_high_pass_is_scipy_s_analogue_butterworth():
-    f = np.geomspace(0.005, 1, 50)
+    f = np.append(0, np.geomspace(0.005, 1, 50))
     form = signal.butter(6, 2 * np.pi * 0.1, "high", analog=True)
     np.testing.assert_allclose(high_pass(0.1)(f), signal.freqs(*form, 2 * np.pi * f)[1], rtol=1e-6)
 

@@ -14,7 +14,7 @@ BAND = 0.04, 0.1
 
 @pytest.mark.parametrize(("poles", "passes"), [(4, 1), (3, 1), (2, 2)])
 def test_a_stated_filter_is_scipy_s_analogue_butterworth(poles, passes):
-    f = np.geomspace(0.005, 1, 50)
+    f = np.append(0, np.geomspace(0.005, 1, 50))
     _, expected = signal.freqs(
         *signal.butter(poles, 2 * np.pi * np.array(BAND), "band", analog=True), 2 * np.pi * f
     )
