@@ -54,7 +54,7 @@ WARNING_CODES = {
     "slip-in-doubt": "The opposite slip, at another origin time, fits about as well",
     "several-sources": "The records clearly need more than one point source",
     "subevents-not-sought": "`search.subevents` is set, but no window suits the search",
-    "few-data": "The windows hold too few cycles for a good fit to mean anything",
+    "few-data": "The windows hold too few cycles to test a source, or only the picks give one",
     "no-solution": "No source fits better than one would fit noise",
     "station-reversed": "A station fits only with a sign reversed, and is left out",
     "station-rotated": "A station fits only with its horizontals turned, and is left out",

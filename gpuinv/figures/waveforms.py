@@ -29,7 +29,7 @@ Columns = dict[tuple[str, str], tuple[float, float, float]]
 _ONSET_COLUMNS, _ONSET_ROWS = 4, 12
 _ONSET_WIDTH, _ONSET_HEIGHT, _ONSET_GAP, _ONSET_CAPTION = 2.05, 0.72, 0.2, 0.55  # inches
 _SWING, _CLIP = 0.17, 0.26  # inches: the height of the first swings, and where later ones are cut
-_FIRST_SWINGS = 6  # samples after the onset
+_FIRST_SWINGS = 3  # samples after the onset
 
 
 def columns_of(fits: Sequence[Fit]) -> Columns:

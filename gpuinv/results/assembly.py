@@ -33,7 +33,7 @@ from gpuinv.windows.assembly import Prepared
 from gpuinv.windows.types import Centroid, Window
 
 _SURFACE_KM_S = 3.0
-_SHOWN_BEFORE, _SHOWN_AFTER = 40, 24  # samples about an onset
+_SHOWN_BEFORE, _SHOWN_AFTER = 28, 14  # samples about an onset
 
 
 def event_origin(event: Event) -> EventOrigin:

@@ -24,6 +24,7 @@ _FITTING, _UNFITTING = 0.6, 0.5  # correlations: that of a usual fit, and what c
 # Correlations. Where chance reaches the first, it fits as well as real earthquakes do, and a good
 # fit says nothing. No noise gives the second.
 _UNTESTED, _SURELY_SIGNAL = 0.72, 0.98
+_PICKED_DEG = 60  # picks that bring the bound within this have found a source, with any waveforms
 _FAR_MW = 0.6  # other scales differ from Mw by less, short of saturation
 _PART_MW = 1  # a listed magnitude that is farther above Mw is more likely wrong
 _NEAR_NODE = 0.1  # of the largest radiation: a few degrees of take-off angle reverse it
@@ -62,7 +63,16 @@ def chance_warnings(s: Solution, misfit: Misfit) -> Warnings:
     if s.correlation is None or s.variance_reduction is None:
         return
     chance = min(chance_correlation(misfit), _SURELY_SIGNAL)
-    if s.correlation < chance or s.variance_reduction <= 0:
+    is_chance, known = s.correlation < chance or s.variance_reduction <= 0, s.uncertainty
+    if (
+        is_chance
+        and known
+        and known.waveform_bound_90_deg
+        and (known.bound_90_deg or 0) <= _PICKED_DEG
+    ):
+        text = "the waveforms fit no better than noise would. The mechanism rests on the picks"
+        yield warning("few-data", f"{text}, and Mw is rough")
+    elif is_chance:
         text = (
             "no source fits better than one would fit noise. The best has a variance reduction of "
             f"{s.variance_reduction:.0f} % and a correlation of {s.correlation:.2f}, where chance "
