@@ -1,6 +1,6 @@
 """Raw records about an onset, treated only by causal filters, which cannot move it."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -14,7 +14,8 @@ _POLES = 4
 _ALIAS_SHARE = 0.8  # of the new Nyquist frequency: the low-pass before samples are dropped
 
 
-class Stretch(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Stretch:
     """`samples` start `start_s` after the origin. They are positive where the ground is."""
 
     samples: Floats

@@ -195,8 +195,8 @@ def reported_source(prepared: Prepared, kinds: Mapping[str, list[SourceFit]]) ->
     )
     if not wants_ensemble(prepared):
         return Reported(source, kinds[source], alternatives)
-    spread, drawn, warnings = _spread(prepared, ensemble, best[source], source), None, []
-    alone_deg = None
+    spread, drawn, alone_deg = _spread(prepared, ensemble, best[source], source), None, None
+    warnings: list[CodedWarning] = []
     if prepared.picks and spread.fit.function.picks and source in NESTED:
         drawn_share = wider_share
         if spread.fit.function.tables.misfit(spread.fit.m[None])[0] > _BLIND_TO_KIND:
