@@ -85,7 +85,8 @@ def test_a_wrong_magnitude_changes_nothing_and_invents_no_filter(
 
 def test_nanometres_that_are_stated_as_metres_keep_the_mechanism_and_are_named(copy, found):
     rewrite(copy, "BH", lambda samples: 1e9 * samples)
-    solution = inverted(copy, DC)
+    # A second source would be looked for, slowly, all along the rupture of an Mw 11.
+    solution = inverted(copy, DC | {"search.subevent_radius_km": 100})
     assert kagan_angle_deg(tensor_of(solution), tensor_of(found)) < 6
     assert solution.mw == pytest.approx(found.mw + 6, abs=0.05) and solution.grade in "CD"
     assert "a factor of about 1e+09" in texts(solution.warning_details)["magnitude-far"]
