@@ -48,9 +48,8 @@ def _suspects(s: Solution) -> Iterator[Json]:
         )
         ratio = float(np.median([fit.amplitude_ratio or 1 for fit in fits[name]]))
         if (factor := max(ratio, 1 / ratio)) > _ODD_SIZE:
-            text += (
-                f". It is {float(f'{factor:.2g}'):,g} times too {'large' if ratio > 1 else 'small'}"
-            )
+            way = "large" if ratio > 1 else "small"
+            text += f". Its amplitude is {float(f'{factor:.2g}'):,g} times too {way}"
         yield {"text": text.replace("%", "\xa0%"), "tone": "caution", "station": name}
 
 

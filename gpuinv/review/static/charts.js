@@ -17,7 +17,7 @@ export function drawDepths(session) {
     curve(best, designColour("synthetic"), { marker: { size: 10 }, cliponaxis: false }),
   ];
   if (!session.isAutomatic) traces.unshift(curve(page.automatic.depths, designColour("faint"), { line: { color: designColour("faint"), width: 1, dash: "dot" } }));
-  byId("depths").title = `Click a point to hold that depth.${ends ? " The bar is the depth's interval." : ""}`;
+  byId("depths").title = `Click a point to hold that depth.${ends ? " The bar is the depth's interval." : ""}${session.isAutomatic ? "" : " The dotted curve is the automatic solution's."}`;
   const misfits = traces.flatMap((trace) => trace.y), [least, most] = [Math.min(...misfits), Math.max(...misfits)], span = most - least || 0.01;
   const axis = { fixedrange: true, gridcolor: "#edf0f3", zeroline: false };
   const band = ends && { type: "rect", x0: ends[0], x1: ends[1], yref: "paper", y0: 0, y1: 0.045, fillcolor: designColour("spread"), opacity: 0.6, line: { width: 0 }, layer: "below" };

@@ -77,7 +77,7 @@ export class EventPage {
   drawHeader(page) {
     const { origin } = page, own = page.versions.find((one) => one.number === page.version);
     const listed = [origin.depth_km != null && `${brief(origin.depth_km)} km`, origin.magnitude != null && `M ${origin.magnitude}`].filter(Boolean);
-    byId("origin").textContent = byId("origin").title = [`${moment(origin.time)} UTC`, `${fixed(origin.latitude, 3)}°, ${fixed(origin.longitude, 3)}°`, ...listed].join(" · ");
+    byId("origin").textContent = byId("origin").title = [`Origin ${moment(origin.time)} UTC`, `${fixed(origin.latitude, 3)}°, ${fixed(origin.longitude, 3)}°`, ...listed].join(" · ");
     const status = own?.status ?? (page.view.verdict === "no solution" ? "rejected" : "preliminary");
     Object.assign(byId("status"), { textContent: status, className: `chip status-${status}` });
     const option = (value, text) => h("option", { value, selected: value === page.version }, text);
