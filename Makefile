@@ -20,7 +20,8 @@ lint: .venv/develops
 	$(BIN)/mypy
 
 bench: .venv/develops
-	for name in scan root greens rays occupancy memory linear na catalog node index events small again review results networks calibration posterior corrections replay soak; do $(BIN)/python -m bench.$$name || exit; done
+	for name in scan root greens rays occupancy memory linear na catalog node index small doubles again review results networks calibration posterior corrections replay soak; do $(BIN)/python -m bench.$$name || exit; done
+	$(BIN)/python -m bench.events --large
 
 figures: demo
 	$(BIN)/gpuinv plot gpuinv-demo/result --out docs/images --dpi 90

@@ -93,6 +93,7 @@ def row_of(folder: Path, changes: dict, figures: bool, cache: str | None = None)
         "rest": f"{s.depth_km:.3g} | {len(s.stations)} | {s.variance_reduction:.0f} | {s.source}",
         "mw": s.mw,
         "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "double": "several-sources" in {one.code for one in s.warning_details},
         "overruled": [one.code for one in s.warning_details if one.code in OVERRULED],
     }
 
@@ -120,6 +121,8 @@ def print_accuracy(rows: list[dict]) -> None:
         angles = f"median {np.median(own):.0f}°, worst {own.max():.0f}°, {sum(own > 35)} beyond 35°"
         print(f"{grade}: {len(own)} events, {angles}")
     overruled = [f"{row['name']} {code}" for row in rows for code in row.get("overruled", ())]
+    doubles = [row["name"] for row in rows if row.get("double")]
+    print(f"Warned of as several sources: {', '.join(doubles) or 'none'}")
     print(f"Sound entries that were overruled: {', '.join(overruled) or 'none'}")
 
 

@@ -93,7 +93,7 @@ def fitted_sets(sets: Mapping[str, WindowSet], windows: Sequence[Window]) -> lis
         spec, own = sets[name], [w for w in windows if w.set_name == name]
         reach = [w.start_s + w.dt * len(w.data) > w.distance_km / _SURFACE_KM_S for w in own]
         waves = "body"
-        if np.mean(reach) > 0.5:
+        if spec.phase == "W" or np.mean(reach) > 0.5:
             waves = "combined" if spec.arrival == "P" else "surface"
         entries.append(FittedSet(set=name, waves=waves, band_hz=list(spec.band_hz or ())))
     return entries

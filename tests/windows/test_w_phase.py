@@ -44,6 +44,7 @@ def test_the_phase_alone_is_enough_to_ask_for_and_gives_the_source(great, tmp_pa
     assert kagan_angle_deg(tensor_of(found), THRUST) < 3
     assert found.centroid.time_s == pytest.approx(34, abs=1)
     assert found.window_sets[0].band_hz == [0.001, 0.005]
+    assert found.window_sets[0].waves == "combined"
 
 
 @pytest.mark.parametrize(
