@@ -134,7 +134,8 @@ def rewrite(out: Path) -> None:
     with locked(out, _LOCK, wait=True):
         rows = history.preferred_rows(out, read_rows(out))
         table = out / "stations.csv"
-        station_rows = _read(table, ["station"]) if table.exists() else []
+        stored = _read(table, ["station"]) if table.exists() else []
+        station_rows = [stations.UNCOUNTED | row for row in stored]
         total = records.read_json(out / "status.json").get("events", len(rows))
         figures = any((records.event_folder(out, row["event"]) / FIGURES).exists() for row in rows)
         _write_events(out, rows, station_rows, total, figures)

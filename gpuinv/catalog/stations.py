@@ -22,6 +22,9 @@ _LEAST_CORRELATION = 0.6  # below it a window is nodal or noise, and its shift a
 _FAULT_NAMES = tuple(code.removeprefix("station-") for code in FAULTS)
 COLUMNS = ("station", "latitude", "longitude", "events", *_MEASURES, "faulty", *_FAULT_NAMES)
 
+UNCOUNTED = dict.fromkeys(COLUMNS) | dict.fromkeys(("faulty", *_FAULT_NAMES), 0)
+"""What stands for the columns that an earlier release's table lacks."""
+
 
 def _measures(solution: "Solution") -> dict[str, dict[str, float]]:
     """By station, the medians over its windows that correlate."""

@@ -132,17 +132,22 @@ class Queue:
         try:
             outputs.rewrite(self.folder)
             self._problem = ""
-        except GpuinvError as error:
-            self._problem = f"The catalog's tables do not have the latest versions. {error}"
-            log.warning(self._problem)
+        except Exception as error:  # nobody waits for this thread, so it would be lost
+            self._report(error)
+
+    def _report(self, error: Exception) -> None:
+        is_known = isinstance(error, GpuinvError)
+        cause = error if is_known else f"gpuinv failed ({type(error).__name__}: {error})."
+        self._problem = f"The catalog's tables may not have the latest versions. {cause}"
+        log.warning(self._problem)
 
     def _mend(self) -> None:
         """A kill may have come between a save and the writing of the tables."""
         try:
             rows = list(self._read()[1].values())
             pairs = list(zip(rows, preferred_rows(self.folder, rows), strict=True))
-        except GpuinvError as error:
-            self._problem = str(error)
+        except Exception as error:
+            self._report(error)
             return
         if any(old.get("version") != new.get("version") for old, new in pairs):
             self._rewrite()

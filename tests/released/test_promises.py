@@ -17,6 +17,7 @@ import obspy
 import pytest
 
 import gpuinv
+from gpuinv.catalog import outputs
 from gpuinv.source.tensors import tensor_angle_deg
 from tests.command import call
 from tests.events import FAST, tensor_of, write_cmt3d_folder
@@ -150,6 +151,16 @@ def test_every_figure_of_a_result_is_drawn(release, name, tmp_path):
     drawn = {path.stem.rstrip("-0123456789") for path in tmp_path.glob("*.png")}
     assert drawn >= own | ({"beachball", "waveforms"} if is_whole else set())
     assert "Misfit" in gpuinv.report(release / name, figures=False).read_text()
+
+
+def test_a_review_can_write_a_catalog_s_tables_again(release, tmp_path):
+    """Its table of stations has fewer columns than today's."""
+    folder = shutil.copytree(release / "catalog", tmp_path / "catalog")
+    (before,) = outputs.read_rows(folder)
+    outputs.rewrite(folder)
+    (after,) = outputs.read_rows(folder)
+    assert after["mw"] == before["mw"] and "evaluation_status" in after
+    assert "data-tensor" in (folder / "index.html").read_text()
 
 
 def test_a_catalog_opens_in_status(release):
