@@ -189,6 +189,6 @@ def test_a_rupture_whose_main_part_comes_late_is_measured_whole_near_the_source(
     def spread(trace):
         trace.data = np.convolve(trace.data, parts)[: len(trace.data)].astype("f4")
 
-    alter(folder, "", spread)
+    alter(folder, "S0", spread)
     found = inverted(folder, out=tmp_path / "out")
     assert found.mw == pytest.approx(8.5, abs=0.2)
