@@ -1,5 +1,7 @@
 """Small steps on WGS84, longitudes within ±180°, and how well stations surround a source."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,6 +47,24 @@ def offsets_km(
 def azimuthal_gap_deg(azimuths: list[float]) -> float:
     ordered = np.sort(azimuths)
     return float(np.diff(ordered, append=ordered[0] + 360).max())
+
+
+def spread_out(
+    ways: Sequence[tuple[float, float]], count: int, radius_power: float, favour: ArrayLike = 1
+) -> list[int]:
+    """Indices into the `ways`, each a distance in km and an azimuth in degrees: the nearest, and
+    then always that which is farthest from those before it.
+
+    The map's radius is a power of the distance, and each one's gap counts `favour` times.
+    """
+    km, azimuths = np.transpose(ways)
+    points = km**radius_power * np.exp(1j * np.radians(azimuths))
+    order, gaps = [int(km.argmin())], np.full(len(ways), np.inf)
+    while len(order) < min(count, len(ways)):
+        gaps = np.minimum(gaps, np.abs(points - points[order[-1]]))
+        gaps[order[-1]] = -1
+        order.append(int(np.multiply(gaps, favour).argmax()))
+    return order
 
 
 def shared_paths(distances_km: ArrayLike, azimuths_deg: ArrayLike) -> Floats:

@@ -3,13 +3,13 @@
 import logging
 from collections.abc import Mapping
 
-import numpy as np
 import obspy
 from obspy.geodetics import gps2dist_azimuth
 
 from gpuinv.formats.codes import Codes
 from gpuinv.intake.archives import Region
 from gpuinv.intake.holdings import FILE_NAME
+from gpuinv.source.geography import spread_out
 
 log = logging.getLogger("gpuinv")
 _FAR_KM = 1000  # beyond it no period is fitted that one sample a second does not hold
@@ -26,17 +26,10 @@ Station = tuple[str, ...]
 
 
 def _spread(ways: Mapping[Station, tuple[float, float]], count: int) -> list[Station]:
-    """From each one's distance in km and azimuth in degrees: the nearest, and then always that
-    which is farthest from those before it."""
+    """So many, from each one's distance in km and azimuth in degrees."""
     stations = sorted(ways)
-    km, azimuths = np.transpose([ways[station] for station in stations])
-    points = km**_RADIUS_POWER * np.exp(1j * np.radians(azimuths))
-    favour = np.array([_GLOBAL_FAVOUR if s[0] in _GLOBAL_NETWORKS else 1 for s in stations])
-    order, gaps = [int(km.argmin())], np.full(len(stations), np.inf)
-    while len(order) < min(count, len(stations)):
-        gaps = np.minimum(gaps, np.abs(points - points[order[-1]]))
-        gaps[order[-1]] = -1
-        order.append(int((gaps * favour).argmax()))
+    favour = [_GLOBAL_FAVOUR if s[0] in _GLOBAL_NETWORKS else 1 for s in stations]
+    order = spread_out([ways[station] for station in stations], count, _RADIUS_POWER, favour)
     return [stations[k] for k in order]
 
 

@@ -3,8 +3,6 @@
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
-import numpy as np
-
 from gpuinv.arrays import Floats
 from gpuinv.data.sensors import Sensor
 from gpuinv.greens.choice import is_by_earth
@@ -15,6 +13,7 @@ from gpuinv.methods.automatic.choices import Choices, WeightedBand
 from gpuinv.methods.automatic.event import GREAT_S, LoadedEvent
 from gpuinv.methods.automatic.fit import Fit
 from gpuinv.methods.automatic.waves import Band, Wave, waves_of
+from gpuinv.source.geography import spread_out
 from gpuinv.source.time_functions import usual_duration_s
 from gpuinv.windows.types import Centroid
 
@@ -98,14 +97,11 @@ def _needed_s(event: LoadedEvent, wave: Wave, distance_km: float) -> float:
 
 def _spread_out(sensors: Sequence[Sensor], most: int) -> list[Sensor]:
     """Those of the `most` stations that lie farthest apart, as seen from the source."""
-    places = np.array(
-        [s.distance_km**0.5 * np.exp(1j * np.radians(s.azimuth_deg)) for s in sensors]
-    )
-    apart, labels = np.full(len(sensors), np.inf), set()
-    for _ in range(most):
-        k = int(apart.argmax())
-        labels.add(sensors[k].codes.label)
-        apart = np.minimum(apart, np.abs(places - places[k]))
+    by_way: dict[tuple[float, float], str] = {}
+    for sensor in sensors:
+        by_way.setdefault((sensor.distance_km, sensor.azimuth_deg), sensor.codes.label)
+    ways = list(by_way)
+    labels = {by_way[ways[k]] for k in spread_out(ways, most, radius_power=0.5)}
     return [sensor for sensor in sensors if sensor.codes.label in labels]
 
 
