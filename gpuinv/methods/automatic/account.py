@@ -138,7 +138,7 @@ def _about_centroid(event: LoadedEvent, last: Pass) -> Iterator[str]:
         if not last.duration_is_measured and choices.duration_s != usual_duration_s(choices.mw):
             why = "from the W phase" if choices.sound_bands else why
         yield f"duration {float(f'{choices.duration_s:.2g}'):g} s, {why}"
-    if event.depths_for(choices, choices.bands) is not event.depths:
+    if event.least_depth_km(choices):
         least_km = event.rules.size.min_depth_km
         yield f"depths under {least_km:g} km are not tried: these periods cannot tell them apart"
 

@@ -108,6 +108,11 @@ class LoadedEvent:
             return self.depths
         return self.depths.below(self.rules.size.min_depth_km)
 
+    def least_depth_km(self, choices: Choices) -> float | None:
+        """The shallowest trial depth, if the bands of these choices rule out those above it."""
+        depths = self.depths_for(choices, choices.bands)
+        return None if depths is self.depths else depths.all_km[0]
+
     def sensors_with(self, choices: Choices) -> list[Sensor]:
         """With the corrections and the high-pass of these choices. The last few are kept."""
         key = choices.corrections, choices.high_pass_hz

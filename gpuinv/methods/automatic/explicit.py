@@ -169,8 +169,8 @@ def _defaults(event: LoadedEvent, choices: Choices) -> dict[str, Toml]:
     if "max_amplitude_ratio" in job.quality.model_fields_set:
         del keys["quality"]["amplitude"]
     del keys["quality"]["min_snr"]  # the passes have judged the noise
-    if (depths := event.depths_for(choices, choices.bands)) is not event.depths:
-        keys["uncertainty"]["min_depth_km"] = rounded(_SHALLOWER * depths.all_km[0])
+    if least_km := event.least_depth_km(choices):
+        keys["uncertainty"]["min_depth_km"] = rounded(_SHALLOWER * least_km)
         keys["uncertainty"]["source_type"] = SourceTypeRules(volume_odds=_VOLUME_ODDS)
     if choices.reversed_share:
         keys["uncertainty"]["reversed_share"] = choices.reversed_share

@@ -90,7 +90,7 @@ def fit_source(
     event = waveforms.event
     misfit = max(np.exp(last.costs[last.k]) - FLOOR, 0) if last else _FIRST_MISFIT
     damping = np.maximum(event.rules.weights.weakest_term * misfit - tables.weakest(weights), 0)
-    if event.depths_for(waveforms.choices, waveforms.choices.bands) is not event.depths:
+    if event.least_depth_km(waveforms.choices):
         damping *= 0  # the least depth does its work, and it would steepen every shallow thrust
     tables = replace(tables, damping=damping)
     if last:
