@@ -26,35 +26,13 @@ from gpuinv.catalog.live import running, watcher
 from gpuinv.cli import main as gpuinv_main
 from gpuinv.synthetic import write_event
 from tests.event_services import Quake, SeisComp, posix, stamp
-from tests.observatory import received, write_receiver
+from tests.observatory import quick_template, received, write_receiver
 from tests.servers import Fdsn, as_counts, serving_requests
 
 START = posix("2020-01-01T00:00:00")
 GROUP, GROUP_S = 5, 10_800
 LISTED_S = 200  # after its origin, when an event's records are whole
 LOOK_S = 5  # on the fast clock
-TEMPLATE = """
-[greens]
-model = "event/crust.model"
-[windows.surface]
-phase = "S"
-before_s = 15
-length_s = 40
-band_hz = [0.04, 0.16]
-max_shift_s = 3
-[search]
-source = "dc"
-depths_km = [10]
-orientations = { strike = 12, dip = 3, rake = 6 }
-[uncertainty]
-enabled = false
-[fetch]
-before_s = 110
-after_s = 165
-[publish]
-grades = ["A", "B", "C", "D"]
-command = ["./receive"]
-"""
 
 
 def generated(count: int, real_every: int) -> list[Quake]:
@@ -154,7 +132,7 @@ def main(folder: Path, count: int, real_every: int) -> None:
         "PYTHONPATH": root,
     }
     write_event(folder / "event", stations=4)
-    (folder / "job.toml").write_text(TEMPLATE)
+    (folder / "job.toml").write_text(quick_template("event/crust.model"))
     write_receiver(folder)
     quakes, context = generated(count, real_every), multiprocessing.get_context("spawn")
     # The first poll finds the first event alone, so that the others have its files to copy.

@@ -16,6 +16,32 @@ printf '%s\\n' "$2" >> sent.txt
 """
 
 
+def quick_template(model):
+    """For generated events. It ends inside [publish], which sends every grade to the receiver."""
+    return f"""
+[greens]
+model = "{model}"
+[windows.surface]
+phase = "S"
+before_s = 15
+length_s = 40
+band_hz = [0.04, 0.16]
+max_shift_s = 3
+[search]
+source = "dc"
+depths_km = [10]
+orientations = {{ strike = 12, dip = 3, rake = 6 }}
+[uncertainty]
+enabled = false
+[fetch]
+before_s = 110
+after_s = 165
+[publish]
+grades = ["A", "B", "C", "D"]
+command = ["./receive"]
+"""
+
+
 def write_receiver(folder):
     (folder / "receive").write_text(RECEIVER)
     (folder / "receive").chmod(0o755)

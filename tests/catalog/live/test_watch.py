@@ -28,37 +28,20 @@ from gpuinv.files import write_atomically
 from tests.command import GPUINV, call
 from tests.event_services import Quake, SeisComp, document, posix
 from tests.events import tensor_of
-from tests.observatory import Observatory, received, write_receiver
+from tests.observatory import Observatory, quick_template, received, write_receiver
 from tests.servers import as_counts, write_sds
 
 T0 = posix("2020-01-01T00:00:00")
 REPLAY = "--replay", "2019-12-31T23:00", "2020-01-01T03:00"
-TEMPLATE = """
-[greens]
-model = "crust.model"
-[windows.surface]
-phase = "S"
-before_s = 15
-length_s = 40
-band_hz = [0.04, 0.16]
-max_shift_s = 3
-[search]
-source = "dc"
-depths_km = [10]
-orientations = { strike = 12, dip = 3, rake = 6 }
-[uncertainty]
-enabled = false
-[fetch]
-before_s = 110
-after_s = 165
+TEMPLATE = (
+    quick_template("crust.model")
+    + """\
+agency = "TEST"
 [watch]
 first_stations = 2
 late_hours = 2
-[publish]
-grades = ["A", "B", "C", "D"]
-command = ["./receive"]
-agency = "TEST"
 """
+)
 
 
 @pytest.fixture(scope="module")
